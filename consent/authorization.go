@@ -1,0 +1,193 @@
+package consent
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const codeLife = time.Minute
+
+// ErrMustAsk means that an authorization cannot pass without the consent page.
+var ErrMustAsk = errors.New("the buyer must be asked")
+
+// A Proposal is an authorization as one buyer sees it.
+type Proposal struct {
+	Client *storage.Client
+	// Own lists the OpenID scopes by which the client asks about the buyer for itself.
+	Own    []Option
+	Offers []Offer
+	// Inherited and Standing are the other access that the link already holds.
+	Inherited []Holding
+	Standing  *storage.Standing
+	// StandingOffered is set if the buyer may give a standing consent here.
+	StandingOffered bool
+	// Blocked is set if the client belongs to a business that the buyer has blocked.
+	Blocked bool
+	Unmet   Shortfall
+	// Settled is set if the buyer has agreed to all of this before.
+	Settled bool
+}
+
+// Propose works out what to ask the buyer, and changes nothing.
+func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.Authorization) (*Proposal, error) {
+	st, err := s.store.LinkState(ctx, by, a.Client, a.Businesses)
+	if err != nil {
+		return nil, err
+	}
+	own := intersect(claimScopes, a.Scopes)
+	p := &Proposal{
+		Client: st.Client, Own: options(own, nil, own), Blocked: st.Blocked,
+		Unmet: shortfall(a.Demand, by.SignIn, st.Now), Settled: settled(a, st),
+	}
+	wish := wishOf(a, st)
+	for _, rel := range st.Relations {
+		p.Offers = append(p.Offers, offer(rel, wish, st.Now))
+	}
+	if st.Link != nil && !p.Settled {
+		o, err := s.store.Overview(ctx, by.Buyer)
+		if err != nil {
+			return nil, err
+		}
+		p.Inherited = filter(Holdings(o), func(h Holding) bool {
+			return h.Consent.Client == a.Client && !slices.Contains(a.Businesses, h.Business.ID)
+		})
+		p.Standing = s.Standing(st.Link)
+	}
+	p.StandingOffered = s.opts.Standing && st.Client.IsPlatform() && p.Standing == nil
+	return p, nil
+}
+
+// wishOf returns the requested scopes that some named business knows.
+func wishOf(a *storage.Authorization, st *storage.LinkState) (wish []string) {
+	for _, rel := range st.Relations {
+		wish = union(wish, declared(rel.Business, without(a.Scopes, OpenIDScopes())))
+	}
+	return wish
+}
+
+// settled reports whether the page can be skipped. It never can for a public
+// client or a device, because anyone can claim such a client's id.
+func settled(a *storage.Authorization, st *storage.LinkState) bool {
+	if st.Link == nil || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
+		return false
+	}
+	wish := wishOf(a, st)
+	return len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) == 0 &&
+		!slices.ContainsFunc(st.Relations, func(rel storage.Relation) bool {
+			return !Live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, declared(rel.Business, wish))) > 0
+		})
+}
+
+// An Answer is what the buyer ticked on the consent page.
+type Answer struct {
+	Own      []string
+	Choices  []Choice
+	Standing *storage.Standing
+}
+
+// An Outcome is the result of an allowed authorization.
+type Outcome struct {
+	// Code is for the client's redirect URI. A device has its own.
+	Code string
+	// NewLink is set if the buyer had not linked the client before.
+	NewLink bool
+}
+
+// Allow stores the link and the consents, and makes the code. With a nil answer
+// it stores only the code, and only if the authorization is settled.
+func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, answer *Answer) (Outcome, error) {
+	out := Outcome{Code: secret.New("")}
+	err := s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, err error) {
+		switch {
+		case st.Blocked:
+			return change, ErrChanged
+		case shortfall(a.Demand, by.SignIn, st.Now) != Met:
+			return change, ErrSignInUnmet
+		case answer != nil:
+			if change, err = s.accept(a, st, answer); err != nil {
+				return change, err
+			}
+		case !settled(a, st):
+			return change, ErrMustAsk
+		}
+		out.NewLink = st.Link == nil
+		change.Code = &storage.Code{
+			Digest: secret.Digest(out.Code), Buyer: st.Buyer.ID, Client: a.Client, Scopes: granted(a, st, change),
+			SignIn: by.SignIn, RedirectURI: a.RedirectURI, Challenge: a.Challenge, Nonce: a.Nonce,
+			Thumbprint: a.Thumbprint, Expires: st.Now.Add(codeLife),
+		}
+		if a.IsDevice() {
+			change.Code.Digest, change.Code.Device, change.Code.Expires = a.DeviceCode, true, a.Deadline
+		}
+		return change, nil
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	return out, nil
+}
+
+func (s *Service) accept(a *storage.Authorization, st *storage.LinkState, answer *Answer) (storage.LinkChange, error) {
+	link := storage.Link{Buyer: st.Buyer.ID, Client: a.Client, Created: st.Now}
+	if st.Link != nil {
+		link = *st.Link
+	}
+	shown := intersect(claimScopes, a.Scopes)
+	link.Scopes = union(without(link.Scopes, shown), intersect(shown, answer.Own))
+	if answer.Standing != nil {
+		link.Standing = s.cleanStanding(st, answer.Standing)
+	}
+	change := storage.LinkChange{Link: &link}
+	for _, rel := range st.Relations {
+		choice, shown := choiceFor(answer.Choices, rel.Business.ID)
+		if !shown {
+			continue
+		}
+		c := declineBusiness(st, rel)
+		if choice.Allow {
+			var err error
+			if c, err = give(st, rel, choice); err != nil {
+				return change, err
+			}
+		}
+		change.Consents = append(change.Consents, c)
+	}
+	return change, nil
+}
+
+// granted returns the requested scopes that the link holds after a change.
+func granted(a *storage.Authorization, st *storage.LinkState, change storage.LinkChange) []string {
+	link := st.Link
+	if change.Link != nil {
+		link = change.Link
+	}
+	held := union(without(OpenIDScopes(), claimScopes), link.Scopes)
+	for _, rel := range st.Relations {
+		c, wish := rel.Consent, declared(rel.Business, wishOf(a, st))
+		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
+			c = change.Consents[i]
+		}
+		if Live(c, rel.Business, st.Now) {
+			held = union(held, without(wish, missing(c, rel.Business, wish)))
+		}
+	}
+	return intersect(a.Scopes, held)
+}
+
+// Deny refuses an authorization. It leaves what the link already holds, and
+// declines the businesses that it would have added.
+func (s *Service) Deny(ctx context.Context, by *storage.Session, id string) error {
+	return s.store.AnswerAuthorization(ctx, by, id, func(_ *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, _ error) {
+		for _, rel := range st.Relations {
+			if st.Link != nil && !Live(rel.Consent, rel.Business, st.Now) {
+				change.Consents = append(change.Consents, declineBusiness(st, rel))
+			}
+		}
+		return change, nil
+	})
+}

@@ -1,0 +1,61 @@
+package consent
+
+import (
+	"slices"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// The claims that a buyer can share, and the OpenID scopes that ask for them.
+var (
+	claimNames  = []string{"email", "name", "phone_number", "address"}
+	claimScopes = []string{"email", "profile", "phone", "address"}
+)
+
+// Claims are the facts about a buyer that a grant, an ID token or userinfo holds.
+type Claims struct {
+	Email         string          `json:"email,omitempty"`
+	EmailVerified *bool           `json:"email_verified,omitempty"`
+	Name          string          `json:"name,omitempty"`
+	Phone         string          `json:"phone_number,omitempty"`
+	Address       storage.Address `json:"address,omitzero"`
+}
+
+func disclose(b *storage.Buyer, names []string) (c Claims) {
+	for _, name := range names {
+		switch name {
+		case "email":
+			c.Email, c.EmailVerified = b.Email, &b.EmailVerified
+		case "name":
+			c.Name = b.Name
+		case "phone_number":
+			c.Phone = b.Phone
+		case "address":
+			c.Address = b.Address
+		}
+	}
+	return c
+}
+
+// ClientClaims returns what a client may read about the buyer behind its access
+// token: what both the token and the link, as it is now, allow.
+func ClientClaims(s *storage.Subject) Claims {
+	var names []string
+	for i, scope := range claimScopes {
+		if slices.Contains(s.Token.Scopes, scope) && slices.Contains(s.Link.Scopes, scope) {
+			names = append(names, claimNames[i])
+		}
+	}
+	return disclose(s.Buyer, names)
+}
+
+// OpenIDScopes returns the scopes that concern the IdP rather than a business.
+func OpenIDScopes() []string { return append([]string{"openid", "offline_access"}, claimScopes...) }
+
+// required returns the claims to share for those that a business requires.
+func required(b *storage.Business) []string {
+	if slices.Contains(b.RequiredClaims, "email_verified") {
+		return intersect(claimNames, union(b.RequiredClaims, []string{"email"}))
+	}
+	return intersect(claimNames, b.RequiredClaims)
+}

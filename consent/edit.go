@@ -1,0 +1,86 @@
+package consent
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// A Holding is a live consent with its business.
+type Holding struct {
+	Consent  *storage.Consent
+	Business *storage.Business
+}
+
+// Holdings returns a buyer's live consents, in order of the businesses' names.
+func Holdings(o *storage.Overview) []Holding {
+	var list []Holding
+	for _, c := range o.Consents {
+		if b := o.Businesses[c.Business]; b != nil && Live(c, b, o.Now) {
+			list = append(list, Holding{c, b})
+		}
+	}
+	slices.SortFunc(list, func(a, b Holding) int {
+		return cmp.Or(strings.Compare(a.Business.Listing, b.Business.Listing), cmp.Compare(a.Consent.Client, b.Consent.Client))
+	})
+	return list
+}
+
+// Offers returns the pages on which a buyer, unasked, gives or changes a linked
+// platform's consents. A live consent is shown exactly as it is.
+func (s *Service) Offers(ctx context.Context, by *storage.Session, platform storage.ClientID, ids []storage.BusinessID) (*storage.Client, []Offer, error) {
+	st, err := s.store.LinkState(ctx, by, platform, ids)
+	if err != nil {
+		return nil, nil, err
+	}
+	if st.Link == nil || !st.Client.IsPlatform() {
+		return nil, nil, storage.ErrNotFound
+	}
+	offers := make([]Offer, len(st.Relations))
+	for i, rel := range st.Relations {
+		if offers[i] = offer(rel, nil, st.Now); offers[i].Held != nil {
+			for j, claim := range offers[i].Claims {
+				offers[i].Claims[j].Ticked = slices.Contains(rel.Consent.Claims, claim.Name)
+			}
+		}
+	}
+	return st.Client, offers, nil
+}
+
+// Give stores the allowed choices as a linked platform's consents. With
+// heldOnly it changes live consents and revives none.
+func (s *Service) Give(ctx context.Context, by *storage.Session, platform storage.ClientID, choices []Choice, heldOnly bool) error {
+	choices = filter(choices, func(c Choice) bool { return c.Allow })
+	ids := make([]storage.BusinessID, len(choices))
+	for i, c := range choices {
+		ids[i] = c.Business
+	}
+	return s.store.ChangeLink(ctx, by, platform, ids, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
+		if len(st.Relations) < len(ids) {
+			return change, ErrChanged
+		}
+		for i, rel := range st.Relations {
+			if heldOnly && !Live(rel.Consent, rel.Business, st.Now) {
+				return change, ErrChanged
+			}
+			c, err := give(st, rel, choices[i])
+			if err != nil {
+				return change, err
+			}
+			change.Consents = append(change.Consents, c)
+		}
+		return change, nil
+	})
+}
+
+// NarrowLink keeps, of what a client may know about the buyer for itself, only these OpenID scopes.
+func (s *Service) NarrowLink(ctx context.Context, by *storage.Session, client storage.ClientID, keep []string) error {
+	return s.store.ChangeLink(ctx, by, client, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
+		link := *st.Link
+		link.Scopes = intersect(link.Scopes, keep)
+		return storage.LinkChange{Link: &link}, nil
+	})
+}

@@ -1,0 +1,146 @@
+package consent
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// ErrChanged means that a business moved or was blocked after the page was shown.
+var ErrChanged = errors.New("the business changed after the page was shown")
+
+// An Option is one tick box.
+type Option struct {
+	Name   string
+	Ticked bool
+	// Asked is set for a scope that the platform wants and does not have yet,
+	// and for a claim that the business requires.
+	Asked bool
+}
+
+// An Offer is what a page shows for one business.
+type Offer struct {
+	Business *storage.Business
+	Claims   []Option
+	Scopes   []Option
+	// Full is offered at a business that declares no scopes.
+	Full *Option
+	// Held is the live consent, if there is one.
+	Held    *storage.Consent
+	Blocked bool
+}
+
+// A Choice is the buyer's answer to an [Offer].
+type Choice struct {
+	Business storage.BusinessID
+	// Epoch and Asked repeat what the page showed: the business's epoch, and
+	// the scopes that were asked for. Those that come back unticked are declined.
+	Epoch int
+	Asked []string
+
+	Allow  bool
+	Claims []string
+	Scopes []string
+	Full   bool
+	// Ends replaces the end date if it is not nil. The zero time means none.
+	Ends *time.Time
+}
+
+// offer ticks what the buyer has already given, the wanted scopes and the
+// required claims. A first request that wants nothing in particular wants all.
+func offer(rel storage.Relation, wanted []string, now time.Time) Offer {
+	b, o := rel.Business, Offer{Business: rel.Business, Blocked: rel.Blocked}
+	var claims, scopes []string
+	full := len(wanted) == 0
+	if Live(rel.Consent, b, now) {
+		o.Held, claims, wanted = rel.Consent, rel.Consent.Claims, missing(rel.Consent, b, wanted)
+		scopes, full = Approved(rel.Consent, b)
+	} else if len(wanted) == 0 {
+		wanted = b.Scopes
+	}
+	o.Claims = options(claimNames, claims, required(b))
+	if len(b.Scopes) > 0 {
+		o.Scopes = options(b.Scopes, scopes, wanted)
+		return o
+	}
+	o.Scopes = options(union(scopes, wanted), scopes, wanted)
+	o.Full = &Option{Ticked: full}
+	return o
+}
+
+func options(names, held, asked []string) []Option {
+	list := make([]Option, len(names))
+	for i, name := range names {
+		has, wants := slices.Contains(held, name), slices.Contains(asked, name)
+		list[i] = Option{Name: name, Ticked: has || wants, Asked: wants}
+	}
+	return list
+}
+
+// give turns a choice into a consent.
+func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.Consent, error) {
+	b := rel.Business
+	if rel.Blocked || choice.Business != b.ID || choice.Epoch != b.Epoch || !st.Client.IsPlatform() {
+		return nil, ErrChanged
+	}
+	c := blank(st, rel)
+	c.Given, c.Epoch = st.Now, b.Epoch
+	if Live(rel.Consent, b, st.Now) {
+		c.Given, c.Ends = rel.Consent.Given, rel.Consent.Ends
+	}
+	if choice.Ends != nil {
+		c.Ends = *choice.Ends
+	}
+	c.Claims = intersect(claimNames, choice.Claims)
+	if c.Scopes = intersect(b.Scopes, choice.Scopes); len(b.Scopes) == 0 {
+		c.Scopes, c.Full = choice.Scopes, choice.Full
+	}
+	c.Declines = filter(c.Declines, func(d storage.Decline) bool { return d.Scope != "" && !slices.Contains(c.Scopes, d.Scope) })
+	declineScopes(c, missing(c, b, choice.Asked), st.Now)
+	return c, nil
+}
+
+// blank returns a consent that allows nothing, and remembers recent refusals.
+func blank(st *storage.LinkState, rel storage.Relation) *storage.Consent {
+	return &storage.Consent{
+		Buyer: st.Buyer.ID, Client: st.Client.ID, Business: rel.Business.ID,
+		Declines: recentDeclines(rel.Consent, st.Now),
+	}
+}
+
+// declineBusiness refuses a business, and ends any consent for it.
+func declineBusiness(st *storage.LinkState, rel storage.Relation) *storage.Consent {
+	c := blank(st, rel)
+	c.Declines = []storage.Decline{{Time: st.Now}}
+	return c
+}
+
+// declineMore refuses what was asked, and leaves a live consent as it is.
+func declineMore(st *storage.LinkState, rel storage.Relation, asked []string, stepUp bool) *storage.Consent {
+	if !Live(rel.Consent, rel.Business, st.Now) {
+		return declineBusiness(st, rel)
+	}
+	c := *rel.Consent
+	c.Declines = recentDeclines(&c, st.Now)
+	declineScopes(&c, missing(&c, rel.Business, asked), st.Now)
+	if stepUp {
+		c.Declines = append(c.Declines, storage.Decline{StepUp: true, Time: st.Now})
+	}
+	return &c
+}
+
+func declineScopes(c *storage.Consent, scopes []string, now time.Time) {
+	c.Declines = filter(c.Declines, func(d storage.Decline) bool { return !slices.Contains(scopes, d.Scope) })
+	for _, scope := range scopes {
+		c.Declines = append(c.Declines, storage.Decline{Scope: scope, Time: now})
+	}
+}
+
+func choiceFor(choices []Choice, business storage.BusinessID) (Choice, bool) {
+	if i := slices.IndexFunc(choices, func(c Choice) bool { return c.Business == business }); i >= 0 {
+		return choices[i], true
+	}
+	return Choice{}, false
+}

@@ -1,0 +1,76 @@
+package consent
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// knownScopes mean the same at every business, so a buyer can approve them unseen.
+var knownScopes = []string{
+	"dev.ucp.shopping.catalog.search:read", "dev.ucp.shopping.catalog.lookup:read", "dev.ucp.shopping.cart:manage",
+	"dev.ucp.shopping.checkout:manage", "dev.ucp.shopping.order:read", "dev.ucp.shopping.order:manage",
+}
+
+// StandingOptions returns the tick boxes for a standing consent, which may be nil.
+func StandingOptions(held *storage.Standing) (claims, scopes []Option) {
+	if held == nil {
+		held = &storage.Standing{}
+	}
+	return options(claimNames, held.Claims, nil), options(knownScopes, held.Scopes, nil)
+}
+
+// StandingEnabled reports whether the operator allows standing consents.
+func (s *Service) StandingEnabled() bool { return s.opts.Standing }
+
+// Standing returns a link's standing consent, if it has one and the operator allows them.
+func (s *Service) Standing(l *storage.Link) *storage.Standing {
+	if l == nil || !s.opts.Standing {
+		return nil
+	}
+	return l.Standing
+}
+
+// SetStanding gives or, with nil, ends a platform's standing consent. The
+// consents that it has already led to stay as they are.
+func (s *Service) SetStanding(ctx context.Context, by *storage.Session, platform storage.ClientID, standing *storage.Standing) error {
+	return s.store.ChangeLink(ctx, by, platform, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
+		link := *st.Link
+		link.Standing = s.cleanStanding(st, standing)
+		return storage.LinkChange{Link: &link}, nil
+	})
+}
+
+func (s *Service) cleanStanding(st *storage.LinkState, ticked *storage.Standing) *storage.Standing {
+	if ticked == nil || !s.opts.Standing || !st.Client.IsPlatform() {
+		return nil
+	}
+	return &storage.Standing{Claims: intersect(claimNames, ticked.Claims), Scopes: intersect(knownScopes, ticked.Scopes)}
+}
+
+// fromStanding returns the consent that a standing one stands for, if the buyer
+// has never spoken of this business on this link. A business that requires more
+// than the buyer chose to share gets none, so that the buyer is asked.
+func (s *Service) fromStanding(x *storage.Exchange) *storage.Consent {
+	standing, b := s.Standing(x.Link), x.Business
+	if standing == nil || x.Consent != nil || len(without(required(b), standing.Claims)) > 0 {
+		return nil
+	}
+	c := &storage.Consent{
+		Buyer: x.Link.Buyer, Client: x.Link.Client, Business: b.ID, Given: x.Now, Epoch: b.Epoch,
+		Claims: standing.Claims, Scopes: standing.Scopes,
+	}
+	if len(b.Scopes) > 0 {
+		c.Scopes = filter(b.Scopes, func(scope string) bool { return chosen(standing, scope) })
+	}
+	return c
+}
+
+// chosen reports whether a standing consent holds a scope. A capability's bare
+// name counts once every known scope of that capability is ticked.
+func chosen(standing *storage.Standing, scope string) bool {
+	parts := filter(knownScopes, func(known string) bool { return strings.HasPrefix(known, scope+":") })
+	return slices.Contains(standing.Scopes, scope) || len(parts) > 0 && len(without(parts, standing.Scopes)) == 0
+}

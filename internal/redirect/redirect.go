@@ -1,0 +1,85 @@
+// Package redirect checks, matches and completes redirect URIs.
+package redirect
+
+import (
+	"errors"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Loopback reports whether a host name means this machine.
+func Loopback(hostname string) bool {
+	addr, err := netip.ParseAddr(hostname)
+	return hostname == "localhost" || err == nil && addr.IsLoopback()
+}
+
+// Printable reports whether a URL is ASCII that browsers and Go read alike.
+func Printable(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"<>\`, r) })
+}
+
+// browserSchemes run or open something in the browser rather than reach an app.
+var browserSchemes = []string{"about", "blob", "data", "file", "filesystem", "ftp", "javascript", "vbscript", "view-source", "ws", "wss"}
+
+// Check says why a URI cannot be registered. It may be HTTPS, HTTP on loopback,
+// or an app's own scheme (RFC 8252 §7).
+func Check(uri string) error {
+	u, err := url.Parse(uri)
+	web := err == nil && (u.Scheme == "http" || u.Scheme == "https")
+	switch {
+	case err != nil || u.Scheme == "" || !Printable(uri) || web && u.Hostname() == "" || u.Opaque != "":
+		return errors.New("must be an absolute URI in ASCII, such as https://agent.example/callback")
+	case len(uri) > 1000:
+		return errors.New("is longer than 1,000 characters")
+	case u.User != nil || strings.ContainsAny(uri, "#*"):
+		return errors.New("must have no user, fragment or wildcard")
+	case u.Scheme == "http" && !Loopback(u.Hostname()):
+		return errors.New("must use https, unless it is on loopback")
+	case slices.Contains(browserSchemes, u.Scheme):
+		return errors.New("must not use the scheme " + u.Scheme)
+	}
+	return nil
+}
+
+var loopbackURI = regexp.MustCompile(`^(https?://(?:127\.0\.0\.1|\[::1\]|localhost))(?::([0-9]{1,5}))?([/?].*)?$`)
+
+// Match reports whether uri is one of the registered ones. The comparison is by
+// bytes, except that on loopback the port may differ (RFC 8252 §7.3).
+func Match(registered []string, uri string) bool {
+	return slices.ContainsFunc(registered, func(r string) bool { return withoutPort(r) == withoutPort(uri) })
+}
+
+func withoutPort(uri string) string {
+	m := loopbackURI.FindStringSubmatch(uri)
+	if m == nil {
+		return uri
+	}
+	if _, err := strconv.ParseUint(m[2], 10, 16); err != nil {
+		return uri
+	}
+	return m[1] + m[3]
+}
+
+// With adds parameters to a URI and leaves its own query as it is.
+func With(uri string, params url.Values) string {
+	switch {
+	case len(params) == 0:
+		return uri
+	case strings.Contains(uri, "?"):
+		return uri + "&" + params.Encode()
+	}
+	return uri + "?" + params.Encode()
+}
+
+// Response builds an authorization response. Each one names its issuer (RFC 9207).
+func Response(uri, issuer, state string, params url.Values) string {
+	params.Set("iss", issuer)
+	if state != "" {
+		params.Set("state", state)
+	}
+	return With(uri, params)
+}

@@ -1,0 +1,95 @@
+// Package text turns what people type and save into clean text.
+package text
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	utf16 "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/unicode/norm"
+)
+
+// MaxName is the most characters in a name.
+const MaxName = 200
+
+// ErrLong means that a name has more than [MaxName] characters.
+var ErrLong = fmt.Errorf("is longer than %d characters", MaxName)
+
+// Line returns s on one line, with single spaces, and without the characters
+// that could steer a terminal or reorder the text around it.
+func Line(s string) string {
+	s = strings.Map(func(r rune) rune {
+		switch {
+		case unicode.IsSpace(r):
+			return ' '
+		case unicode.IsControl(r), unicode.Is(unicode.Bidi_Control, r), r == '\uFEFF', r == '\u200B':
+			return -1
+		}
+		return r
+	}, s)
+	return norm.NFC.String(strings.Join(strings.Fields(s), " "))
+}
+
+// Name is [Line] for a name, whose length is limited.
+func Name(s string) (string, error) {
+	if s = Line(s); utf8.RuneCountInString(s) > MaxName {
+		return "", ErrLong
+	}
+	return s, nil
+}
+
+// Clip is [Line] for text from elsewhere, which is cut to n characters rather than refused.
+func Clip(s string, n int) string {
+	if runes := []rune(Line(s)); len(runes) > n {
+		return string(runes[:n-1]) + "…"
+	}
+	return Line(s)
+}
+
+// List splits values at spaces, commas, semicolons and bars, and drops repeats.
+func List(values ...string) []string {
+	var list []string
+	seen := map[string]bool{}
+	separator := func(r rune) bool { return strings.ContainsRune(" ,;|", r) }
+	for item := range strings.FieldsFuncSeq(Line(strings.Join(values, " ")), separator) {
+		if !seen[item] {
+			list, seen[item] = append(list, item), true
+		}
+	}
+	return list
+}
+
+// Decode converts a saved file to UTF-8. It follows a byte-order mark, knows
+// UTF-16 by its zero bytes, and reads what is not UTF-8 as Windows-1252, which
+// it reports as a guess.
+func Decode(data []byte) (decoded []byte, guessed bool, err error) {
+	has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
+	var from encoding.Encoding = encoding.Nop
+	switch {
+	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
+		from = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case has("\xff\xfe"), has("\xfe\xff"), len(data) > 1 && data[0] != 0 && data[1] == 0:
+		from = utf16.UTF16(utf16.LittleEndian, utf16.UseBOM)
+	case len(data) > 1 && data[0] == 0 && data[1] != 0:
+		from = utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM)
+	case utf8.Valid(data):
+	case has("\xef\xbb\xbf"):
+		return nil, false, errors.New("it is marked as UTF-8 and holds bytes that are not; save it again as UTF-8")
+	default:
+		from, guessed = charmap.Windows1252, true
+	}
+	if decoded, err = from.NewDecoder().Bytes(data); err != nil {
+		return nil, false, err
+	}
+	if bytes.IndexByte(decoded, 0) >= 0 {
+		return nil, false, errors.New("it is not text")
+	}
+	return bytes.TrimLeft(decoded, "\uFEFF"), guessed, nil
+}

@@ -1,0 +1,130 @@
+package keys
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+)
+
+// The signature algorithms.
+const (
+	ES256 = "ES256"
+	RS256 = "RS256"
+)
+
+var algorithms = []string{ES256, RS256}
+
+// The values of the typ header.
+const (
+	TypeJWT   = "JWT"
+	TypeEvent = "secevent+jwt"
+)
+
+type signingKey struct {
+	ID        string    `json:"kid"`
+	Algorithm string    `json:"alg"`
+	PKCS8     []byte    `json:"pkcs8"`
+	Created   time.Time `json:"created"`
+	// Known is the time from which every cached JWKS holds the key.
+	Known     time.Time `json:"known"`
+	Activates time.Time `json:"activates,omitzero"`
+
+	public  jose.JSONWebKey
+	signers map[string]jose.Signer // by typ
+}
+
+func (k *keyring) add(alg string, now, known time.Time) error {
+	var private crypto.Signer
+	var err error
+	if alg == RS256 {
+		private, err = rsa.GenerateKey(rand.Reader, 2048)
+	} else {
+		private, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	}
+	if err != nil {
+		return err
+	}
+	pkcs8, err := x509.MarshalPKCS8PrivateKey(private)
+	if err != nil {
+		return err
+	}
+	thumbprint, err := (&jose.JSONWebKey{Key: private.Public()}).Thumbprint(crypto.SHA256)
+	if err != nil {
+		return err
+	}
+	// The first letter keeps a command line from taking the id for a flag.
+	id := "k" + base64.RawURLEncoding.EncodeToString(thumbprint)[:15]
+	k.Signing = append(k.Signing, &signingKey{ID: id, Algorithm: alg, PKCS8: pkcs8, Created: now, Known: known})
+	return nil
+}
+
+func (key *signingKey) prepare() error {
+	private, err := x509.ParsePKCS8PrivateKey(key.PKCS8)
+	if err != nil {
+		return fmt.Errorf("signing key %s: %w", key.ID, err)
+	}
+	jwk := jose.JSONWebKey{Key: private, KeyID: key.ID, Algorithm: key.Algorithm, Use: "sig"}
+	key.public, key.signers = jwk.Public(), map[string]jose.Signer{}
+	for _, typ := range []string{TypeJWT, TypeEvent} {
+		signing := jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.Algorithm), Key: jwk}
+		if key.signers[typ], err = jose.NewSigner(signing, new(jose.SignerOptions).WithType(jose.ContentType(typ))); err != nil {
+			return fmt.Errorf("signing key %s: %w", key.ID, err)
+		}
+	}
+	return nil
+}
+
+// Sign returns claims as a JWT, signed by the algorithm's active key.
+func (r *Ring) Sign(alg, typ string, claims any) (string, error) {
+	key := r.state.Load().active(alg, r.store.Now())
+	if key == nil || key.signers[typ] == nil {
+		return "", fmt.Errorf("no key signs a %s with %s", typ, alg)
+	}
+	payload, err := json.Marshal(claims)
+	if err != nil {
+		return "", err
+	}
+	signed, err := key.signers[typ].Sign(payload)
+	if err != nil {
+		return "", err
+	}
+	return signed.CompactSerialize()
+}
+
+// Verify decodes the claims of a JWT that one of the published keys signed. It
+// checks none of the claims.
+func (r *Ring) Verify(token string, claims any) error {
+	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{ES256, RS256})
+	if err != nil {
+		return err
+	}
+	for _, key := range r.state.Load().Signing {
+		if key.ID == signed.Signatures[0].Header.KeyID {
+			payload, err := signed.Verify(key.public)
+			if err != nil {
+				return err
+			}
+			return json.Unmarshal(payload, claims)
+		}
+	}
+	return errors.New("signed by an unknown key")
+}
+
+// JWKS returns the public keys as a JSON Web Key Set.
+func (r *Ring) JWKS() ([]byte, error) {
+	var set jose.JSONWebKeySet
+	for _, key := range r.state.Load().Signing {
+		set.Keys = append(set.Keys, key.public)
+	}
+	return json.Marshal(set)
+}

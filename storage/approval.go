@@ -1,0 +1,37 @@
+package storage
+
+import (
+	"context"
+	"time"
+)
+
+// An Approval is a platform's pending request for a consent, a wider one, or a step-up.
+type Approval struct {
+	Buyer    BuyerID    `json:"buyer"`
+	Client   ClientID   `json:"client"`
+	Business BusinessID `json:"business"`
+	// ID is the last part of its link. Only its buyer can use it.
+	ID     string   `json:"id"`
+	Scopes []string `json:"scopes,omitempty"`
+	// Demands holds the sign-in that each token family is waiting for.
+	Demands map[FamilyID]Demand `json:"demands,omitempty"`
+	Expires time.Time           `json:"expires"`
+}
+
+// A Demand asks for a recent or a strong sign-in. The zero Demand asks for neither.
+type Demand struct {
+	// MaxAge is in seconds.
+	MaxAge *int64    `json:"max_age,omitempty"`
+	ACR    string    `json:"acr,omitempty"`
+	Asked  time.Time `json:"asked,omitzero"`
+}
+
+// Approval returns one of a buyer's open approvals.
+func (s *Store) Approval(ctx context.Context, buyer BuyerID, id string) (*Approval, error) {
+	return reading(ctx, s, func(tx *tx) (*Approval, error) {
+		if a := approvals.first(tx, "id", id); a != nil && a.Buyer == buyer {
+			return a, nil
+		}
+		return nil, ErrNotFound
+	})
+}

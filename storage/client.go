@@ -1,0 +1,137 @@
+package storage
+
+import (
+	"context"
+	"net/url"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// ClientID is an OAuth client_id.
+type ClientID string
+
+// A Client is a platform or, if Business is set, the client with which that
+// business signs buyers in on its own site.
+type Client struct {
+	ID           ClientID   `json:"id"`
+	Name         string     `json:"name"`
+	Business     BusinessID `json:"business,omitempty"`
+	RedirectURIs []string   `json:"redirect_uris,omitempty"`
+	LogoutURIs   []string   `json:"logout_uris,omitempty"`
+
+	// A client is public, or authenticates with a secret or with keys.
+	Public       bool   `json:"public,omitempty"`
+	SecretDigest string `json:"secret_digest,omitempty"`
+	JWKSURI      string `json:"jwks_uri,omitempty"`
+	JWKS         string `json:"jwks,omitempty"`
+	// TokenEndpointAudience lets its assertions name the token endpoint in place of the issuer.
+	TokenEndpointAudience bool `json:"token_endpoint_audience,omitempty"`
+	RequireDPoP           bool `json:"require_dpop,omitempty"`
+	// RateLimit caps its token requests a second; zero leaves the server's default.
+	RateLimit int `json:"rate_limit,omitempty"`
+
+	// Stale is set only for a platform that describes itself in a document at
+	// its ID. It is the time at which that document must be read again.
+	Stale time.Time `json:"stale,omitzero"`
+	// Expires is set while no buyer has linked such a platform and the operator has not changed it.
+	Expires time.Time `json:"expires,omitzero"`
+
+	Disabled bool      `json:"disabled,omitempty"`
+	Created  time.Time `json:"created"`
+}
+
+// IsPlatform reports whether the client may exchange tokens for grants.
+func (c *Client) IsPlatform() bool { return c.Business == "" }
+
+// SelfDescribed reports whether the client's details come from its own document, not from the operator.
+func (c *Client) SelfDescribed() bool { return !c.Stale.IsZero() }
+
+// Domain returns the host that is shown with the client's name: that of its
+// document, else of its first HTTPS redirect URI. An app on the buyer's own
+// device has none.
+func (c *Client) Domain() string {
+	if u, err := url.Parse(string(c.ID)); err == nil && c.SelfDescribed() {
+		return u.Host
+	}
+	for _, uri := range c.RedirectURIs {
+		if u, err := url.Parse(uri); err == nil && u.Scheme == "https" {
+			return u.Host
+		}
+	}
+	return ""
+}
+
+// AddClient stores a new client.
+func (s *Store) AddClient(ctx context.Context, c *Client) error {
+	return s.write(ctx, func(tx *tx) error {
+		if clients.get(tx, string(c.ID)) != nil {
+			return ErrExists
+		}
+		if !c.IsPlatform() && businesses.get(tx, string(c.Business)) == nil {
+			return ErrNotFound
+		}
+		c.Created = tx.now
+		clients.put(tx, c)
+		return nil
+	})
+}
+
+// Client returns a client by its id. A business's client counts as disabled
+// while the business is.
+func (s *Store) Client(ctx context.Context, id ClientID) (*Client, error) {
+	return reading(ctx, s, func(tx *tx) (*Client, error) { return found(tx.client(id)) })
+}
+
+func (tx *tx) client(id ClientID) *Client {
+	c := clients.get(tx, string(id))
+	if c != nil && !c.IsPlatform() {
+		b := businesses.get(tx, string(c.Business))
+		c.Disabled = c.Disabled || b == nil || b.Disabled
+	}
+	return c
+}
+
+// Clients lists clients by id.
+func (s *Store) Clients(ctx context.Context, q Query) (Page[Client], error) {
+	return clients.page(ctx, s, table.Range{}, q, func(c *Client) string { return string(c.ID) })
+}
+
+// ChangeClient stores what change makes of a client.
+func (s *Store) ChangeClient(ctx context.Context, id ClientID, change func(*Client) error) (*Client, error) {
+	return writing(ctx, s, func(tx *tx) (*Client, error) {
+		c := clients.get(tx, string(id))
+		if c == nil {
+			return nil, ErrNotFound
+		}
+		if err := change(c); err != nil {
+			return nil, err
+		}
+		c.Expires = time.Time{}
+		clients.put(tx, c)
+		return c, nil
+	})
+}
+
+// RemoveClient disables a client, ends its links in batches, and then deletes
+// it. If that is cut short, it can be repeated.
+func (s *Store) RemoveClient(ctx context.Context, id ClientID) error {
+	c, err := s.ChangeClient(ctx, id, func(c *Client) error { c.Disabled = true; return nil })
+	if err != nil {
+		return err
+	}
+	return s.drain(ctx, func(tx *tx) int { return tx.removeClientBatch(c) })
+}
+
+// removeClientBatch ends some of a client's links and returns how many. When
+// none is left it deletes the client.
+func (tx *tx) removeClientBatch(c *Client) int {
+	batch := links.scan(tx, limit(where("client", string(c.ID)), batchSize/10))
+	for _, l := range batch {
+		tx.endLink(l)
+	}
+	if len(batch) == 0 {
+		clients.remove(tx, c)
+	}
+	return len(batch)
+}

@@ -1,0 +1,56 @@
+package storage
+
+import (
+	"context"
+	"time"
+)
+
+// A Code is an authorization code, or a device code that the buyer approved.
+type Code struct {
+	Digest      string   `json:"digest"`
+	Buyer       BuyerID  `json:"buyer"`
+	Client      ClientID `json:"client"`
+	Scopes      []string `json:"scopes,omitempty"`
+	SignIn      SignIn   `json:"sign_in"`
+	Device      bool     `json:"device,omitempty"`
+	RedirectURI string   `json:"redirect_uri,omitempty"`
+	Challenge   string   `json:"challenge,omitempty"`
+	Nonce       string   `json:"nonce,omitempty"`
+	Thumbprint  string   `json:"thumbprint,omitempty"`
+	// Family is set once the code has been redeemed.
+	Family  FamilyID  `json:"family,omitempty"`
+	Expires time.Time `json:"expires"`
+}
+
+// spentCodeMemory is how long a redeemed code is recognised when it comes again.
+const spentCodeMemory = 24 * time.Hour
+
+// RedeemCode starts a token family from a code that check accepts, and returns
+// the new access token's subject. A code that comes a second time, and that
+// check accepts again, ends that family (RFC 6749 §4.1.2).
+func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, check func(*Code) error) (*Subject, error) {
+	subject, err := writing(ctx, s, func(tx *tx) (*Subject, error) {
+		c := codes.get(tx, digest)
+		if c == nil {
+			return nil, ErrNotFound
+		}
+		if err := check(c); err != nil {
+			return nil, err
+		}
+		if c.Family != "" {
+			families.remove(tx, families.get(tx, string(c.Family)))
+			return nil, nil // An error would undo the removal.
+		}
+		c.Family, c.Expires = issue.Family, tx.now.Add(spentCodeMemory)
+		codes.put(tx, c)
+		f := &Family{
+			ID: issue.Family, Buyer: c.Buyer, Client: c.Client, Scopes: c.Scopes, SignIn: c.SignIn,
+			Refresh: issue.Refresh, Thumbprint: issue.Thumbprint,
+		}
+		return tx.issue(f, issue)
+	})
+	if err == nil && subject == nil {
+		return nil, ErrReplayed
+	}
+	return subject, err
+}

@@ -1,0 +1,78 @@
+package storage
+
+import (
+	"context"
+	"time"
+)
+
+// An ExchangeQuery names what a token exchange is about.
+type ExchangeQuery struct {
+	Client ClientID
+	// Token is the digest of the subject token.
+	Token string
+	// Target is the business, as the client named it.
+	Target string
+}
+
+// An Exchange holds the facts that decide a token exchange, all from one moment.
+// What was not found is nil.
+type Exchange struct {
+	Now     time.Time
+	Client  *Client
+	Subject *Subject
+	Relation
+	// Ambiguous is set if the target fits several businesses.
+	Ambiguous bool
+
+	// Link, OpenApprovals and the Relation's Approval are read by SettleExchange alone.
+	Link          *Link
+	OpenApprovals []*Approval
+}
+
+// A Settlement is what an exchange leaves behind when no consent covered it:
+// an approval to wait for, or the consent that a standing one stands for.
+type Settlement struct {
+	Approval *Approval
+	Consent  *Consent
+}
+
+// LoadExchange reads the facts for an exchange.
+func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, error) {
+	return reading(ctx, s, func(tx *tx) (*Exchange, error) { return tx.exchange(q), nil })
+}
+
+func (tx *tx) exchange(q ExchangeQuery) *Exchange {
+	x := &Exchange{Now: tx.now, Client: clients.get(tx, string(q.Client)), Subject: tx.subject(q.Token)}
+	if x.Client == nil || x.Subject == nil {
+		return x
+	}
+	var err error
+	if x.Business, err = tx.resolve(q.Target); err != nil {
+		x.Ambiguous = err == ErrAmbiguous //nolint:errorlint // resolve wraps nothing.
+		return x
+	}
+	x.Consent = consents.get(tx, string(x.Subject.Buyer.ID), string(q.Client), string(x.Business.ID))
+	x.Blocked = tx.blocked(x.Subject.Buyer.ID, x.Business.ID)
+	return x
+}
+
+// SettleExchange reads the facts again, in full, and stores what settle makes of them.
+func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, settle func(*Exchange) Settlement) error {
+	return s.write(ctx, func(tx *tx) error {
+		x := tx.exchange(q)
+		if x.Business != nil {
+			buyer := string(x.Subject.Buyer.ID)
+			x.Link = links.get(tx, buyer, string(q.Client))
+			x.OpenApprovals = approvals.scan(tx, under(buyer, string(q.Client)))
+			x.Approval = approvals.get(tx, buyer, string(q.Client), string(x.Business.ID))
+		}
+		settled := settle(x)
+		if settled.Approval != nil {
+			approvals.put(tx, settled.Approval)
+		}
+		if settled.Consent != nil {
+			tx.putConsent(settled.Consent, ByStandingConsent)
+		}
+		return nil
+	})
+}

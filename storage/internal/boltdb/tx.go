@@ -1,0 +1,138 @@
+package boltdb
+
+import (
+	"bytes"
+	"fmt"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+type tx struct {
+	bolt    *bbolt.Tx
+	journal []change
+}
+
+func (t *tx) Get(tab *table.Table, key []string, rec any) (bool, error) {
+	if !table.Storable(key...) {
+		return false, nil
+	}
+	return t.load(tab, joinKey(key...), rec)
+}
+
+func (t *tx) load(tab *table.Table, key []byte, rec any) (bool, error) {
+	b := t.bolt.Bucket([]byte(tab.Name))
+	if b == nil {
+		return false, nil
+	}
+	value := b.Get(key)
+	if value == nil {
+		return false, nil
+	}
+	return true, decode(tab, value, rec)
+}
+
+func (t *tx) Put(tab *table.Table, rec any) error {
+	key := tab.KeyOf(rec)
+	if !table.Storable(key...) {
+		return fmt.Errorf("a key in %s is not text", tab.Name)
+	}
+	value, err := encode(rec)
+	if err != nil {
+		return err
+	}
+	return t.replace(tab, joinKey(key...), rec, value)
+}
+
+func (t *tx) Delete(tab *table.Table, key []string) error {
+	if !table.Storable(key...) {
+		return nil
+	}
+	return t.replace(tab, joinKey(key...), nil, nil)
+}
+
+// replace puts rec, or nothing, under key and brings the indexes up to date.
+func (t *tx) replace(tab *table.Table, key []byte, rec any, value []byte) error {
+	old := tab.New()
+	found, err := t.load(tab, key, old)
+	if err != nil || !found && rec == nil {
+		return err
+	}
+	for _, column := range tab.Indexes {
+		before, after := indexKey(old, column, key), indexKey(rec, column, key)
+		if bytes.Equal(before, after) {
+			continue
+		}
+		bucket := indexBucket(tab, tab.Columns[column])
+		if before != nil {
+			if err := t.set(bucket, before, nil); err != nil {
+				return err
+			}
+		}
+		if after != nil {
+			if err := t.set(bucket, after, []byte{}); err != nil {
+				return err
+			}
+		}
+	}
+	return t.set(tab.Name, key, value)
+}
+
+func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
+	name := tab.Name
+	if r.Index != "" {
+		name = indexBucket(tab, r.Index)
+	}
+	b := t.bolt.Bucket([]byte(name))
+	if b == nil || !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
+		return nil
+	}
+	prefix, cursor := joinKey(r.Prefix...), b.Cursor()
+	step := cursor.Next
+	if r.Reverse {
+		step = cursor.Prev
+	}
+	count := 0
+	for key, value := seek(cursor, prefix, r); key != nil && bytes.HasPrefix(key, prefix); key, value = step() {
+		column, _, _ := bytes.Cut(key[len(prefix):], []byte{0})
+		if !r.Until.IsZero() && string(column) > timeKey(r.Until) {
+			break
+		}
+		if !bytes.Contains(column, []byte(r.Contains)) {
+			continue
+		}
+		if r.Index != "" {
+			_, primary, _ := bytes.Cut(key, []byte{0})
+			value = t.bolt.Bucket([]byte(tab.Name)).Get(primary)
+		}
+		rec := tab.New()
+		if err := decode(tab, value, rec); err != nil {
+			return err
+		}
+		if err := each(rec); err != nil {
+			return err
+		}
+		if count++; count == r.Limit {
+			break
+		}
+	}
+	return nil
+}
+
+// seek moves to the first key of a range. Keys are UTF-8, so 0xff follows them all.
+func seek(c *bbolt.Cursor, prefix []byte, r table.Range) (key, value []byte) {
+	from := append(bytes.Clone(prefix), r.After...)
+	switch {
+	case !r.Reverse && r.After == "":
+		return c.Seek(from)
+	case !r.Reverse:
+		return c.Seek(append(from, 1))
+	case r.After == "":
+		from = append(from, 0xff)
+	}
+	if key, _ := c.Seek(from); key == nil {
+		return c.Last()
+	}
+	return c.Prev()
+}

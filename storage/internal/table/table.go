@@ -1,0 +1,110 @@
+// Package table is the contract between the store's operations and the engines
+// below them: tables of structs, read and written in serializable transactions.
+package table
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// A Table describes one kind of record. Each field of the record's struct is a
+// column, named by its json tag.
+type Table struct {
+	Name    string
+	Type    reflect.Type
+	Columns []string
+	// Key lists the string columns that identify a record.
+	Key []int
+	// Indexes lists the string and time columns that can be scanned. A record
+	// whose value there is zero is not in that index.
+	Indexes []int
+}
+
+// Of describes the table of R. The key and the indexes are column names,
+// separated by spaces.
+func Of[R any](name, key, indexes string) *Table {
+	t := &Table{Name: name, Type: reflect.TypeFor[R]()}
+	for f := range t.Type.Fields() {
+		column, _, _ := strings.Cut(f.Tag.Get("json"), ",")
+		t.Columns = append(t.Columns, column)
+	}
+	for column := range strings.FieldsSeq(key) {
+		t.Key = append(t.Key, t.Column(column))
+	}
+	for column := range strings.FieldsSeq(indexes) {
+		t.Indexes = append(t.Indexes, t.Column(column))
+	}
+	return t
+}
+
+// Column returns the position of the named column, which must exist.
+func (t *Table) Column(name string) int {
+	i := slices.Index(t.Columns, name)
+	if i < 0 {
+		panic(fmt.Sprintf("table %s has no column %q", t.Name, name))
+	}
+	return i
+}
+
+// New returns a pointer to a zero record.
+func (t *Table) New() any { return reflect.New(t.Type).Interface() }
+
+// KeyOf returns the key of the record that rec points to.
+func (t *Table) KeyOf(rec any) []string {
+	key := make([]string, len(t.Key))
+	for i, column := range t.Key {
+		key[i] = Field(rec, column).String()
+	}
+	return key
+}
+
+// Field returns a column of the record that rec points to.
+func Field(rec any, column int) reflect.Value { return reflect.ValueOf(rec).Elem().Field(column) }
+
+// Storable reports whether every engine can hold these strings. A lookup with
+// any other string finds nothing.
+func Storable(parts ...string) bool {
+	return !slices.ContainsFunc(parts, func(s string) bool {
+		return strings.IndexByte(s, 0) >= 0 || !utf8.ValidString(s)
+	})
+}
+
+// A Range selects records in the order of the key or, with Index, in the order
+// of that column and then the key. Strings are ordered by their bytes.
+type Range struct {
+	Index string
+	// Prefix fixes the leading columns of that order.
+	Prefix []string
+	// After, Contains and Until constrain the first column that is not fixed.
+	// After is exclusive and follows the direction of the scan.
+	After    string
+	Contains string
+	Until    time.Time
+	Reverse  bool
+	// Limit caps the number of records; zero means all.
+	Limit int
+}
+
+// A Tx is one transaction. Records pass as pointers to their structs.
+type Tx interface {
+	Get(t *Table, key []string, rec any) (found bool, err error)
+	Put(t *Table, rec any) error
+	Delete(t *Table, key []string) error
+	// Scan streams records to each, which must not use the transaction.
+	Scan(t *Table, r Range, each func(rec any) error) error
+}
+
+// An Engine runs transactions.
+type Engine interface {
+	// View runs fn on one consistent snapshot.
+	View(ctx context.Context, fn func(Tx) error) error
+	// Update runs fn as if alone, perhaps more than once, and returns when its
+	// writes are durable. An error from fn undoes them.
+	Update(ctx context.Context, fn func(Tx) error) error
+	Close() error
+}

@@ -1,0 +1,78 @@
+package storage
+
+import (
+	"context"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// The tables: name, key and indexed columns.
+var (
+	settings       = rowsOf[setting]("settings", "name", "")
+	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing")
+	clients        = rowsOf[Client]("clients", "id", "business expires")
+	buyers         = rowsOf[Buyer]("buyers", "id", "email_key")
+	credentials    = rowsOf[Credentials]("credentials", "buyer", "")
+	passkeys       = rowsOf[Passkey]("passkeys", "id", "buyer")
+	sessions       = rowsOf[Session]("sessions", "digest", "buyer expires")
+	tickets        = rowsOf[Ticket]("tickets", "digest", "buyer expires")
+	links          = rowsOf[Link]("links", "buyer client", "client")
+	consents       = rowsOf[Consent]("consents", "buyer client business", "business")
+	approvals      = rowsOf[Approval]("approvals", "buyer client business", "id business expires")
+	blocks         = rowsOf[block]("blocks", "buyer business", "business")
+	authorizations = rowsOf[Authorization]("authorizations", "id", "device_code user_code expires")
+	codes          = rowsOf[Code]("codes", "digest", "buyer expires")
+	families       = rowsOf[Family]("families", "id", "buyer expires")
+	accessTokens   = rowsOf[AccessToken]("access_tokens", "digest", "expires")
+	activities     = rowsOf[Activity]("activities", "buyer id", "expires")
+	uses           = rowsOf[Use]("uses", "buyer client business hour", "expires")
+	throttles      = rowsOf[throttle]("throttles", "digest", "expires")
+	replays        = rowsOf[replay]("replays", "digest", "expires")
+)
+
+// anyRows is what the tables have in common.
+type anyRows interface {
+	describe() *table.Table
+	sweep(*tx) int
+}
+
+// schema lists every table, each after those that it refers to.
+var schema = []anyRows{
+	settings, businesses, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
+	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses, throttles, replays,
+}
+
+// batchSize bounds the records that one transaction of a long job touches.
+const batchSize = 500
+
+func (r rows[R]) describe() *table.Table { return r.Table }
+
+func (r rows[R]) sweep(tx *tx) int {
+	if r.expires < 0 {
+		return 0
+	}
+	return r.clear(tx, table.Range{Index: "expires", Until: tx.now, Limit: batchSize})
+}
+
+// Sweep deletes expired records, in batches that keep other writers moving.
+func (s *Store) Sweep(ctx context.Context) error {
+	if s.seen != nil {
+		s.seen.sweep(s.Now())
+	}
+	for _, t := range schema {
+		if err := s.drain(ctx, t.sweep); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// drain repeats batch, a transaction at a time, until it has nothing left to do.
+func (s *Store) drain(ctx context.Context, batch func(*tx) int) error {
+	for {
+		n, err := writing(ctx, s, func(tx *tx) (int, error) { return batch(tx), nil })
+		if err != nil || n == 0 {
+			return err
+		}
+	}
+}

@@ -1,0 +1,111 @@
+// Package storage holds the IdP's records and the operations on them.
+//
+// Every method of [Store] is one atomic step, named for what it means, and
+// reports success only once it is durable. The operations are written once,
+// over tables that bbolt and PostgreSQL both provide, so the two stores cannot
+// differ in their rules.
+//
+// An operation that takes a function calls it inside its transaction, perhaps
+// more than once. That function must be quick and must not use the store.
+// An operation that takes a [Session] acts for that session's buyer, and fails
+// with [ErrSignedOut] if the session has ended meanwhile.
+package storage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// format is the version of what this release stores.
+const format = 1
+
+// Errors that operations share.
+var (
+	ErrNotFound    = errors.New("not found")
+	ErrExists      = errors.New("already exists")
+	ErrSignedOut   = errors.New("the session has ended")
+	ErrUnavailable = errors.New("the store is unavailable")
+	ErrLocked      = boltdb.ErrLocked
+)
+
+// Options say which store to open.
+type Options struct {
+	// File is the path of a bbolt file, which is created if it is missing.
+	File string
+	// Now is the clock; the default is [time.Now].
+	Now func() time.Time
+}
+
+// A Store is an open store. It is safe for concurrent use.
+type Store struct {
+	engine table.Engine
+	clock  func() time.Time
+	seen   *seenSet
+}
+
+// Open opens a store and checks its format.
+func Open(ctx context.Context, opts Options) (*Store, error) {
+	s := &Store{clock: opts.Now}
+	if s.clock == nil {
+		s.clock = time.Now
+	}
+	var err error
+	if s.engine, err = boltdb.Open(opts.File); err != nil {
+		return nil, fmt.Errorf("store %s: %w", opts.File, err)
+	}
+	s.seen = &seenSet{}
+	if err := s.write(ctx, s.start); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) start(tx *tx) error {
+	switch found := tx.setting(settingFormat); found {
+	case "":
+		tx.setSetting(settingFormat, strconv.Itoa(format))
+	case strconv.Itoa(format):
+	default:
+		return fmt.Errorf("the store has format %s and this idp reads format %d; run a newer idp", found, format)
+	}
+	if s.seen != nil {
+		s.seen.start(tx)
+	}
+	return nil
+}
+
+// Close releases the store.
+func (s *Store) Close() error { return s.engine.Close() }
+
+// Now returns the time by which the store judges expiry, at the precision that it keeps.
+func (s *Store) Now() time.Time { return s.clock().UTC().Truncate(time.Microsecond) }
+
+// Ping reports whether the store can be read.
+func (s *Store) Ping(ctx context.Context) error {
+	return s.read(ctx, func(tx *tx) error {
+		tx.setting(settingFormat)
+		return nil
+	})
+}
+
+// A Query asks for one page of a list.
+type Query struct {
+	// Search keeps the entries that contain this text, in any letter case.
+	Search string
+	// After is the Next of the page before.
+	After string
+	// Limit is the size of the page: 50 by default, 1,000 at most.
+	Limit int
+}
+
+// A Page is part of a list. Next is empty on the last one.
+type Page[R any] struct {
+	Items []*R
+	Next  string
+}

@@ -1,0 +1,49 @@
+package storage
+
+import (
+	"context"
+	"time"
+)
+
+// A Ticket is a step that may be taken once: a recovery link, a mailed code, a
+// sign-in that waits for its second factor.
+type Ticket struct {
+	Digest  string  `json:"digest"`
+	Purpose string  `json:"purpose"`
+	Buyer   BuyerID `json:"buyer,omitempty"`
+	// Data belongs to whoever made the ticket.
+	Data    string    `json:"data,omitempty"`
+	Expires time.Time `json:"expires"`
+}
+
+// AddTicket stores a ticket.
+func (s *Store) AddTicket(ctx context.Context, t *Ticket) error {
+	return s.write(ctx, func(tx *tx) error {
+		if t.Buyer != "" && tx.activeBuyer(t.Buyer) == nil {
+			return ErrNotFound
+		}
+		tickets.put(tx, t)
+		return nil
+	})
+}
+
+// Ticket returns a ticket and leaves it usable.
+func (s *Store) Ticket(ctx context.Context, purpose, digest string) (*Ticket, error) {
+	return reading(ctx, s, func(tx *tx) (*Ticket, error) { return tx.ticket(purpose, digest) })
+}
+
+// UseTicket returns a ticket, once.
+func (s *Store) UseTicket(ctx context.Context, purpose, digest string) (*Ticket, error) {
+	return writing(ctx, s, func(tx *tx) (*Ticket, error) {
+		t, err := tx.ticket(purpose, digest)
+		tickets.remove(tx, t)
+		return t, err
+	})
+}
+
+func (tx *tx) ticket(purpose, digest string) (*Ticket, error) {
+	if t := tickets.get(tx, digest); t != nil && t.Purpose == purpose {
+		return t, nil
+	}
+	return nil, ErrNotFound
+}
