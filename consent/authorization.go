@@ -166,9 +166,9 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 	if change.Link != nil {
 		link = change.Link
 	}
-	held := union(without(OpenIDScopes(), claimScopes), link.Scopes)
+	held, wished := union(without(OpenIDScopes(), claimScopes), link.Scopes), wishOf(a, st)
 	for _, rel := range st.Relations {
-		c, wish := rel.Consent, declared(rel.Business, wishOf(a, st))
+		c, wish := rel.Consent, declared(rel.Business, wished)
 		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
 			c = change.Consents[i]
 		}

@@ -14,6 +14,9 @@ var knownScopes = []string{
 	"dev.ucp.shopping.checkout:manage", "dev.ucp.shopping.order:read", "dev.ucp.shopping.order:manage",
 }
 
+// KnownScopes returns the scopes whose meaning UCP defines.
+func KnownScopes() []string { return slices.Clone(knownScopes) }
+
 // StandingOptions returns the tick boxes for a standing consent, which may be nil.
 func StandingOptions(held *storage.Standing) (claims, scopes []Option) {
 	if held == nil {

@@ -1,0 +1,49 @@
+// Package limit rate-limits within one process, to bound the work and the disk
+// that a flood can claim. Limits on guessing, which replicas must share, are
+// the store's allowances instead.
+package limit
+
+import (
+	"maps"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// maxKeys bounds the memory of a Keyed.
+const maxKeys = 20_000
+
+// Keyed holds a token bucket for each key. The zero value is ready.
+type Keyed struct {
+	mu      sync.Mutex
+	buckets map[string]*rate.Limiter
+}
+
+// Allow takes one token from the key's bucket.
+func (k *Keyed) Allow(key string, now time.Time, perSecond float64, burst int) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	bucket := k.buckets[key]
+	if bucket == nil || bucket.Burst() != burst {
+		if k.buckets == nil {
+			k.buckets = map[string]*rate.Limiter{}
+		}
+		if len(k.buckets) >= maxKeys {
+			// Dropping half at random costs little, and gives their owners one more burst at worst.
+			maps.DeleteFunc(k.buckets, func(string, *rate.Limiter) bool { return len(k.buckets) > maxKeys/2 })
+		}
+		bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
+		k.buckets[key] = bucket
+	}
+	return bucket.AllowN(now, 1)
+}
+
+// Intake limits the requests with which strangers can make the IdP store
+// something. Such records expire, so their number stays bounded.
+type Intake struct{ networks, all Keyed }
+
+// Allow admits 5 requests a second from one network and 100 from all, after bursts of 500 and 5,000.
+func (i *Intake) Allow(network string, now time.Time) bool {
+	return i.networks.Allow(network, now, 5, 500) && i.all.Allow("", now, 100, 5000)
+}

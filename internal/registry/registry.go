@@ -1,0 +1,56 @@
+// Package registry keeps the businesses and the clients that the IdP knows, and
+// checks everything that goes into their records.
+package registry
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Config holds what the registry needs.
+type Config struct {
+	Issuer issuer.Issuer
+	Store  *storage.Store
+}
+
+// A Service manages the registry.
+type Service struct {
+	Config
+}
+
+// New returns a Service.
+func New(cfg Config) *Service { return &Service{Config: cfg} }
+
+// Invalid is a fault in what somebody supplied. Its message is meant for them.
+type Invalid struct {
+	Field   string
+	Problem string
+}
+
+func (e *Invalid) Error() string { return e.Field + " " + e.Problem }
+
+func invalid(field, format string, args ...any) error {
+	return &Invalid{field, fmt.Sprintf(format, args...)}
+}
+
+func cleanName(typed string) (string, error) {
+	name, err := text.Name(typed)
+	if name == "" && err == nil {
+		err = errors.New("is missing")
+	}
+	if err != nil {
+		return "", invalid("name", "%v", err)
+	}
+	return name, nil
+}
+
+// set copies a field that was supplied.
+func set[T any](field, supplied *T) {
+	if supplied != nil {
+		*field = *supplied
+	}
+}

@@ -1,0 +1,75 @@
+// Package request carries what the server knows about one HTTP request, and
+// what handlers want its one log line to say.
+package request
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// Info belongs to the goroutine that serves its request.
+type Info struct {
+	ID string
+	// Addr is the client's address, as far as trusted proxies vouch for it.
+	Addr netip.Addr
+
+	// Handlers fill in the rest. None of it may be a secret or an email address.
+	Client, Buyer, Business, GrantID string
+	// Refusal is the error code that the client was given, and Err the cause that it was not.
+	Refusal string
+	// Exchange is set for a token exchange by an authenticated client.
+	Exchange bool
+	Err      error
+}
+
+type key struct{}
+
+// With attaches info to a context.
+func With(ctx context.Context, info *Info) context.Context {
+	return context.WithValue(ctx, key{}, info)
+}
+
+// From returns the request's Info. Outside a request it returns one that nobody reads.
+func From(ctx context.Context) *Info {
+	if info, ok := ctx.Value(key{}).(*Info); ok {
+		return info
+	}
+	return &Info{}
+}
+
+// Network names the client for rate limits: its IPv4 address, or its IPv6 /64,
+// since one subscriber has all of that.
+func (i *Info) Network() string {
+	if network, err := i.Addr.Prefix(64); err == nil && i.Addr.Is6() {
+		return network.String()
+	}
+	return i.Addr.String()
+}
+
+// ClientAddr returns the nearest address in X-Forwarded-For that is not a
+// trusted proxy. Whatever stands before it, the client may have made up.
+func ClientAddr(r *http.Request, trusted []netip.Prefix) netip.Addr {
+	addr := parseAddr(r.RemoteAddr)
+	if len(trusted) == 0 {
+		return addr
+	}
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
+		next := parseAddr(strings.TrimSpace(hop))
+		if !next.IsValid() || !slices.ContainsFunc(trusted, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+			break
+		}
+		addr = next
+	}
+	return addr
+}
+
+func parseAddr(s string) netip.Addr {
+	if withPort, err := netip.ParseAddrPort(s); err == nil {
+		return withPort.Addr().Unmap()
+	}
+	addr, _ := netip.ParseAddr(s) // The zero address stands for one that cannot be read.
+	return addr.Unmap()
+}

@@ -1,0 +1,161 @@
+package op
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/internal/request"
+	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Bounds on what a stranger can make the IdP store.
+const (
+	maxState = 4096
+	maxHint  = 512
+)
+
+var errTooManyRequests = tryLater(http.StatusTooManyRequests, 5, "too many requests are being started; try again shortly")
+
+// identify finds the client and returns its redirect URI. Until both are
+// certain, an error must not be redirected (RFC 6749 §4.1.2.1).
+func (s *server) identify(ctx context.Context, c *call) (string, error) {
+	if !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
+		return "", errTooManyRequests
+	}
+	client, err := s.Store.Client(ctx, storage.ClientID(c.form.Get("client_id")))
+	if errors.Is(err, storage.ErrNotFound) || err == nil && client.Disabled {
+		return "", invalidRequest("client_id is missing, unknown or disabled")
+	} else if err != nil {
+		return "", err
+	}
+	c.client, request.From(ctx).Client = client, string(client.ID)
+	return c.form.Get("redirect_uri"), checkRedirect(c)
+}
+
+func checkRedirect(c *call) error {
+	if !redirect.Match(c.client.RedirectURIs, c.form.Get("redirect_uri")) {
+		return invalidRequest("redirect_uri is missing or is not registered for this client")
+	}
+	return nil
+}
+
+// authorize stores the request and returns where the browser goes next: to the
+// consent page, or back to the client with an error.
+func (s *server) authorize(ctx context.Context, c *call) string {
+	a, err := s.parseAuthorization(ctx, c)
+	if err == nil {
+		err = s.Store.AddAuthorization(ctx, a)
+	}
+	if err != nil {
+		r := refusalFor(c, err)
+		return redirect.Response(c.form.Get("redirect_uri"), s.Issuer.String(), c.form.Get("state"),
+			url.Values{"error": {r.Code}, "error_description": {r.Description}})
+	}
+	return s.Issuer.URL("/consent/" + a.ID)
+}
+
+// parseAuthorization reads a request for the code flow.
+func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Authorization, error) {
+	get := c.form.Get
+	switch {
+	case c.form.Has("request"):
+		return nil, refuse("request_not_supported", "request objects are not supported")
+	case c.form.Has("request_uri"):
+		return nil, refuse("request_uri_not_supported", "request objects are not supported")
+	case get("response_type") == "":
+		return nil, invalidRequest("response_type is missing")
+	case get("response_type") != "code":
+		return nil, refuse("unsupported_response_type", "response_type must be code")
+	case c.form.Has("response_mode") && get("response_mode") != "query":
+		return nil, invalidRequest("response_mode must be query")
+	case get("code_challenge_method") != "S256" || !digestForm.MatchString(get("code_challenge")):
+		return nil, invalidRequest("PKCE is required: send code_challenge, with code_challenge_method S256")
+	case len(get("state")) > maxState:
+		return nil, invalidRequest("state is longer than %d bytes", maxState)
+	}
+	a, err := s.parseLinking(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	a.RedirectURI, a.State, a.Challenge = get("redirect_uri"), get("state"), get("code_challenge")
+	if c.form.Has("id_token_hint") {
+		hint, ok := s.readIDToken(get("id_token_hint"))
+		if !ok || hint.Audience[0] != a.Client {
+			return nil, invalidRequest("id_token_hint is not an ID token of this client")
+		}
+		a.Subject = hint.Subject
+	}
+	return a, parsePrompt(get("prompt"), a)
+}
+
+// parseLinking reads what a client asks of the buyer, by whichever flow.
+func (s *server) parseLinking(ctx context.Context, c *call) (a *storage.Authorization, err error) {
+	now := s.Store.Now()
+	a = &storage.Authorization{
+		ID: secret.New(""), Client: c.client.ID, Nonce: c.form.Get("nonce"), LoginHint: c.form.Get("login_hint"),
+		Expires: now.Add(authorizationLife),
+	}
+	if len(a.Nonce) > maxHint || len(a.LoginHint) > maxHint {
+		return nil, invalidRequest("nonce or login_hint is longer than %d bytes", maxHint)
+	}
+	if a.Scopes, err = parseScopes(c.form.Get("scope")); err != nil {
+		return nil, err
+	}
+	if a.Demand, err = parseDemand(c.form); err != nil {
+		return nil, err
+	}
+	a.Demand.Asked = now
+	a.Businesses, err = s.resolveResources(ctx, c)
+	return a, err
+}
+
+func (s *server) resolveResources(ctx context.Context, c *call) (ids []storage.BusinessID, _ error) {
+	switch n := len(c.form["resource"]); {
+	case n > consent.MaxBusinesses:
+		return nil, invalidRequest("a request may name at most %d businesses", consent.MaxBusinesses)
+	case n > 0 && !c.client.IsPlatform():
+		return nil, refuse("invalid_target", "%v", consent.ErrNotPlatform)
+	}
+	for i, name := range c.form["resource"] {
+		b, err := s.Store.ResolveBusiness(ctx, name)
+		switch {
+		case errors.Is(err, storage.ErrAmbiguous):
+			return nil, refuse("invalid_target", "resource %d: %v", i+1, consent.ErrAmbiguousTarget)
+		case errors.Is(err, storage.ErrNotFound) || err == nil && b.Disabled:
+			return nil, refuse("invalid_target", "resource %d: %v", i+1, consent.ErrUnknownTarget)
+		case err != nil:
+			return nil, err
+		case !slices.Contains(ids, b.ID):
+			ids = append(ids, b.ID)
+		}
+	}
+	return ids, nil
+}
+
+// parsePrompt follows OpenID Connect Core §3.1.2.1.
+func parsePrompt(param string, a *storage.Authorization) error {
+	prompts := strings.Fields(param)
+	for _, prompt := range prompts {
+		switch prompt {
+		case "none":
+			a.Silent = true
+		case "login":
+			a.Demand.MaxAge = new(int64)
+		case "consent", "select_account": // The consent page offers to switch accounts.
+			a.AskConsent = true
+		default:
+			return invalidRequest("prompt may be none, login, consent or select_account")
+		}
+	}
+	if a.Silent && len(prompts) > 1 {
+		return invalidRequest("prompt none cannot be combined with another value")
+	}
+	return nil
+}

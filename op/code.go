@@ -1,0 +1,58 @@
+package op
+
+import (
+	"context"
+	"errors"
+	"regexp"
+	"slices"
+
+	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// The forms of RFC 7636 §4.1 and §4.2.
+var (
+	verifierForm = regexp.MustCompile(`^[\w.~-]{43,128}$`)
+	digestForm   = regexp.MustCompile(`^[\w-]{43}$`)
+)
+
+// redeemCode trades an authorization code for tokens (RFC 6749 §4.1.3).
+func (s *server) redeemCode(ctx context.Context, c *call) (*tokenResponse, error) {
+	verifier := c.form.Get("code_verifier")
+	return s.redeem(ctx, c, c.form.Get("code"), func(code *storage.Code) error {
+		switch {
+		case code.Device:
+			return storage.ErrNotFound
+		case code.RedirectURI != c.form.Get("redirect_uri"):
+			return invalidGrant("redirect_uri differs from the one in the authorization request")
+		case !verifierForm.MatchString(verifier) || !secret.Equal(code.Challenge, secret.Digest(verifier)):
+			return invalidGrant("code_verifier is missing or does not match the challenge")
+		}
+		return nil
+	})
+}
+
+// redeem starts a token family from the client's code, if check accepts it.
+func (s *server) redeem(ctx context.Context, c *call, code string, check func(*storage.Code) error) (*tokenResponse, error) {
+	reply, issue := newTokens(c, newRefreshToken())
+	var nonce string
+	subject, err := s.Store.RedeemCode(ctx, secret.Digest(code), issue, func(code *storage.Code) error {
+		if nonce = code.Nonce; code.Client != c.client.ID {
+			return storage.ErrNotFound
+		}
+		return check(code)
+	})
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
+		return nil, invalidGrant("the code is unknown or has expired")
+	case errors.Is(err, storage.ErrReplayed):
+		return nil, invalidGrant("the code was used before, and the tokens from that use have been ended")
+	case err != nil:
+		return nil, err
+	}
+	reply.Scope = scopeOf(subject)
+	if slices.Contains(subject.Token.Scopes, "openid") {
+		reply.IDToken, err = s.signIDToken(c.client, subject, nonce)
+	}
+	return reply, err
+}

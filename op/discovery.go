@@ -1,0 +1,61 @@
+package op
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/keys"
+)
+
+// mountDiscovery serves one document under both well-known names. For an issuer
+// with a path, RFC 8414 inserts the name and OpenID appends it; clients mix the two.
+func (s *server) mountDiscovery(mux *http.ServeMux) {
+	handler := s.front(endpoint{get: true, public: true}, s.metadataLibrary())
+	for _, name := range []string{oidc.AuthorizationServerMetadataEndpoint, oidc.DiscoveryEndpoint} {
+		for _, path := range slices.Compact([]string{s.Issuer.Path(name), name + s.Issuer.Path(""), name + s.Issuer.Path("/{$}")}) {
+			mux.Handle(path, handler)
+		}
+	}
+}
+
+// metadata advertises exactly what works (RFC 8414, OpenID Connect Discovery).
+func (s *server) metadata() map[string]any {
+	confidential := []oidc.AuthMethod{oidc.AuthMethodBasic, oidc.AuthMethodPost}
+	methods := append(slices.Clone(confidential), oidc.AuthMethodNone)
+	m := map[string]any{
+		"issuer":                 s.Issuer.String(),
+		"authorization_endpoint": s.Issuer.URL(routeAuthorize),
+		"token_endpoint":         s.Issuer.URL(routeToken),
+		"revocation_endpoint":    s.Issuer.URL(routeRevoke),
+		"introspection_endpoint": s.Issuer.URL(routeIntrospect),
+		"userinfo_endpoint":      s.Issuer.URL(routeUserInfo),
+		"jwks_uri":               s.Issuer.URL(routeJWKS),
+
+		"grant_types_supported":            platformGrants,
+		"response_types_supported":         []string{"code"},
+		"response_modes_supported":         []string{"query"},
+		"code_challenge_methods_supported": []string{"S256"},
+		"prompt_values_supported":          []string{"none", "login", "consent", "select_account"},
+		"scopes_supported":                 slices.Concat(openIDScopes, consent.KnownScopes()),
+		"acr_values_supported":             acr.All(),
+		"subject_types_supported":          []string{"pairwise"},
+		"claims_supported": []string{
+			"iss", "sub", "aud", "iat", "exp", "auth_time", "amr", "acr", "nonce",
+			"email", "email_verified", "name", "phone_number", "address",
+		},
+
+		"id_token_signing_alg_values_supported":         []string{keys.RS256},
+		"token_endpoint_auth_methods_supported":         methods,
+		"revocation_endpoint_auth_methods_supported":    methods,
+		"introspection_endpoint_auth_methods_supported": confidential,
+
+		"authorization_response_iss_parameter_supported":    true,
+		"request_uri_parameter_supported":                   false,
+		"identity_chaining_requested_token_types_supported": []oidc.TokenType{oidc.JWTTokenType},
+	}
+	return m
+}

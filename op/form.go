@@ -1,0 +1,113 @@
+package op
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const maxScopeLength = 200
+
+// readForm returns a request's parameters, from the one place where they may be.
+func readForm(r *http.Request, e endpoint) (url.Values, error) {
+	get := r.Method == http.MethodGet || r.Method == http.MethodHead && e.public
+	switch {
+	case r.Method != http.MethodPost && (!get || !e.get && !e.browser):
+		return nil, &refusal{status: http.StatusMethodNotAllowed, Code: "invalid_request", Description: "the method must be " + e.methods()}
+	case e.public:
+		return url.Values{}, nil
+	case get && e.browser:
+		return parseForm(r.URL.RawQuery)
+	case r.URL.RawQuery != "":
+		return nil, invalidRequest("parameters belong in the body, not in the query")
+	case get:
+		return url.Values{}, nil
+	}
+	body, err := io.ReadAll(r.Body)
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, &refusal{status: http.StatusRequestEntityTooLarge, Code: "invalid_request", Description: "the body is larger than 64 KiB"}
+	} else if err != nil {
+		return nil, invalidRequest("the body could not be read")
+	}
+	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
+	if len(body) > 0 && !strings.EqualFold(strings.TrimSpace(mediaType), "application/x-www-form-urlencoded") {
+		return nil, invalidRequest("the body must be application/x-www-form-urlencoded")
+	}
+	return parseForm(string(body))
+}
+
+// parseForm leaves one reading of each parameter. The library matches names in
+// any letter case and takes the last of several values, where url.Values takes
+// the first; checking one value and acting on another would bypass consent.
+//
+// Only resource and audience may repeat. As RFC 6749 §3.1 has it, a parameter
+// without a value counts as absent and an unknown one is ignored.
+func parseForm(encoded string) (url.Values, error) {
+	form, err := url.ParseQuery(encoded)
+	if err != nil {
+		return nil, invalidRequest("the parameters are not correctly form-encoded")
+	}
+	for name, values := range form {
+		if strings.ContainsFunc(name, func(r rune) bool { return r != '_' && (r < 'a' || r > 'z') }) {
+			if lower := strings.ToLower(name); lower != name && form.Has(lower) {
+				return nil, invalidRequest("two parameters have names that differ only in letter case")
+			}
+			delete(form, name)
+			continue
+		}
+		if len(values) > 1 && name != "resource" && name != "audience" {
+			return nil, invalidRequest("the parameter %.40s is repeated", name)
+		}
+		if slices.ContainsFunc(values, func(v string) bool { return !utf8.ValidString(v) || strings.IndexByte(v, 0) >= 0 }) {
+			return nil, invalidRequest("the parameter %.40s is not text", name)
+		}
+	}
+	for name, values := range form {
+		if form[name] = slices.DeleteFunc(values, func(v string) bool { return v == "" }); len(form[name]) == 0 {
+			delete(form, name)
+		}
+	}
+	return form, nil
+}
+
+// parseScopes splits a scope parameter and drops repeats.
+func parseScopes(param string) (scopes []string, _ error) {
+	for scope := range strings.FieldsSeq(param) {
+		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, func(r rune) bool { return r > '~' || r < '!' || r == '"' || r == '\\' }) {
+			return nil, refuse("invalid_scope", "a scope is at most %d characters of printable ASCII", maxScopeLength)
+		}
+		if !slices.Contains(scopes, scope) {
+			scopes = append(scopes, scope)
+		}
+		if len(scopes) > consent.MaxScopes {
+			return nil, refuse("invalid_scope", "a request may have at most %d scopes", consent.MaxScopes)
+		}
+	}
+	return scopes, nil
+}
+
+// parseDemand reads max_age and acr_values.
+func parseDemand(form url.Values) (d storage.Demand, _ error) {
+	if form.Has("max_age") {
+		seconds, err := strconv.ParseInt(form.Get("max_age"), 10, 64)
+		if err != nil || seconds < 0 {
+			return d, invalidRequest("max_age must be a whole number of seconds")
+		}
+		d.MaxAge = &seconds
+	}
+	if form.Has("acr_values") {
+		if d.ACR = acr.Weakest(strings.Fields(form.Get("acr_values"))); d.ACR == "" {
+			return d, invalidRequest("acr_values must hold one of %s", strings.Join(acr.All(), ", "))
+		}
+	}
+	return d, nil
+}

@@ -1,0 +1,127 @@
+package op
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// An endpoint says what the front admits.
+type endpoint struct {
+	route string
+	// browser marks an endpoint that buyers visit: it takes a query, shows its
+	// errors as pages, and is closed to other origins' scripts.
+	browser bool
+	// get admits GET besides POST, and public ignores all parameters.
+	get, public bool
+	// prepare runs before the library sees the request.
+	prepare func(*call) error
+}
+
+// A call is one request on its way through the layers.
+type call struct {
+	endpoint endpoint
+	request  *http.Request
+	form     url.Values
+
+	credentials credentials
+	// scheme is that of the access token, at userinfo.
+	scheme string
+	// client is set once it has been authenticated.
+	client *storage.Client
+	// thumbprint names the key of a verified DPoP proof.
+	thumbprint string
+	// exchange holds the facts of a token exchange, which are read with the client.
+	exchange *consent.Case
+
+	// err is what the front answers with, in place of the library.
+	err error
+}
+
+type callKey struct{}
+
+func callOf(ctx context.Context) *call {
+	c, _ := ctx.Value(callKey{}).(*call)
+	return c
+}
+
+// front is the strict layer before the library.
+func (s *server) front(e endpoint, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Cache-Control", "no-store")
+		if !e.browser {
+			// Open to every origin, which is safe because nothing here reads a cookie.
+			h.Set("Access-Control-Allow-Origin", "*")
+			if r.Method == http.MethodOptions {
+				preflight(w, e)
+				return
+			}
+		}
+		c := &call{endpoint: e}
+		c.request = r.WithContext(context.WithValue(r.Context(), callKey{}, c))
+		if c.err = c.admit(); c.err == nil {
+			out := &heldError{ResponseWriter: w}
+			next.ServeHTTP(out, c.request)
+			if out.status != 0 && c.err == nil {
+				c.err = libraryRefusal(out.status, out.body.Bytes())
+			}
+		}
+		if c.err != nil {
+			s.writeRefusal(w, c)
+		}
+	})
+}
+
+func (e endpoint) methods() string {
+	if e.get || e.browser {
+		return "GET, POST"
+	}
+	return "POST"
+}
+
+func preflight(w http.ResponseWriter, e endpoint) {
+	w.Header().Set("Access-Control-Allow-Methods", e.methods())
+	w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type, DPoP")
+	w.Header().Set("Access-Control-Max-Age", "3600")
+	w.WriteHeader(http.StatusNoContent)
+}
+
+// admit reads the parameters once, and leaves the library exactly what it read.
+func (c *call) admit() (err error) {
+	if c.form, err = readForm(c.request, c.endpoint); err != nil {
+		return err
+	}
+	c.request.Form, c.request.PostForm = c.form, c.form
+	if c.endpoint.prepare != nil {
+		return c.endpoint.prepare(c)
+	}
+	return nil
+}
+
+// heldError passes a success through and holds an error back, because the
+// library's errors lack the statuses, headers and fields that ours need.
+type heldError struct {
+	http.ResponseWriter
+	status int
+	body   bytes.Buffer
+}
+
+func (w *heldError) WriteHeader(status int) {
+	if status >= http.StatusBadRequest {
+		w.status = status
+		return
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *heldError) Write(p []byte) (int, error) {
+	if w.status != 0 {
+		return w.body.Write(p)
+	}
+	return w.ResponseWriter.Write(p)
+}

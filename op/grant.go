@@ -1,0 +1,67 @@
+package op
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"strings"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/request"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// grantClaims has a type of its own because the library's audience is always
+// an array, and UCP demands one string.
+type grantClaims struct {
+	Issuer   string           `json:"iss"`
+	Subject  string           `json:"sub"`
+	Audience string           `json:"aud"`
+	IssuedAt int64            `json:"iat"`
+	Expiry   int64            `json:"exp"`
+	ID       string           `json:"jti"`
+	Platform storage.ClientID `json:"azp"`
+	signInClaims
+	// Scope is empty for no scopes, and absent for full access.
+	Scope *string `json:"scope,omitempty"`
+	consent.Claims
+}
+
+type signInClaims struct {
+	AuthTime int64    `json:"auth_time"`
+	AMR      []string `json:"amr,omitempty"`
+	ACR      string   `json:"acr"`
+}
+
+func claimsOf(in storage.SignIn) signInClaims { return signInClaims{in.Time.Unix(), in.AMR, in.ACR} }
+
+type grantResponse struct {
+	Grant     string         `json:"access_token"`
+	Issued    oidc.TokenType `json:"issued_token_type"`
+	TokenType string         `json:"token_type"`
+	ExpiresIn int            `json:"expires_in"`
+	Scope     *string        `json:"scope,omitempty"`
+}
+
+// signGrant is the only place where a grant is signed.
+func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantResponse, error) {
+	t := permit.Terms()
+	claims := grantClaims{
+		Issuer: s.Issuer.String(), Subject: s.Keys.Subject(t.Buyer, t.Business.ID), Audience: t.Business.Issuer,
+		IssuedAt: t.Time.Unix(), Expiry: t.Time.Add(grantLife).Unix(), ID: rand.Text(), Platform: t.Platform,
+		signInClaims: claimsOf(t.SignIn), Claims: t.Claims,
+	}
+	if !t.Full {
+		claims.Scope = new(strings.Join(t.Scopes, " "))
+	}
+	grant, err := s.Keys.Sign(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeJWT, &claims)
+	if err != nil {
+		return nil, err
+	}
+	info := request.From(ctx)
+	info.Buyer, info.Business, info.GrantID = string(t.Buyer), string(t.Business.ID), claims.ID
+	return &grantResponse{grant, oidc.JWTTokenType, "N_A", int(grantLife.Seconds()), claims.Scope}, nil
+}

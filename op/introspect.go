@@ -1,0 +1,43 @@
+package op
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// introspect tells a confidential client about one of its own tokens (RFC 7662).
+func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionResponse, error) {
+	// The library does not authenticate clients here.
+	if err := s.authenticate(ctx, c); err != nil {
+		return nil, err
+	}
+	if c.client.Public {
+		return nil, invalidClient("introspection needs a confidential client")
+	}
+	token := c.form.Get("token")
+	subject, err := s.Store.AccessSubject(ctx, secret.Digest(token))
+	if strings.HasPrefix(token, secret.RefreshToken) {
+		subject, err = s.Store.RefreshSubject(ctx, refreshToken(token).family(), secret.Digest(token))
+	}
+	if errors.Is(err, storage.ErrNotFound) || err == nil && subject.Family.Client != c.client.ID {
+		return &oidc.IntrospectionResponse{}, nil
+	} else if err != nil {
+		return nil, err
+	}
+	f := subject.Family
+	reply := &oidc.IntrospectionResponse{
+		Active: true, Issuer: s.Issuer.String(), ClientID: string(f.Client), Subject: s.Keys.ClientSubject(f.Buyer, c.client),
+		Scope: f.Scopes, Expiration: oidc.FromTime(f.Expires), AuthTime: oidc.FromTime(f.SignIn.Time),
+	}
+	if t := subject.Token; t != nil {
+		reply.TokenType, reply.Scope = tokenType(t.Thumbprint), t.Scopes
+		reply.Expiration, reply.IssuedAt = oidc.FromTime(t.Expires), oidc.FromTime(t.Expires.Add(-accessLife))
+	}
+	return reply, nil
+}

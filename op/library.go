@@ -1,0 +1,128 @@
+package op
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+	zop "github.com/zitadel/oidc/v3/pkg/op"
+
+	"github.com/ucpidp/ucp-idp/keys"
+)
+
+// adapter implements the library's Server interface, which is marked
+// experimental and so appears in this file and in library_client.go alone.
+type adapter struct {
+	zop.UnimplementedServer
+	zop.UnimplementedMetadataServer
+	s *server
+}
+
+func (s *server) library() http.Handler {
+	at := func(route string) *zop.Endpoint { return zop.NewEndpoint(s.Issuer.Path(route)) }
+	return zop.RegisterServer(adapter{s: s}, zop.Endpoints{
+		Authorization: at(routeAuthorize),
+		Token:         at(routeToken),
+		Revocation:    at(routeRevoke),
+		Introspection: at(routeIntrospect),
+		Userinfo:      at(routeUserInfo),
+		JwksURI:       at(routeJWKS),
+	}, zop.WithServerCORSOptions(nil), zop.WithDecoder(newDecoder()))
+}
+
+// metadataLibrary serves the metadata at any path. Left to itself the library
+// answers for every issuer path, and not where RFC 8414's segment is appended.
+func (s *server) metadataLibrary() http.Handler {
+	library := zop.RegisterMetadataServer(adapter{s: s}, zop.WithServerCORSOptions(nil))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r = r.Clone(r.Context())
+		r.URL.Path, r.URL.RawPath = oidc.AuthorizationServerMetadataEndpoint, ""
+		library.ServeHTTP(w, r)
+	})
+}
+
+// handOver leaves an error for the front, and gives the library one that says nothing.
+func handOver(ctx context.Context, err error) error {
+	callOf(ctx).err = err
+	return oidc.ErrInvalidRequest()
+}
+
+func respond[T any](ctx context.Context, handle func(context.Context, *call) (T, error)) (*zop.Response, error) {
+	body, err := handle(ctx, callOf(ctx))
+	if err != nil {
+		return nil, handOver(ctx, err)
+	}
+	return &zop.Response{Data: body}, nil
+}
+
+func cacheable(body any) *zop.Response {
+	r := zop.NewResponse(body)
+	r.Header.Set("Cache-Control", fmt.Sprintf("public, max-age=%.0f", keys.CacheLife.Seconds()))
+	return r
+}
+
+func (a adapter) AuthorizationServerMetadata(context.Context, *zop.Request[zop.MetadataRequest]) (*zop.Response, error) {
+	return cacheable(a.s.metadata()), nil
+}
+
+func (a adapter) Keys(ctx context.Context, _ *zop.Request[struct{}]) (*zop.Response, error) {
+	set, err := a.s.Keys.JWKS()
+	if err != nil {
+		return nil, handOver(ctx, err)
+	}
+	return cacheable(json.RawMessage(set)), nil
+}
+
+// VerifyAuthRequest settles the client and the redirect URI, and then shows the
+// library a request with nothing to object to. Its own checks would refuse a
+// missing scope, pass a plain PKCE challenge, and redirect without iss.
+func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.AuthRequest]) (*zop.ClientRequest[oidc.AuthRequest], error) {
+	c := callOf(ctx)
+	uri, err := a.s.identify(ctx, c)
+	if err != nil {
+		return nil, handOver(ctx, err)
+	}
+	r.Data = &oidc.AuthRequest{RedirectURI: uri, ResponseType: oidc.ResponseTypeCode, Scopes: []string{oidc.ScopeOpenID}}
+	return &zop.ClientRequest[oidc.AuthRequest]{Request: r, Client: libraryClient{client: c.client, redirectURI: uri}}, nil
+}
+
+func (a adapter) Authorize(ctx context.Context, _ *zop.ClientRequest[oidc.AuthRequest]) (*zop.Redirect, error) {
+	return zop.NewRedirect(a.s.authorize(ctx, callOf(ctx))), nil
+}
+
+func (a adapter) VerifyClient(ctx context.Context, _ *zop.Request[zop.ClientCredentials]) (zop.Client, error) {
+	c, verify := callOf(ctx), a.s.authenticate
+	if c.endpoint.route == routeToken && c.form.Get("grant_type") == string(oidc.GrantTypeTokenExchange) {
+		verify = a.s.openExchange
+	}
+	if err := verify(ctx, c); err != nil {
+		return nil, handOver(ctx, err)
+	}
+	return libraryClient{client: c.client}, nil
+}
+
+func (a adapter) CodeExchange(ctx context.Context, _ *zop.ClientRequest[oidc.AccessTokenRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.redeemCode)
+}
+
+func (a adapter) RefreshToken(ctx context.Context, _ *zop.ClientRequest[oidc.RefreshTokenRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.refresh)
+}
+
+func (a adapter) TokenExchange(ctx context.Context, _ *zop.ClientRequest[oidc.TokenExchangeRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.exchange)
+}
+
+func (a adapter) Revocation(ctx context.Context, _ *zop.ClientRequest[oidc.RevocationRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.revoke)
+}
+
+func (a adapter) Introspect(ctx context.Context, _ *zop.Request[zop.IntrospectionRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.introspect)
+}
+
+func (a adapter) UserInfo(ctx context.Context, _ *zop.Request[oidc.UserInfoRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.userInfo)
+}

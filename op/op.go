@@ -1,0 +1,76 @@
+// Package op serves the OAuth and OpenID endpoints.
+//
+// A request passes three layers. The front (front.go) refuses whatever could be
+// read in two ways, and writes every error. zitadel/oidc then routes it and
+// decodes it, and calls the adapter (library.go). That calls the file for the
+// endpoint or grant type, which holds the logic.
+//
+// The package shows no page. It stores a pending authorization and sends the
+// browser to the consent page, which answers the client.
+package op
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/limit"
+	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const (
+	routeAuthorize  = "/oauth/authorize"
+	routeToken      = "/oauth/token" //nolint:gosec // A route, not a credential.
+	routeRevoke     = "/oauth/revoke"
+	routeIntrospect = "/oauth/introspect"
+	routeUserInfo   = "/oauth/userinfo"
+	routeJWKS       = "/oauth/jwks"
+)
+
+const (
+	grantLife         = 60 * time.Second
+	accessLife        = time.Hour
+	idTokenLife       = 10 * time.Minute
+	refreshLife       = 90 * 24 * time.Hour
+	authorizationLife = 30 * time.Minute
+)
+
+// Config holds what the endpoints need.
+type Config struct {
+	Issuer   issuer.Issuer
+	Store    *storage.Store
+	Keys     *keys.Ring
+	Consents *consent.Service
+	Registry *registry.Service
+	// RefreshGrace is how long a replaced refresh token keeps working.
+	RefreshGrace time.Duration
+	// ErrorPage tells a buyer of a request that cannot be sent back to its
+	// client. The detail is for that client's developer.
+	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
+}
+
+type server struct {
+	Config
+	intake limit.Intake
+}
+
+// Mount adds the endpoints to mux, below the issuer's path.
+func Mount(mux *http.ServeMux, cfg Config) {
+	s := &server{Config: cfg}
+	library := s.library()
+	for route, e := range map[string]endpoint{
+		routeAuthorize:  {browser: true},
+		routeToken:      {prepare: readCredentials},
+		routeRevoke:     {prepare: readCredentials},
+		routeIntrospect: {prepare: readCredentials},
+		routeUserInfo:   {prepare: readAccessToken, get: true},
+		routeJWKS:       {get: true, public: true},
+	} {
+		e.route = route
+		mux.Handle(s.Issuer.Path(route), s.front(e, library))
+	}
+	s.mountDiscovery(mux)
+}

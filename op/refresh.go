@@ -1,0 +1,44 @@
+package op
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// refresh rotates a refresh token (RFC 6749 §6).
+func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
+	presented := refreshToken(c.form.Get("refresh_token"))
+	reply, issue := newTokens(c, presented.successor(s.Keys))
+	var err error
+	if issue.Scopes, err = parseScopes(c.form.Get("scope")); err != nil {
+		return nil, err
+	}
+	subject, err := s.Store.RotateRefreshToken(ctx, presented.digest(), s.RefreshGrace, issue, func(f *storage.Family) error {
+		switch {
+		case f.Client != c.client.ID:
+			return storage.ErrNotFound
+		case slices.ContainsFunc(issue.Scopes, func(scope string) bool { return !slices.Contains(f.Scopes, scope) }):
+			return refuse("invalid_scope", "a refresh cannot add scopes")
+		}
+		return nil
+	})
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
+		return nil, invalidGrant("the refresh token is unknown, expired or revoked")
+	case errors.Is(err, storage.ErrReplayed):
+		return nil, invalidGrant("the refresh token was replaced earlier, so its family has been ended; link again")
+	case err != nil:
+		return nil, err
+	}
+	// A late retry catches up with the rotations that it missed.
+	for range subject.Family.Retired {
+		if reply.RefreshToken.digest() != subject.Family.Refresh {
+			reply.RefreshToken = reply.RefreshToken.successor(s.Keys)
+		}
+	}
+	reply.Scope = scopeOf(subject)
+	return reply, nil
+}

@@ -1,0 +1,18 @@
+package op
+
+import (
+	"context"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/secret"
+)
+
+// revoke ends an access token, or a refresh token with its whole family (RFC
+// 7009). The answer is the same for a token that is unknown or another client's.
+func (s *server) revoke(ctx context.Context, c *call) (struct{}, error) {
+	token := c.form.Get("token")
+	if strings.HasPrefix(token, secret.RefreshToken) {
+		return struct{}{}, s.Store.RevokeFamily(ctx, c.client.ID, refreshToken(token).family())
+	}
+	return struct{}{}, s.Store.RevokeAccessToken(ctx, c.client.ID, secret.Digest(token))
+}
