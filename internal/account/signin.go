@@ -1,0 +1,35 @@
+package account
+
+import (
+	"context"
+	"errors"
+
+	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/internal/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// SignIn checks an address and a password.
+func (s *Service) SignIn(ctx context.Context, from Origin, email, password string) (*Proof, error) {
+	email = text.Line(email)
+	var a *storage.Account
+	err := s.guess(ctx, s.passwordAllowances(from, email), func() (wrong bool, err error) {
+		var hash string
+		if a, err = s.Store.AccountByEmail(ctx, email); err == nil {
+			hash = a.Credentials.Password
+		} else if !errors.Is(err, storage.ErrNotFound) {
+			return false, err
+		}
+		if ok, err := s.hasher.verify(ctx, password, hash); ok || err != nil {
+			return false, err
+		}
+		return true, ErrWrong
+	})
+	if err != nil {
+		return nil, err
+	}
+	if a.Buyer.Disabled {
+		return nil, ErrDisabled
+	}
+	return s.proof(a.Buyer, acr.OneFactor, "pwd"), nil
+}

@@ -1,0 +1,70 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// A Buyer is a buyer as an operator sees them.
+type Buyer struct {
+	ID            storage.BuyerID `json:"id"`
+	Email         string          `json:"email"`
+	EmailVerified bool            `json:"email_verified"`
+	Name          string          `json:"name"`
+	Operator      bool            `json:"operator"`
+	Disabled      bool            `json:"disabled"`
+	Created       time.Time       `json:"created"`
+}
+
+// BuyerInput is all that an operator can change about a buyer. An operator who
+// could change the address could have a recovery link mailed to their own.
+type BuyerInput struct {
+	Disabled *bool `json:"disabled,omitempty"`
+}
+
+func buyerView(b *storage.Buyer) Buyer {
+	return Buyer{b.ID, b.Email, b.EmailVerified, b.Name, b.Operator, b.Disabled, b.Created}
+}
+
+// Buyers lists buyers.
+func (s *Service) Buyers(ctx context.Context, q storage.Query) (List[Buyer], error) {
+	return listOf(ctx, q, s.Store.Buyers, buyerView)
+}
+
+// Buyer returns a buyer, named by id or email address.
+func (s *Service) Buyer(ctx context.Context, name string, _ None) (Buyer, error) {
+	a, err := s.Store.Account(ctx, storage.BuyerID(strings.TrimSpace(name)))
+	if strings.Contains(name, "@") {
+		if a, err = s.Store.AccountByEmail(ctx, name); errors.Is(err, storage.ErrNotFound) {
+			return Buyer{}, fmt.Errorf("buyer with that address %w", err) // No error holds an address.
+		}
+	}
+	if err != nil {
+		return Buyer{}, named(err, "buyer", name)
+	}
+	return buyerView(a.Buyer), nil
+}
+
+// UpdateBuyer disables or enables a buyer.
+func (s *Service) UpdateBuyer(ctx context.Context, name string, in BuyerInput) (Buyer, error) {
+	b, err := s.Buyer(ctx, name, None{})
+	if err != nil || in.Disabled == nil {
+		return b, err
+	}
+	b.Disabled = *in.Disabled
+	return b, s.Store.SetBuyerDisabled(ctx, b.ID, b.Disabled)
+}
+
+// RemoveBuyer deletes a buyer's account.
+func (s *Service) RemoveBuyer(ctx context.Context, name string, _ None) (None, error) {
+	b, err := s.Buyer(ctx, name, None{})
+	if err != nil {
+		return None{}, err
+	}
+	return None{}, s.Store.RemoveBuyer(ctx, b.ID)
+}

@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"net/http"
+
+	"github.com/ucpidp/ucp-idp/internal/admin"
+)
+
+// A kind is a collection of the API. Platforms, businesses and buyers share the commands below.
+type kind interface {
+	path() string
+	columns() []string
+}
+
+type recordCmds[K kind, Record any] struct {
+	List    listCmd[K, Record]    `cmd:"" help:"List them."`
+	Show    showCmd[K, Record]    `cmd:"" help:"Show one."`
+	Disable disableCmd[K, Record] `cmd:"" help:"Refuse one at once, and keep its records."`
+	Enable  enableCmd[K, Record]  `cmd:"" help:"Undo disable."`
+	Remove  removeCmd[K]          `cmd:"" help:"Delete one for good, with its consents."`
+}
+
+// one names a record of a kind.
+type one[K kind] struct {
+	Which string `arg:"" name:"id" help:"${id}"`
+}
+
+func (o one[K]) path() string {
+	var k K
+	return at(k.path(), o.Which)
+}
+
+type listCmd[K kind, Record any] struct {
+	Search string `arg:"" optional:"" help:"Keep those that contain this text."`
+}
+
+func (c listCmd[K, Record]) Run(e *env) error {
+	var k K
+	return listAll[Record](e, k.path(), c.Search, k.columns()...)
+}
+
+type showCmd[K kind, Record any] struct {
+	One one[K] `embed:""`
+}
+
+func (c showCmd[K, Record]) Run(e *env) error {
+	return askAndShow[Record](e, http.MethodGet, c.One.path(), nil)
+}
+
+type disableCmd[K kind, Record any] showCmd[K, Record]
+
+func (c disableCmd[K, Record]) Run(e *env) error {
+	return askAndShow[Record](e, http.MethodPatch, c.One.path(), map[string]bool{"disabled": true})
+}
+
+type enableCmd[K kind, Record any] showCmd[K, Record]
+
+func (c enableCmd[K, Record]) Run(e *env) error {
+	return askAndShow[Record](e, http.MethodPatch, c.One.path(), map[string]bool{"disabled": false})
+}
+
+type removeCmd[K kind] showCmd[K, admin.None]
+
+func (c removeCmd[K]) Run(e *env) error {
+	err := askAndShow[admin.None](e, http.MethodDelete, c.One.path(), nil)
+	if err == nil {
+		e.note("Removed.")
+	}
+	return err
+}
+
+// given returns nil for a repeatable flag that was not used.
+func given(values []string) *[]string {
+	if values == nil {
+		return nil
+	}
+	return &values
+}

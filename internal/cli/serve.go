@@ -1,0 +1,94 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/ucpidp/ucp-idp/internal/control"
+	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/server"
+)
+
+func (c *serveCmd) Run(e *env) (err error) {
+	cfg, err := c.config(e)
+	if err != nil {
+		return err
+	}
+	if err := e.refuseIfServing(); err != nil {
+		return err
+	}
+	var on server.Listeners
+	if on.Public, err = c.listen(e, &cfg); err != nil {
+		return err
+	}
+	defer on.Public.Close()
+	s, err := e.open(cfg)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+	if on.Control, err = control.Listen(e.ctx, e.Data); err != nil {
+		return fmt.Errorf("open the local socket: %w", err)
+	}
+
+	e.log.Info().Str("issuer", cfg.Issuer).Stringer("listen", on.Public.Addr()).Str("version", currentVersion()).Msg("serving")
+	if err := e.greet(s.Issuer(), on.Public.Addr()); err != nil {
+		return err
+	}
+	err = s.Serve(e.ctx, on)
+	e.log.Info().Msg("stopped")
+	return err
+}
+
+// listen opens the public listener, and derives the issuer from it if none was given.
+func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
+	l, err := new(net.ListenConfig).Listen(e.ctx, "tcp", c.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another address with --listen", err)
+	}
+	addr, scheme := netip.MustParseAddrPort(l.Addr().String()), "http"
+	if c.TLSCert != "" {
+		scheme = "https"
+	}
+	if cfg.Issuer == "" {
+		cfg.Issuer = fmt.Sprintf("%s://localhost:%d", scheme, addr.Port())
+	}
+	iss, err := issuer.Parse(cfg.Issuer)
+	switch bare := iss.HTTPS() && c.TLSCert == "" && len(c.TrustedProxy) == 0; {
+	case err != nil:
+	case bare && !addr.Addr().IsLoopback():
+		err = usage("the issuer is HTTPS, so give --tls-cert and --tls-key, or name the proxy that ends TLS with --trusted-proxy")
+	case bare:
+		e.log.Warn().Msg("no --trusted-proxy: all clients share the proxy's address, and so its rate limits")
+	case c.TLSCert != "":
+		var secure net.Listener
+		if secure, err = server.WithTLS(l, c.TLSCert, c.TLSKey, e.log); err == nil {
+			return secure, nil
+		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+func (e *env) greet(iss issuer.Issuer, addr net.Addr) error {
+	if e.JSON {
+		return e.printJSON(map[string]string{"issuer": iss.String(), "listen": addr.String()})
+	}
+	idp := "idp"
+	if e.Data != "./data" {
+		idp = fmt.Sprintf("idp --data %q", e.Data)
+	}
+	_, err := fmt.Fprintf(e.stdout, `ucp-idp is ready at %s
+
+Buyers sign up there. Next, in another terminal:
+
+  %[2]s business add --issuer https://shop.example --name "Example Shop"
+  %[2]s platform add --name "My agent" --redirect-uri http://127.0.0.1/callback
+
+`, iss, idp)
+	return err
+}

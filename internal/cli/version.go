@@ -1,0 +1,29 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+)
+
+// version is set by the linker for a release archive.
+var version string
+
+func currentVersion() string {
+	var module string
+	if info, ok := debug.ReadBuildInfo(); ok {
+		module = info.Main.Version
+	}
+	return cmp.Or(version, module, "(devel)")
+}
+
+type versionCmd struct{}
+
+func (versionCmd) Run(e *env) error {
+	if e.JSON {
+		return e.printJSON(map[string]string{"version": currentVersion(), "go": runtime.Version()})
+	}
+	_, err := fmt.Fprintf(e.stdout, "idp %s (%s)\n", currentVersion(), runtime.Version())
+	return err
+}

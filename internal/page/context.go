@@ -1,0 +1,47 @@
+package page
+
+import (
+	"context"
+	"time"
+
+	"github.com/a-h/templ"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// What a template can learn from its context.
+
+type visitKey struct{}
+
+func visit(ctx context.Context) *Visit {
+	v, _ := ctx.Value(visitKey{}).(*Visit)
+	return v
+}
+
+// URL returns the link to a route, with a query of names and values.
+func URL(ctx context.Context, route string, query ...string) templ.SafeURL {
+	return templ.SafeURL(visit(ctx).site.Issuer.Path(Route(route, query...)))
+}
+
+// Here returns the route of the page.
+func Here(ctx context.Context) string { return visit(ctx).Route() }
+
+// Typed returns what the request holds for a field, so that a form keeps it.
+func Typed(ctx context.Context, name string) string { return visit(ctx).Field(name) }
+
+// Buyer returns the buyer who is signed in, or nil.
+func Buyer(ctx context.Context) *storage.Buyer {
+	if b := visit(ctx).Browser; b != nil {
+		return b.Buyer
+	}
+	return nil
+}
+
+// BrandOf returns the operator's brand.
+func BrandOf(ctx context.Context) Brand { return visit(ctx).site.Brand }
+
+// Now returns the time.
+func Now(ctx context.Context) time.Time { return visit(ctx).site.now() }
+
+// Asset returns the link to a static file.
+func Asset(ctx context.Context, name string) string { return visit(ctx).site.assets[name] }

@@ -1,0 +1,127 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/durable"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Data says where a deployment keeps its store and its master key.
+type Data struct {
+	Dir string
+	// MasterKey is the key itself. It takes the place of any file.
+	MasterKey     string
+	MasterKeyFile string
+	// Now is the clock; the default is [time.Now].
+	Now func() time.Time
+}
+
+// StoreFile returns the path of the bbolt file.
+func (d Data) StoreFile() string { return filepath.Join(d.Dir, "idp.db") }
+
+// KeyFile returns the path of the master key.
+func (d Data) KeyFile() string { return cmp.Or(d.MasterKeyFile, d.defaultKeyFile()) }
+
+func (d Data) defaultKeyFile() string { return filepath.Join(d.Dir, "master.key") }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+// open opens the store and its keys, and makes both for a new deployment.
+func (d Data) open(ctx context.Context) (*storage.Store, *keys.Ring, error) {
+	if !exists(d.StoreFile()) && exists(d.defaultKeyFile()) {
+		return nil, nil, fmt.Errorf("%s is missing, though its master key is there; run `idp restore` or, to start afresh, remove %s",
+			d.StoreFile(), d.defaultKeyFile())
+	}
+	store, err := d.OpenStore(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	ring, err := d.openKeys(ctx, store)
+	if err != nil {
+		return nil, nil, errors.Join(err, store.Close())
+	}
+	return store, ring, nil
+}
+
+// OpenStore opens the store alone.
+func (d Data) OpenStore(ctx context.Context) (*storage.Store, error) {
+	if err := d.makeDir(); err != nil {
+		return nil, fmt.Errorf("make the data folder: %w", err)
+	}
+	return storage.Open(ctx, storage.Options{File: d.StoreFile(), Now: d.Now})
+}
+
+// makeDir makes the folder private, unless it already holds something.
+func (d Data) makeDir() error {
+	if err := os.MkdirAll(d.Dir, 0o700); err != nil {
+		return err
+	}
+	if entries, err := os.ReadDir(d.Dir); err == nil && len(entries) == 0 {
+		os.Chmod(d.Dir, 0o700) //nolint:errcheck,gosec // A mounted volume may not be ours; the files in it are private anyway.
+	}
+	return nil
+}
+
+func (d Data) openKeys(ctx context.Context, store *storage.Store) (*keys.Ring, error) {
+	sealed, err := store.Keyring(ctx)
+	if err != nil {
+		return nil, err
+	}
+	master, err := d.Master()
+	if errors.Is(err, fs.ErrNotExist) && sealed == "" {
+		if master, err = NewMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
+			master, err = d.Master()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	ring, err := keys.Open(ctx, store, master)
+	if errors.Is(err, keys.ErrWrongMaster) {
+		return nil, fmt.Errorf("%w; give the right one with --master-key-file or IDP_MASTER_KEY", err)
+	}
+	return ring, err
+}
+
+// Master reads the master key.
+func (d Data) Master() (keys.Master, error) {
+	source, saved := "IDP_MASTER_KEY", []byte(d.MasterKey)
+	if d.MasterKey == "" {
+		var err error
+		source = d.KeyFile()
+		if saved, err = os.ReadFile(d.KeyFile()); err != nil {
+			return keys.Master{}, fmt.Errorf("read the master key: %w; give it with --master-key-file or IDP_MASTER_KEY", err)
+		}
+	}
+	master, err := keys.ParseMaster(saved)
+	if err != nil {
+		return master, fmt.Errorf("%s: %w", source, err)
+	}
+	return master, nil
+}
+
+// NewMasterFile saves a new master key in a file that does not exist yet.
+func NewMasterFile(path string) (keys.Master, error) {
+	master := keys.NewMaster()
+	err := durable.Create(path, func(w io.Writer) error {
+		_, err := fmt.Fprintln(w, master.Encode())
+		return err
+	})
+	if err != nil {
+		return master, fmt.Errorf("save a new master key as %s: %w", path, err)
+	}
+	return master, nil
+}

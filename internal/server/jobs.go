@@ -1,0 +1,52 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// A job is work that the server repeats in the background.
+type job struct {
+	name  string
+	every time.Duration
+	run   func(context.Context) error
+}
+
+func (s *Server) jobs() []job {
+	return []job{
+		{"count uses", 800 * time.Millisecond, s.consents.FlushUses},
+		{"refresh keys", 2 * time.Second, func(ctx context.Context) error { return s.keys.Refresh(ctx, s.cfg.KeyRotation) }},
+		{"sweep", 15 * time.Second, s.store.Sweep},
+	}
+}
+
+// Maintain runs every background job once.
+func (s *Server) Maintain(ctx context.Context) (err error) {
+	for _, j := range s.jobs() {
+		err = errors.Join(err, j.run(ctx))
+	}
+	return err
+}
+
+// repeat logs when a job starts to fail and when it recovers, not each time.
+func (s *Server) repeat(ctx context.Context, j job) {
+	ticker := time.NewTicker(j.every)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		err := j.run(ctx)
+		switch {
+		case ctx.Err() != nil:
+		case err != nil && !failing:
+			s.cfg.Log.Error().Str("job", j.name).Err(err).Msg("job failed")
+		case err == nil && failing:
+			s.cfg.Log.Info().Str("job", j.name).Msg("job recovered")
+		}
+		failing = err != nil
+	}
+}

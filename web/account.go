@@ -1,0 +1,126 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const (
+	consentsPerPage = 20
+	// approvalsShown bounds the open approvals on the account; answering one reveals the next.
+	approvalsShown = 5
+)
+
+// connections is what /account shows.
+type connections struct {
+	approvals     []openApproval
+	moreApprovals int
+	platforms     []platformView
+	sites         []siteView
+	blocked       []*storage.Business
+	searchable    bool
+}
+
+type openApproval struct {
+	id       string
+	question *consent.Question
+}
+
+type platformView struct {
+	client   *storage.Client
+	link     *storage.Link
+	standing *storage.Standing
+	// holdings is one page of the consents that match the search, of which there are matches.
+	holdings             []consent.Holding
+	lastUsed             map[storage.BusinessID]time.Time
+	matches, page, pages int
+}
+
+type siteView struct {
+	business *storage.Business
+	link     *storage.Link
+}
+
+func (p *pages) showAccount(v *page.Visit) error {
+	o, err := p.Store.Overview(v.Context(), v.Buyer.ID)
+	if err != nil {
+		return err
+	}
+	uses, err := p.Store.Uses(v.Context(), v.Buyer.ID)
+	if err != nil {
+		return err
+	}
+	holdings := consent.Holdings(o)
+	c := connections{searchable: len(holdings) > 5 || v.Field("q") != "", moreApprovals: max(0, len(o.Approvals)-approvalsShown)}
+	for _, a := range o.Approvals[:len(o.Approvals)-c.moreApprovals] {
+		if q, err := p.Consents.Question(v.Context(), v.Session, a.ID); err == nil {
+			c.approvals = append(c.approvals, openApproval{a.ID, q})
+		} else if !errors.Is(err, storage.ErrNotFound) {
+			return err
+		}
+	}
+	slices.SortFunc(o.Links, func(a, b *storage.Link) int { return a.Created.Compare(b.Created) })
+	for _, l := range o.Links {
+		if client := o.Clients[l.Client]; client.IsPlatform() {
+			view := platformView{client: client, link: l, standing: p.Consents.Standing(l), lastUsed: lastUsed(uses, client.ID)}
+			view.choosePage(v, holdings)
+			c.platforms = append(c.platforms, view)
+		} else {
+			c.sites = append(c.sites, siteView{o.Businesses[client.Business], l})
+		}
+	}
+	for _, id := range o.Blocked {
+		c.blocked = append(c.blocked, o.Businesses[id])
+	}
+	return v.Render(http.StatusOK, accountPage(c))
+}
+
+// choosePage applies the search to a platform's consents, and the page number if it is for this platform.
+func (view *platformView) choosePage(v *page.Visit, all []consent.Holding) {
+	search := strings.ToLower(strings.TrimSpace(v.Field("q")))
+	matches := slices.DeleteFunc(slices.Clone(all), func(h consent.Holding) bool {
+		return h.Consent.Client != view.client.ID || !strings.Contains(strings.ToLower(h.Business.Name+" "+h.Business.Domain()), search)
+	})
+	view.matches, view.page, view.pages = len(matches), 1, max(1, (len(matches)+consentsPerPage-1)/consentsPerPage)
+	if n, err := strconv.Atoi(v.Field("page")); err == nil && v.Field("platform") == string(view.client.ID) {
+		view.page = min(max(n, 1), view.pages)
+	}
+	view.holdings = matches[(view.page-1)*consentsPerPage : min(view.page*consentsPerPage, len(matches))]
+}
+
+func lastUsed(uses []*storage.Use, client storage.ClientID) map[storage.BusinessID]time.Time {
+	last := map[storage.BusinessID]time.Time{}
+	for _, u := range uses {
+		if u.Client == client && u.Last.After(last[u.Business]) {
+			last[u.Business] = u.Last
+		}
+	}
+	return last
+}
+
+// changeAccount takes the buttons that end access.
+func (p *pages) changeAccount(v *page.Visit) (err error) {
+	ctx, action := v.Context(), v.Field("action")
+	client, business := storage.ClientID(v.Field("platform")), storage.BusinessID(v.Field("business"))
+	switch action {
+	case "withdraw":
+		err = p.Store.Withdraw(ctx, v.Session, client, business)
+	case "disconnect":
+		err = p.Store.Disconnect(ctx, v.Session, client)
+	default:
+		err = page.Status(http.StatusBadRequest)
+	}
+	if err == nil || errors.Is(err, storage.ErrNotFound) { // What is not there gives no access either.
+		v.Redirect("/account", "done", action, "q", v.Field("q"), "platform", v.Field("platform"), "page", v.Field("page"))
+		return nil
+	}
+	return err
+}

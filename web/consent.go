@@ -1,0 +1,104 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// showConsent takes a pending authorization as far as it can go without the
+// buyer, and then asks.
+func (p *pages) showConsent(v *page.Visit) error {
+	a, err := p.Store.Authorization(v.Context(), v.R.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	var proposal *consent.Proposal
+	if v.Buyer != nil {
+		if proposal, err = p.Consents.Propose(v.Context(), v.Session, a); err != nil {
+			return err
+		}
+	}
+	switch {
+	case a.Silent && (proposal == nil || proposal.Unmet != consent.Met || !p.isHinted(v, a, proposal.Client)):
+		return p.giveUp(v, a, "login_required")
+	case a.Silent && !proposal.Settled:
+		return p.giveUp(v, a, "consent_required")
+	case proposal == nil:
+		return storage.ErrSignedOut
+	case !p.isHinted(v, a, proposal.Client):
+		return v.Render(http.StatusOK, otherAccountPage(proposal.Client))
+	case proposal.Unmet == consent.NeedsRecent:
+		v.Redirect("/signin", "again", "1", "next", v.Route())
+		return nil
+	case proposal.Settled && proposal.Unmet == consent.Met:
+		return p.allow(v, a, nil)
+	}
+	return v.Render(http.StatusOK, consentPage(a, proposal))
+}
+
+// isHinted reports whether the buyer is the one whom the client's id_token_hint named, if it named any.
+func (p *pages) isHinted(v *page.Visit, a *storage.Authorization, client *storage.Client) bool {
+	return a.Subject == "" || a.Subject == p.Keys.ClientSubject(v.Buyer.ID, client)
+}
+
+func (p *pages) answerConsent(v *page.Visit) error {
+	a, err := p.Store.Authorization(v.Context(), v.R.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	if v.Field("decision") != "allow" {
+		if err := p.Consents.Deny(v.Context(), v.Session, a.ID); err != nil {
+			return err
+		}
+		return p.answerClient(v, a, url.Values{"error": {"access_denied"}})
+	}
+	client, err := p.Store.Client(v.Context(), a.Client)
+	if err != nil {
+		return err
+	}
+	choices, err := readChoices(v.R.PostForm)
+	if err != nil {
+		return err
+	}
+	if !p.isHinted(v, a, client) {
+		return page.Status(http.StatusForbidden)
+	}
+	return p.allow(v, a, &consent.Answer{Own: v.R.PostForm["own"], Choices: choices, Standing: readStanding(v.R.PostForm)})
+}
+
+func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {
+	outcome, err := p.Consents.Allow(v.Context(), v.Session, a.ID, answer)
+	if err != nil {
+		return askAgain(v, err)
+	}
+	return p.answerClient(v, a, url.Values{"code": {outcome.Code}})
+}
+
+// askAgain shows a page afresh if the answer to it was overtaken by events.
+func askAgain(v *page.Visit, err error) error {
+	if errors.Is(err, consent.ErrChanged) || errors.Is(err, consent.ErrSignInUnmet) || errors.Is(err, consent.ErrMustAsk) {
+		v.Redirect(v.Route(), "done", "outdated")
+		return nil
+	}
+	return err
+}
+
+// giveUp ends an authorization that was not to show any page.
+func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) error {
+	if err := p.Store.DropAuthorization(v.Context(), a.ID); err != nil {
+		return err
+	}
+	return p.answerClient(v, a, url.Values{"error": {code}})
+}
+
+// answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
+func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values) error {
+	v.Leave(redirect.Response(a.RedirectURI, p.Site.Issuer.String(), a.State, params))
+	return nil
+}

@@ -1,0 +1,106 @@
+package web
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/account"
+	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/session"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// An entrance is what the sign-in and sign-up pages show.
+type entrance struct {
+	next, email string
+	// client is the one that sent the buyer, if any.
+	client *storage.Client
+	// again is set when a buyer who is signed in must prove it afresh.
+	again      bool
+	signUpOpen bool
+	err        error
+}
+
+func (p *pages) entrance(v *page.Visit, err error) entrance {
+	e := entrance{next: next(v), email: v.Field("email"), again: v.Buyer != nil, signUpOpen: !p.SignUpClosed, err: err}
+	if id, ok := strings.CutPrefix(e.next, "/consent/"); ok {
+		// The page works without the client's name, so a failure here is left to the next one.
+		if a, err := p.Store.Authorization(v.Context(), id); err == nil {
+			e.client, _ = p.Store.Client(v.Context(), a.Client)
+			e.email = cmp.Or(e.email, a.LoginHint)
+		}
+	}
+	if e.again {
+		e.email = cmp.Or(v.Field("email"), v.Buyer.Email)
+	}
+	return e
+}
+
+func (p *pages) showSignIn(v *page.Visit) error {
+	if v.Buyer != nil && v.Field("again") == "" {
+		v.Redirect(next(v))
+		return nil
+	}
+	return v.Render(http.StatusOK, signInPage(p.entrance(v, nil)))
+}
+
+func (p *pages) signIn(v *page.Visit) error {
+	proof, err := p.Accounts.SignIn(v.Context(), origin(v), v.Field("email"), v.Field("password"))
+	if err != nil {
+		return showFault(v, err, signInPage(p.entrance(v, err)))
+	}
+	return p.enter(v, proof)
+}
+
+// enter starts a session and goes on to the next page.
+func (p *pages) enter(v *page.Visit, proof *account.Proof) error {
+	if err := v.SignIn(proof.Buyer, proof.SignIn, session.Life); err != nil {
+		return err
+	}
+	v.SetBadge(p.Accounts.Badge(proof.Buyer))
+	v.Redirect(next(v))
+	return nil
+}
+
+func (p *pages) showSignUp(v *page.Visit) error {
+	if p.SignUpClosed {
+		return v.Render(http.StatusForbidden, signUpClosedPage(next(v)))
+	}
+	return v.Render(http.StatusOK, signUpPage(p.entrance(v, nil)))
+}
+
+func (p *pages) signUp(v *page.Visit) error {
+	if p.SignUpClosed {
+		return p.showSignUp(v)
+	}
+	r, err := p.Accounts.Prepare(v.Context(), origin(v), v.Field("email"), v.Field("name"), v.Field("password"))
+	var proof *account.Proof
+	if err == nil {
+		proof, err = p.Accounts.Register(v.Context(), r)
+	}
+	if err != nil {
+		return showFault(v, err, signUpPage(p.entrance(v, err)))
+	}
+	return p.enter(v, proof)
+}
+
+func (p *pages) showSignOut(v *page.Visit) error {
+	if v.Session == nil {
+		v.Redirect("/")
+		return nil
+	}
+	return v.Render(http.StatusOK, signOutPage())
+}
+
+func (p *pages) signOut(v *page.Visit) error {
+	if err := v.SignOut(); err != nil {
+		return err
+	}
+	if v.Field("next") != "" {
+		v.Redirect("/signin", "next", next(v))
+	} else {
+		v.Redirect("/", "done", "signed-out")
+	}
+	return nil
+}
