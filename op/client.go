@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"slices"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/internal/secret"
@@ -17,6 +20,15 @@ type credentials struct {
 }
 
 var errClientAuth = invalidClient("client authentication failed")
+
+// readTokenRequest refuses a grant type that no client has, which the library
+// would blame on this client.
+func readTokenRequest(c *call) error {
+	if grant := oidc.GrantType(c.form.Get("grant_type")); grant != "" && !slices.Contains(platformGrants, grant) {
+		return refuse("unsupported_grant_type", "the metadata lists the grant types that are supported")
+	}
+	return readCredentials(c)
+}
 
 // readCredentials takes exactly one way of authenticating (RFC 6749 §2.3).
 func readCredentials(c *call) error {

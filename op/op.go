@@ -63,7 +63,7 @@ func Mount(mux *http.ServeMux, cfg Config) {
 	library := s.library()
 	for route, e := range map[string]endpoint{
 		routeAuthorize:  {browser: true},
-		routeToken:      {prepare: readCredentials},
+		routeToken:      {prepare: readTokenRequest},
 		routeRevoke:     {prepare: readCredentials},
 		routeIntrospect: {prepare: readCredentials},
 		routeUserInfo:   {prepare: readAccessToken, get: true},

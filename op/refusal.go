@@ -68,6 +68,9 @@ func libraryRefusal(status int, body []byte) error {
 	if json.Unmarshal(body, r) != nil || r.Code == "server_error" {
 		return fmt.Errorf("zitadel/oidc answered with status %d", status)
 	}
+	if r.Code == "invalid_client" {
+		return errClientAuth
+	}
 	r.Description = describe(fmt.Sprintf("%.100s", r.Description))
 	return r
 }

@@ -64,9 +64,18 @@ func (tx *tx) putBusiness(b *Business) error {
 		return ErrExists
 	}
 	_, b.Host, _ = strings.Cut(b.origin(), "://")
-	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + string(b.ID)
+	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + unsearchable(string(b.ID))
 	businesses.put(tx, b)
 	return nil
+}
+
+// unsearchable spells s in capitals, which no search holds.
+func unsearchable(s string) string {
+	var letters []byte
+	for _, b := range []byte(s) {
+		letters = append(letters, 'A'+b>>4, 'A'+b&15)
+	}
+	return string(letters)
 }
 
 // A target is a business as a client named it, with the other ways to read that name.

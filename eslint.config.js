@@ -1,0 +1,9 @@
+import js from "@eslint/js";
+import globals from "globals";
+
+export default [
+  { ignores: [".cache/", "dist/"] },
+  js.configs.recommended,
+  { ignores: ["internal/page/static/"], languageOptions: { globals: globals.node } },
+  { files: ["internal/page/static/*.js"], languageOptions: { globals: globals.browser } },
+];

@@ -1,0 +1,61 @@
+package browser_test
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+)
+
+func TestConsentJourney(t *testing.T) {
+	for name, noScripts := range map[string]bool{"with JavaScript": false, "without JavaScript": true} {
+		t.Run(name, func(t *testing.T) {
+			s := NewScene(t)
+			p, callback, start := agent(t, s.IdP)
+			b := newTab(t, s.IdP)
+			Must(chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: noScripts}))
+
+			// The agent is on 127.0.0.1 and the IdP on plain http://localhost, so the buyer arrives from another site.
+			b.open(start + url.QueryEscape(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer))).press("Connect")
+			b.press("Create an account").fill("email", "bo@example.com", "password", Password).press("Create account")
+			b.says("Alder Books", "a.example").click("Check out for you").click("Email address").press("Allow")
+			token := p.Redeem(b.code(), "redirect_uri", callback).OK().Access()
+			grant := p.Exchange(token, s.A.Issuer).Grant()
+			Equal(t, "grant", []any{grant["scope"], grant["email"]}, []any{Read + " " + Manage, "bo@example.com"})
+
+			b.open(start + url.QueryEscape(p.Exchange(token, s.B.Issuer).Approval())).press("Connect").press("Allow").says("Allowed")
+			p.Exchange(token, s.B.Issuer).OK()
+			b.open("/account").press("Withdraw Birch Tools").says("Withdrawn")
+			p.Exchange(token, s.B.Issuer).Approval()
+		})
+	}
+}
+
+// tabTo presses Tab until the focus, which must be visible, is on a control with these words.
+func (b *tab) tabTo(words string) *tab {
+	b.t.Helper()
+	for range 30 {
+		b.do(chromedp.KeyEvent(kb.Tab))
+		if strings.HasPrefix(eval[string](b, "(document.activeElement.labels?.[0] ?? document.activeElement).innerText"), words) {
+			Equal(b.t, "focus ring", eval[string](b, "getComputedStyle(document.activeElement).outlineStyle"), "solid")
+			return b
+		}
+	}
+	b.t.Fatalf("the keyboard does not reach %q", words)
+	return b
+}
+
+func TestConsentJourneyByKeyboard(t *testing.T) {
+	s := NewScene(t)
+	p, callback, _ := agent(t, s.IdP)
+	b := newTab(t, s.IdP).open(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer))
+	b.tabTo("Email address").do(chromedp.KeyEvent(s.Buyer.Email + kb.Tab + Password)).load(chromedp.KeyEvent(kb.Enter))
+	b.tabTo("See your orders").do(chromedp.KeyEvent(" ")).tabTo("Allow").load(chromedp.KeyEvent(kb.Enter))
+	token := p.Redeem(b.code(), "redirect_uri", callback).OK().Access()
+	Equal(t, "scope", p.Exchange(token, s.A.Issuer).Grant()["scope"], any(Manage+" "+Checkout))
+}

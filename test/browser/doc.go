@@ -1,0 +1,2 @@
+// Package browser holds the journeys that are tested in Chromium.
+package browser

@@ -1,0 +1,36 @@
+package test_test
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"os"
+	"testing"
+
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+)
+
+// runClient runs a script from test/node, and plays the buyer for each URL that it prints.
+func runClient(t *testing.T, s *Scene, script string, extra map[string]any, act func(address string) Page) {
+	t.Helper()
+	scene := map[string]any{"issuer": s.Issuer, "id": s.Platform.ID, "secret": s.Platform.Secret, "callback": Callback, "a": s.A.Issuer, "b": s.B.Issuer}
+	maps.Copy(scene, extra)
+	var stderr Buffer
+	cmd := Node(t, "test/node/"+script)
+	cmd.Env, cmd.Stderr = append(os.Environ(), "SCENE="+string(Must(json.Marshal(scene)))), &stderr
+	answers, asks := Must(cmd.StdinPipe()), bufio.NewScanner(Must(cmd.StdoutPipe()))
+	Check(t, cmd.Start())
+	for asks.Scan() && asks.Text() != "finished" {
+		fmt.Fprintln(answers, act(asks.Text()).URL)
+	}
+	Check(t, answers.Close())
+	if err := cmd.Wait(); err != nil || asks.Text() != "finished" {
+		t.Fatalf("%s: %v\n%s", script, err, stderr.String())
+	}
+}
+
+func TestWholeFlowWithOpenIDClient(t *testing.T) {
+	s := Spawn(t, NewData(t)).Scene()
+	runClient(t, s, "flow.js", nil, func(address string) Page { return s.Buyer.Open(address).Press("Allow") })
+}

@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Runs every suite and names the tests that were skipped. With CI=true a skip is a failure.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+IDP_TEST_SKIPPED=$(mktemp)
+export IDP_TEST_SKIPPED
+trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
+
+go test -count=1 "$@" ./...
+
+if [ -s "$IDP_TEST_SKIPPED" ]; then
+  echo "Skipped:"
+  sort -u "$IDP_TEST_SKIPPED" | sed 's/^/  /'
+  [ "${CI:-}" != true ]
+fi
