@@ -1,0 +1,228 @@
+package ucp
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
+)
+
+// misnamed is a name for identity linking that profiles use by mistake.
+const misnamed = "dev.ucp.shopping.identity_linking"
+
+// oneOrMany reads an array, or a lone value in place of one.
+type oneOrMany[T any] []T
+
+func (list *oneOrMany[T]) UnmarshalJSON(data []byte) error {
+	if data[0] != '[' && data[0] != 'n' {
+		data = slices.Concat([]byte("["), data, []byte("]"))
+	}
+	return json.Unmarshal(data, (*[]T)(list))
+}
+
+// The wire types serve for reading and for writing.
+type (
+	wireEntry struct {
+		Name    string            `json:"name,omitempty"`
+		Version string            `json:"version"`
+		Spec    string            `json:"spec,omitempty"`
+		Schema  string            `json:"schema,omitempty"`
+		Extends oneOrMany[string] `json:"extends,omitempty"`
+		Config  json.RawMessage   `json:"config,omitempty"`
+	}
+	wireProvider struct {
+		Type           string   `json:"type,omitempty"`
+		AuthURL        string   `json:"auth_url"`
+		RequiredClaims []string `json:"required_claims,omitempty"`
+	}
+	wirePolicy struct {
+		Description json.RawMessage `json:"description,omitempty"`
+		MinACR      string          `json:"min_acr,omitempty"`
+		MaxTokenAge *float64        `json:"max_token_age,omitempty"`
+		RequireMFA  bool            `json:"require_mfa,omitempty"`
+	}
+	wireCapabilityConfig struct {
+		Name     string   `json:"name,omitempty"`
+		Required bool     `json:"required,omitempty"`
+		Scopes   []string `json:"scopes,omitempty"`
+	}
+)
+
+// ParseProfile reads a business's profile. It tells the two forms apart by their
+// shape, never by the version, and ignores fields that it does not know.
+func ParseProfile(data []byte) (*Profile, error) {
+	var doc struct {
+		UCP *struct {
+			Version      string          `json:"version"`
+			Capabilities json.RawMessage `json:"capabilities"`
+		} `json:"ucp"`
+	}
+	if err := fetch.Decode(data, &doc); err != nil {
+		return nil, fmt.Errorf("ucp: the profile %w", err)
+	}
+	if doc.UCP == nil {
+		return nil, errors.New(`ucp: the profile has no "ucp" object`)
+	}
+	entries, err := byName(doc.UCP.Capabilities, func(e wireEntry) string { return e.Name })
+	if err != nil {
+		return nil, fmt.Errorf("ucp: the profile's capabilities: %w", err)
+	}
+	p := &Profile{Version: doc.UCP.Version}
+	for _, name := range slices.Sorted(maps.Keys(entries)) {
+		for _, e := range entries[name] {
+			p.Capabilities = append(p.Capabilities, Capability{name, e.Version, e.Extends, e.Spec, e.Schema})
+		}
+	}
+	if versions := entries[IdentityLinking]; len(versions) > 0 {
+		latest := slices.MaxFunc(versions, func(a, b wireEntry) int { return strings.Compare(a.Version, b.Version) })
+		if err := p.parseLinking(latest.Config); err != nil {
+			return nil, fmt.Errorf("ucp: the profile's %s: %w", IdentityLinking, err)
+		}
+	} else if len(entries[misnamed]) > 0 {
+		p.warn("%s is not a capability; the name is %s", misnamed, IdentityLinking)
+	}
+	return p, nil
+}
+
+func (p *Profile) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+}
+
+// byName reads a map of entries, or an array of entries that carry their names.
+func byName[T any](data json.RawMessage, name func(T) string) (map[string]oneOrMany[T], error) {
+	named := map[string]oneOrMany[T]{}
+	if len(data) == 0 {
+		return named, nil
+	}
+	if data[0] != '[' {
+		return named, fetch.Decode(data, &named)
+	}
+	var list []T
+	if err := fetch.Decode(data, &list); err != nil {
+		return nil, err
+	}
+	for i, entry := range list {
+		if name(entry) == "" {
+			return nil, fmt.Errorf("entry %d has no name", i+1)
+		}
+		named[name(entry)] = append(named[name(entry)], entry)
+	}
+	return named, nil
+}
+
+func (p *Profile) parseLinking(data json.RawMessage) error {
+	var config struct {
+		Providers    map[string]json.RawMessage `json:"providers"`
+		Scopes       json.RawMessage            `json:"scopes"`
+		Capabilities json.RawMessage            `json:"capabilities"`
+		Mechanisms   json.RawMessage            `json:"supported_mechanisms"`
+	}
+	if p.Linking = (&Linking{}); len(data) == 0 {
+		return nil
+	}
+	if err := fetch.Decode(data, &config); err != nil {
+		return fmt.Errorf("config %w", err)
+	}
+	if config.Mechanisms != nil {
+		p.warn("supported_mechanisms is from a withdrawn draft and is ignored; use providers and scopes")
+	}
+	untyped, err := p.parseProviders(config.Providers)
+	if err != nil {
+		return err
+	}
+	if err := p.parseScopes(config.Scopes); err != nil {
+		return fmt.Errorf("config.scopes %w", err)
+	}
+	if len(p.Linking.Scopes) > 0 {
+		return nil
+	}
+	if config.Capabilities != nil || untyped && config.Scopes == nil {
+		p.Linking.Form = Proposal
+	}
+	if err := p.parseCapabilityScopes(config.Capabilities); err != nil {
+		return fmt.Errorf("config.capabilities %w", err)
+	}
+	return nil
+}
+
+// parseProviders reports whether any provider has no type, as in the proposal.
+func (p *Profile) parseProviders(providers map[string]json.RawMessage) (untyped bool, _ error) {
+	for _, name := range slices.Sorted(maps.Keys(providers)) {
+		var mechanisms oneOrMany[json.RawMessage]
+		if err := fetch.Decode(providers[name], &mechanisms); err != nil {
+			return false, fmt.Errorf("provider %q %w", name, err)
+		}
+		for _, raw := range mechanisms {
+			var w wireProvider
+			err := fetch.Decode(raw, &w) // Another type may use these names for other things.
+			switch {
+			case w.Type != "" && w.Type != "oauth2":
+				p.warn("provider %q has the type %q, which is skipped", name, w.Type)
+			case err != nil:
+				return false, fmt.Errorf("provider %q %w", name, err)
+			case w.AuthURL == "":
+				return false, fmt.Errorf("provider %q has no auth_url", name)
+			default:
+				untyped = untyped || w.Type == ""
+				p.Linking.Providers = append(p.Linking.Providers, Provider{name, w.AuthURL, w.RequiredClaims})
+			}
+		}
+	}
+	return untyped, nil
+}
+
+func (p *Profile) parseScopes(data json.RawMessage) error {
+	var policies map[string]wirePolicy
+	var names []string
+	if len(data) > 0 && json.Unmarshal(data, &names) != nil { // An empty map is often written as [].
+		if err := fetch.Decode(data, &policies); err != nil {
+			return err
+		}
+	}
+	for _, name := range slices.Sorted(slices.Values(slices.AppendSeq(names, maps.Keys(policies)))) {
+		policy := policies[name]
+		s := Scope{Name: name, Description: plainText(policy.Description), MinACR: policy.MinACR, RequireMFA: policy.RequireMFA}
+		if age := policy.MaxTokenAge; age != nil {
+			s.MaxAge = time.Duration(min(max(*age, 1), 1e9)) * time.Second // Zero would mean no limit.
+		}
+		p.addScope(s)
+	}
+	return nil
+}
+
+func (p *Profile) parseCapabilityScopes(data json.RawMessage) error {
+	configs, err := byName(data, func(c wireCapabilityConfig) string { return c.Name })
+	for _, capability := range slices.Sorted(maps.Keys(configs)) {
+		for _, c := range configs[capability] {
+			if len(c.Scopes) == 0 {
+				p.addScope(Scope{Name: capability, Optional: !c.Required})
+			}
+			for _, permission := range c.Scopes {
+				p.addScope(Scope{Name: capability + ":" + permission, Optional: !c.Required})
+			}
+		}
+	}
+	return err
+}
+
+func (p *Profile) addScope(s Scope) {
+	if CapabilityOf(s.Name) == "" {
+		p.warn("%q is not a UCP scope and is ignored; a scope looks like dev.ucp.shopping.order:read", s.Name)
+		return
+	}
+	p.Linking.Scopes = append(p.Linking.Scopes, s)
+}
+
+// plainText reads a description: an object with a plain member, or just a string.
+func plainText(data json.RawMessage) string {
+	var description struct{ Plain string }
+	if json.Unmarshal(data, &description) != nil && json.Unmarshal(data, &description.Plain) != nil {
+		return ""
+	}
+	return description.Plain
+}

@@ -1,0 +1,178 @@
+package platform
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"sync"
+	"time"
+)
+
+// margin is how long before its expiry a token is replaced.
+const margin = 10 * time.Second
+
+// A Link is a buyer's tokens from one issuer. It marshals as JSON, and is as
+// secret as a password.
+type Link struct {
+	Issuer string `json:"issuer"`
+	// Business is set if the tokens are a business's own. Any others are a
+	// provider's, and are never sent to a business.
+	Business bool `json:"business,omitempty"`
+	// Via is the provider through which a business's token was chained, and is
+	// empty for one from direct OAuth.
+	Via          string    `json:"via,omitempty"`
+	AccessToken  string    `json:"access_token"`
+	RefreshToken string    `json:"refresh_token,omitempty"`
+	Expiry       time.Time `json:"expiry"`
+	// Scopes were granted, and Refused were asked for and not granted.
+	Scopes  []string `json:"scopes,omitempty"`
+	Refused []string `json:"refused,omitempty"`
+	// Spent is set once the business has turned the access token down.
+	Spent bool `json:"spent,omitempty"`
+}
+
+func (l Link) fresh() bool { return !l.Spent && time.Until(l.Expiry) > margin }
+
+// answers reports whether every one of the scopes was asked for when the link was made.
+func (l Link) answers(scopes []string) bool { return len(without(scopes, l.Scopes, l.Refused)) == 0 }
+
+// with returns the link with the tokens from a reply.
+func (l Link) with(r *reply, asked []string) Link {
+	l.AccessToken, l.Expiry, l.Scopes = r.AccessToken, time.Now().Add(seconds(r.ExpiresIn, time.Hour)), r.scopes(asked)
+	l.Refused, l.Spent = without(union(l.Refused, asked), l.Scopes), false
+	if r.RefreshToken != "" {
+		l.RefreshToken = r.RefreshToken
+	}
+	return l
+}
+
+// BuyerOptions connect a [Buyer] to the platform's storage.
+type BuyerOptions struct {
+	// Links are those that were last saved.
+	Links []Link
+	// Save is called with all the links after each change, and must not use the
+	// Buyer. Refresh tokens rotate, so a platform that restarts needs this.
+	Save func([]Link) error
+}
+
+// A Buyer holds one buyer's links. It is safe for concurrent use.
+type Buyer struct {
+	p    *Platform
+	save func([]Link) error
+
+	mu    sync.Mutex
+	links []Link
+
+	refreshing sync.Mutex
+}
+
+// Buyer returns a Buyer. Keep one for each person, rather than one for each request.
+func (p *Platform) Buyer(opts BuyerOptions) *Buyer {
+	return &Buyer{p: p, save: opts.Save, links: slices.Clone(opts.Links)}
+}
+
+// Links returns the buyer's links.
+func (b *Buyer) Links() []Link {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Clone(b.links)
+}
+
+// find returns the newest link that matches.
+func (b *Buyer) find(match func(Link) bool) (Link, bool) {
+	for _, l := range slices.Backward(b.Links()) {
+		if match(l) {
+			return l, true
+		}
+	}
+	return Link{}, false
+}
+
+// linkedAt matches the link that the buyer made at an issuer, by signing in there.
+func linkedAt(issuer string, business bool) func(Link) bool {
+	return func(l Link) bool { return l.Issuer == issuer && l.Business == business && l.Via == "" }
+}
+
+// replace drops the links that match, and chained ones that have expired, and adds others.
+func (b *Buyer) replace(match func(Link) bool, add ...Link) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.links = append(slices.DeleteFunc(b.links, func(l Link) bool { return match(l) || l.Via != "" && time.Now().After(l.Expiry) }), add...)
+	if b.save == nil {
+		return nil
+	}
+	if err := b.save(slices.Clone(b.links)); err != nil {
+		return fmt.Errorf("platform: save the links: %w", err)
+	}
+	return nil
+}
+
+func holding(token string) func(Link) bool {
+	return func(l Link) bool { return l.AccessToken == token }
+}
+
+var errUnlinked = errors.New("platform: the link has ended")
+
+// refresh replaces a link's access token, unless another goroutine just has.
+func (b *Buyer) refresh(ctx context.Context, s *server, stale Link) (Link, error) {
+	b.refreshing.Lock()
+	defer b.refreshing.Unlock()
+	same := linkedAt(stale.Issuer, stale.Business)
+	l, ok := b.find(same)
+	switch {
+	case !ok:
+		return l, errUnlinked
+	case l.AccessToken != stale.AccessToken:
+		return l, nil
+	case l.RefreshToken == "":
+		return l, errors.Join(errUnlinked, b.replace(same))
+	}
+	r, err := s.token(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {l.RefreshToken}})
+	if refusedWith(err, "invalid_grant") {
+		return l, errors.Join(errUnlinked, b.replace(same))
+	} else if err != nil {
+		return l, err
+	}
+	l = l.with(r, l.Scopes)
+	return l, b.replace(same, l)
+}
+
+// Unlink revokes and forgets the buyer's tokens from an issuer. For a provider,
+// that includes every business's token that was chained through it, since
+// revoking at one layer does not reach the other. A link whose revocation
+// fails is kept, so that Unlink can be called again.
+func (b *Buyer) Unlink(ctx context.Context, issuer string) (err error) {
+	b.refreshing.Lock()
+	defer b.refreshing.Unlock()
+	for _, l := range b.Links() {
+		if l.Issuer == issuer || l.Via == issuer {
+			err = errors.Join(err, b.revoke(ctx, l))
+		}
+	}
+	return err
+}
+
+func (b *Buyer) revoke(ctx context.Context, l Link) error {
+	s, err := b.p.discover(ctx, l.Issuer, !l.Business)
+	if err != nil {
+		return err
+	}
+	if s.RevocationEndpoint == "" {
+		return fmt.Errorf("platform: %s has no revocation endpoint", l.Issuer)
+	}
+	for _, token := range without([]string{l.RefreshToken, l.AccessToken}, []string{""}) {
+		if _, err := s.post(ctx, s.RevocationEndpoint, url.Values{"token": {token}}); err != nil {
+			return err
+		}
+	}
+	return b.replace(holding(l.AccessToken))
+}
+
+func without(list []string, others ...[]string) []string {
+	all := slices.Concat(others...)
+	return slices.DeleteFunc(slices.Clone(list), func(s string) bool { return slices.Contains(all, s) })
+}
+
+func union(a, b []string) []string { return slices.Concat(a, without(b, a)) }

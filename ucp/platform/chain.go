@@ -1,0 +1,179 @@
+package platform
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/ucp"
+)
+
+const tokenTypeJWT = "urn:ietf:params:oauth:token-type:jwt" //nolint:gosec // A name, not a credential.
+
+// A trip is one attempt to get a token from a business.
+type trip struct {
+	buyer    *Buyer
+	business *ucp.Business
+	to       *server
+	// scopes are wanted. The needed ones must be granted, and the refused ones are not asked for.
+	scopes          []ucp.Scope
+	needed, refused []string
+}
+
+func (t *trip) asked() (names []string) {
+	for _, s := range t.scopes {
+		names = append(names, s.Name)
+	}
+	return without(names, t.refused)
+}
+
+// chain goes through the first usable provider that the buyer has linked, or
+// says what the buyer could link.
+func (t *trip) chain(ctx context.Context) (Link, error) {
+	if unknown := without(t.asked(), t.to.Scopes); len(unknown) > 0 && t.to.Scopes != nil {
+		return Link{}, fmt.Errorf("platform: the profile of %s has scopes that its metadata does not support: %q", t.business.Site, unknown)
+	}
+	providers, cause := t.providers(ctx)
+	var requests []Request
+	for _, from := range providers {
+		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked {
+			l, err := t.through(ctx, from, upstream)
+			// A business that refuses the grant, as for a missing claim, may take another's or ask the buyer itself.
+			if cause = err; refusedWith(err, "invalid_grant") {
+				continue
+			} else if !errors.Is(err, errUnlinked) {
+				return l, err
+			}
+		}
+		request := t.request(from)
+		request.Businesses = []string{t.to.Issuer}
+		requests = append(requests, request)
+	}
+	if t.to.AuthorizationEndpoint != "" {
+		direct := t.request(t.to)
+		held, _ := t.buyer.find(linkedAt(t.to.Issuer, true))
+		direct.Direct, direct.Scopes = true, union(held.Scopes, direct.Scopes)
+		requests = append(requests, direct)
+	}
+	if len(requests) == 0 {
+		return Link{}, cmp.Or(cause, fmt.Errorf("platform: %s lists no usable provider and offers no direct OAuth", t.business.Site))
+	}
+	return Link{}, &LinkError{requests, cause}
+}
+
+// providers returns those that the business lists and the platform can use,
+// and why any that it has credentials for could not be reached.
+func (t *trip) providers(ctx context.Context) (usable []*server, failure error) {
+	p, linking := t.buyer.p, t.business.Profile.Linking
+	if !slices.Contains(t.to.GrantTypes, ucp.GrantTypeJWTBearer) {
+		return nil, nil
+	}
+	servers := map[string]*server{}
+	for _, listed := range linking.Select(t.to.Issuer, nil) {
+		if _, known := p.cfg.Credentials(listed.AuthURL); !known {
+			continue
+		}
+		m, err := p.cfg.Resolver.Metadata(ctx, listed.AuthURL, linking.Form)
+		if err == nil && slices.Contains(m.GrantTypes, ucp.GrantTypeTokenExchange) {
+			servers[listed.AuthURL], err = p.server(m, true)
+		}
+		failure = errors.Join(failure, err)
+	}
+	for _, listed := range linking.Select(t.to.Issuer, func(listed ucp.Provider, claim string) bool {
+		s := servers[listed.AuthURL]
+		return s != nil && (s.Claims == nil || slices.Contains(s.Claims, claim))
+	}) {
+		if s := servers[listed.AuthURL]; s != nil && !slices.Contains(usable, s) {
+			usable = append(usable, s)
+		}
+	}
+	return usable, failure
+}
+
+// request asks a server for the scopes, and for a sign-in that meets all their policies.
+func (t *trip) request(at *server) Request {
+	r := Request{Issuer: at.Issuer, Scopes: t.asked()}
+	// The acr values of ucp-idp, weakest first. Any other counts as stronger.
+	rank := func(acr string) int { return cmp.Or(slices.Index([]string{"", "1", "2", "phr"}, acr)+1, 5) }
+	var strongest string
+	for _, s := range t.scopes {
+		if slices.Contains(t.refused, s.Name) {
+			continue
+		}
+		if s.MaxAge > 0 && (r.MaxAge == 0 || s.MaxAge < r.MaxAge) {
+			r.MaxAge = s.MaxAge
+		}
+		if rank(s.MinACR) > rank(strongest) {
+			strongest = s.MinACR
+		}
+		if s.RequireMFA && rank("2") > rank(strongest) && slices.Contains(at.ACRValues, "2") {
+			strongest = "2"
+		}
+	}
+	if strongest != "" {
+		r.ACRValues = []string{strongest}
+	}
+	return r
+}
+
+// through exchanges the provider's token for a grant, and presents the grant.
+func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, error) {
+	asked := t.asked()
+	grant, err := t.exchange(ctx, from, upstream, t.request(from))
+	if errors.Is(err, ErrDenied) && len(asked) > 1 && len(t.needed) == 0 {
+		// The buyer may have unticked just some scopes. Asking for none gets what was approved.
+		if approved, again := t.exchange(ctx, from, upstream, Request{}); again == nil && len(without(asked, approved.scopes(asked))) < len(asked) {
+			grant, err = approved, nil
+		}
+	}
+	if err != nil {
+		return Link{}, err
+	}
+	held := without(asked, grant.scopes(asked))
+	r, err := t.to.token(ctx, url.Values{
+		"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {grant.AccessToken}, "scope": {strings.Join(without(asked, held), " ")},
+	})
+	if page := t.to.showable(cmp.Or(r.ContinueURL, r.ErrorURI)); err != nil && page != "" && (r.ContinueURL != "" || r.Error == "invalid_grant") {
+		return Link{}, &OnboardingError{page}
+	} else if err != nil {
+		return Link{}, err
+	}
+	r.RefreshToken = "" // It would outlast the buyer's consent at the provider.
+	l := Link{Issuer: t.to.Issuer, Business: true, Via: from.Issuer, Refused: union(t.refused, held)}.with(r, without(asked, held))
+	return l, t.buyer.replace(holding(l.AccessToken), l)
+}
+
+func (t *trip) exchange(ctx context.Context, from *server, upstream Link, req Request) (*reply, error) {
+	form := req.params()
+	form.Set("grant_type", ucp.GrantTypeTokenExchange)
+	form.Set("subject_token_type", "urn:ietf:params:oauth:token-type:access_token")
+	form.Set("requested_token_type", tokenTypeJWT)
+	form.Set("resource", t.to.Issuer)
+	var r *reply
+	var err error
+	for try := range 2 {
+		// The second try is for a token that ended early, which RFC 8693 calls invalid_request.
+		if try > 0 || !upstream.fresh() {
+			if upstream, err = t.buyer.refresh(ctx, from, upstream); err != nil {
+				return nil, err
+			}
+		}
+		form.Set("subject_token", upstream.AccessToken)
+		r, err = from.token(ctx, form)
+		if r.Error != "invalid_request" && r.Error != "invalid_grant" || upstream.RefreshToken == "" {
+			break
+		}
+	}
+	if page := from.showable(cmp.Or(r.InteractionURI, r.ErrorURI)); r.Error == "interaction_required" && page != "" {
+		return nil, &ConsentError{page, seconds(r.Interval, defaultInterval), time.Now().Add(seconds(r.ExpiresIn, 10*time.Minute))}
+	}
+	if err == nil && r.IssuedType != tokenTypeJWT { // It could be the provider's own access token.
+		err = fmt.Errorf("platform: %s issued a %q in place of a grant", from.Issuer, r.IssuedType)
+	}
+	return r, err
+}
