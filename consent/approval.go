@@ -25,6 +25,8 @@ func (*Pending) Error() string { return "the buyer has yet to approve this reque
 type need struct {
 	consent bool
 	scopes  []string
+	// all is set for a first consent that names no scope.
+	all bool
 	// demand is set if the sign-in is too old or too weak.
 	demand *storage.Demand
 }
@@ -34,7 +36,7 @@ func needOf(r Request, x *storage.Exchange) need {
 	if !n.consent {
 		n.scopes = missing(x.Consent, x.Business, r.Scopes)
 	} else if len(r.Scopes) == 0 {
-		n.scopes = x.Business.Scopes
+		n.scopes, n.all = x.Business.Scopes, true
 	}
 	if _, ok := signInFor(r.Demand, x); !ok {
 		n.demand = &storage.Demand{MaxAge: r.Demand.MaxAge, ACR: r.Demand.ACR, Asked: x.Now}
@@ -64,6 +66,9 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 		if changed, a.Scopes = true, union(a.Scopes, n.scopes); len(a.Scopes) > MaxScopes {
 			a.Scopes = n.scopes
 		}
+	}
+	if n.all && !a.All {
+		changed, a.All = true, true
 	}
 	if n.demand == nil {
 		return a, changed
@@ -104,7 +109,7 @@ func (s *Service) Question(ctx context.Context, by *storage.Session, id string) 
 	if err != nil {
 		return nil, err
 	}
-	q := &Question{Client: st.Client, Offer: offer(rel, rel.Approval.Scopes, st.Now), Time: st.Now}
+	q := &Question{Client: st.Client, Offer: offer(rel, rel.Approval.Scopes, rel.Approval.All, st.Now), Time: st.Now}
 	for _, d := range rel.Approval.Demands {
 		q.StepUp, q.Unmet = true, max(q.Unmet, shortfall(d, by.SignIn, st.Now))
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage"
+	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 const codeLife = time.Minute
@@ -44,9 +45,9 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 		Client: st.Client, Own: options(own, nil, own), Blocked: st.Blocked,
 		Unmet: shortfall(a.Demand, by.SignIn, st.Now), Settled: settled(a, st),
 	}
-	wish := wishOf(a, st)
+	wish := wishOf(a)
 	for _, rel := range st.Relations {
-		p.Offers = append(p.Offers, offer(rel, wish, st.Now))
+		p.Offers = append(p.Offers, offer(rel, wish, len(wish) == 0, st.Now))
 	}
 	if st.Link != nil && !p.Settled {
 		o, err := s.store.Overview(ctx, by.Buyer)
@@ -62,12 +63,9 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 	return p, nil
 }
 
-// wishOf returns the requested scopes that some named business knows.
-func wishOf(a *storage.Authorization, st *storage.LinkState) (wish []string) {
-	for _, rel := range st.Relations {
-		wish = union(wish, declared(rel.Business, without(a.Scopes, OpenIDScopes())))
-	}
-	return wish
+// wishOf returns the requested UCP scopes, which are a wish for the named businesses.
+func wishOf(a *storage.Authorization) []string {
+	return filter(a.Scopes, func(scope string) bool { return ucp.CapabilityOf(scope) != "" })
 }
 
 // settled reports whether the page can be skipped. It never can for a public
@@ -76,7 +74,7 @@ func settled(a *storage.Authorization, st *storage.LinkState) bool {
 	if st.Link == nil || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
 		return false
 	}
-	wish := wishOf(a, st)
+	wish := wishOf(a)
 	return len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) == 0 &&
 		!slices.ContainsFunc(st.Relations, func(rel storage.Relation) bool {
 			return !Live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, declared(rel.Business, wish))) > 0
@@ -166,7 +164,7 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 	if change.Link != nil {
 		link = change.Link
 	}
-	held, wished := union(without(OpenIDScopes(), claimScopes), link.Scopes), wishOf(a, st)
+	held, wished := union(without(OpenIDScopes(), claimScopes), link.Scopes), wishOf(a)
 	for _, rel := range st.Relations {
 		c, wish := rel.Consent, declared(rel.Business, wished)
 		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
@@ -180,12 +178,12 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 }
 
 // Deny refuses an authorization. It leaves what the link already holds, and
-// declines the businesses that it would have added.
+// declines what it would have added.
 func (s *Service) Deny(ctx context.Context, by *storage.Session, id string) error {
-	return s.store.AnswerAuthorization(ctx, by, id, func(_ *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, _ error) {
+	return s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, _ error) {
 		for _, rel := range st.Relations {
-			if st.Link != nil && !Live(rel.Consent, rel.Business, st.Now) {
-				change.Consents = append(change.Consents, declineBusiness(st, rel))
+			if st.Link != nil {
+				change.Consents = append(change.Consents, declineMore(st, rel, declared(rel.Business, wishOf(a)), false))
 			}
 		}
 		return change, nil

@@ -41,7 +41,7 @@ func (s *Service) Offers(ctx context.Context, by *storage.Session, platform stor
 	}
 	offers := make([]Offer, len(st.Relations))
 	for i, rel := range st.Relations {
-		if offers[i] = offer(rel, nil, st.Now); offers[i].Held != nil {
+		if offers[i] = offer(rel, nil, true, st.Now); offers[i].Held != nil {
 			for j, claim := range offers[i].Claims {
 				offers[i].Claims[j].Ticked = slices.Contains(rel.Consent.Claims, claim.Name)
 			}
@@ -50,22 +50,19 @@ func (s *Service) Offers(ctx context.Context, by *storage.Session, platform stor
 	return st.Client, offers, nil
 }
 
-// Give stores the allowed choices as a linked platform's consents. With
-// heldOnly it changes live consents and revives none.
-func (s *Service) Give(ctx context.Context, by *storage.Session, platform storage.ClientID, choices []Choice, heldOnly bool) error {
+// Give stores the allowed choices as a linked platform's consents. Nobody asked
+// for them, so what is unticked does not count as declined.
+func (s *Service) Give(ctx context.Context, by *storage.Session, platform storage.ClientID, choices []Choice) error {
 	choices = filter(choices, func(c Choice) bool { return c.Allow })
 	ids := make([]storage.BusinessID, len(choices))
 	for i, c := range choices {
-		ids[i] = c.Business
+		ids[i], choices[i].Asked = c.Business, nil
 	}
 	return s.store.ChangeLink(ctx, by, platform, ids, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
 		if len(st.Relations) < len(ids) {
 			return change, ErrChanged
 		}
 		for i, rel := range st.Relations {
-			if heldOnly && !Live(rel.Consent, rel.Business, st.Now) {
-				return change, ErrChanged
-			}
 			c, err := give(st, rel, choices[i])
 			if err != nil {
 				return change, err

@@ -8,7 +8,7 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// ErrChanged means that a business moved or was blocked after the page was shown.
+// ErrChanged means that a business moved, or was withdrawn or blocked, after the page was shown.
 var ErrChanged = errors.New("the business changed after the page was shown")
 
 // An Option is one tick box.
@@ -35,9 +35,11 @@ type Offer struct {
 // A Choice is the buyer's answer to an [Offer].
 type Choice struct {
 	Business storage.BusinessID
-	// Epoch and Asked repeat what the page showed: the business's epoch, and
-	// the scopes that were asked for. Those that come back unticked are declined.
+	// Epoch, Held and Asked repeat what the page showed: the business's epoch,
+	// whether it had a live consent, and the scopes that started ticked. Those
+	// that come back unticked are declined.
 	Epoch int
+	Held  bool
 	Asked []string
 
 	Allow  bool
@@ -49,16 +51,16 @@ type Choice struct {
 }
 
 // offer ticks what the buyer has already given, the wanted scopes and the
-// required claims. A first request that wants nothing in particular wants all.
-func offer(rel storage.Relation, wanted []string, now time.Time) Offer {
+// required claims. With all, it ticks every scope of a first consent.
+func offer(rel storage.Relation, wanted []string, all bool, now time.Time) Offer {
 	b, o := rel.Business, Offer{Business: rel.Business, Blocked: rel.Blocked}
 	var claims, scopes []string
-	full := len(wanted) == 0
+	full := all
 	if Live(rel.Consent, b, now) {
 		o.Held, claims, wanted = rel.Consent, rel.Consent.Claims, missing(rel.Consent, b, wanted)
 		scopes, full = Approved(rel.Consent, b)
-	} else if len(wanted) == 0 {
-		wanted = b.Scopes
+	} else if all {
+		wanted = union(wanted, b.Scopes)
 	}
 	o.Claims = options(claimNames, claims, required(b))
 	if len(b.Scopes) > 0 {
@@ -89,6 +91,8 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 	c.Given, c.Epoch = st.Now, b.Epoch
 	if Live(rel.Consent, b, st.Now) {
 		c.Given, c.Ends = rel.Consent.Given, rel.Consent.Ends
+	} else if choice.Held {
+		return nil, ErrChanged
 	}
 	if choice.Ends != nil {
 		c.Ends = *choice.Ends

@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/go-jose/go-jose/v4"
+
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -34,6 +36,9 @@ type keyring struct {
 	Sealing  []byte `json:"sealing"`
 	// Signing is in order of creation, which for each algorithm is the order of use.
 	Signing []*signingKey `json:"signing"`
+	// Former holds the public halves of the last few RS256 keys to leave the
+	// JWKS, since clients keep ID tokens for hints long after they expire.
+	Former []jose.JSONWebKey `json:"former,omitempty"`
 }
 
 // Open opens a store's keyring. It makes one only for a store that has none.

@@ -17,6 +17,8 @@ const (
 	// tailTime is how long a key stays published after its last signature.
 	// Nothing that the IdP signs lives longer.
 	tailTime = 2 * time.Hour
+	// maxFormer bounds the keys that are kept to verify hints.
+	maxFormer = 8
 )
 
 // Info describes a signing key.
@@ -143,8 +145,21 @@ func (k *keyring) tend(now time.Time) error {
 		oldest := k.active(alg, now.Add(-tailTime))
 		for k.active(alg, time.Time{}) != oldest {
 			i := slices.Index(k.Signing, k.active(alg, time.Time{}))
-			k.Signing = slices.Delete(k.Signing, i, i+1)
+			if err := k.drop(i); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+func (k *keyring) drop(i int) error {
+	key := k.Signing[i]
+	k.Signing = slices.Delete(k.Signing, i, i+1)
+	if key.Algorithm != RS256 {
+		return nil
+	}
+	err := key.prepare()
+	k.Former = append(k.Former[max(0, len(k.Former)+1-maxFormer):], key.public)
+	return err
 }

@@ -11,6 +11,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -101,16 +102,16 @@ func (r *Ring) Sign(alg, typ string, claims any) (string, error) {
 	return signed.CompactSerialize()
 }
 
-// Verify decodes the claims of a JWT that one of the published keys signed. It
+// Verify decodes the claims of a JWT that a published or a former key signed. It
 // checks none of the claims.
 func (r *Ring) Verify(token string, claims any) error {
 	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{ES256, RS256})
 	if err != nil {
 		return err
 	}
-	for _, key := range r.state.Load().Signing {
-		if key.ID == signed.Signatures[0].Header.KeyID {
-			payload, err := signed.Verify(key.public)
+	for _, key := range slices.Concat(r.published(), r.state.Load().Former) {
+		if key.KeyID == signed.Signatures[0].Header.KeyID {
+			payload, err := signed.Verify(key)
 			if err != nil {
 				return err
 			}
@@ -122,9 +123,12 @@ func (r *Ring) Verify(token string, claims any) error {
 
 // JWKS returns the public keys as a JSON Web Key Set.
 func (r *Ring) JWKS() ([]byte, error) {
-	var set jose.JSONWebKeySet
+	return json.Marshal(jose.JSONWebKeySet{Keys: r.published()})
+}
+
+func (r *Ring) published() (public []jose.JSONWebKey) {
 	for _, key := range r.state.Load().Signing {
-		set.Keys = append(set.Keys, key.public)
+		public = append(public, key.public)
 	}
-	return json.Marshal(set)
+	return public
 }

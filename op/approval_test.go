@@ -7,6 +7,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	"github.com/ucpidp/ucp-idp/internal/registry"
 )
 
 func TestApprovalRecoversFromMissingConsent(t *testing.T) {
@@ -109,4 +110,12 @@ func TestMovedBusinessLosesItsConsentsAndOpenPages(t *testing.T) {
 	moved := Operate[admin.Business](s.IdP, "PATCH", "/businesses/"+string(s.A.ID), map[string]any{"issuer": "https://new.example", "end_consents": true})
 	page.Press("Allow").Says("Something changed")
 	s.Exchange(moved).Approval()
+}
+
+func TestLaterRequestDoesNotNarrowAnApproval(t *testing.T) {
+	s := NewScene(t)
+	open := s.Business("Open", "https://open.example", func(in *registry.BusinessInput) { in.Scopes = nil })
+	s.Exchange(open).Approval()
+	s.Buyer.Approve(s.Exchange(open, "scope", Read).Approval())
+	Equal(t, "scope", s.Exchange(open).Grant()["scope"], nil)
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/server"
@@ -92,7 +93,7 @@ func TestOnePageCoversSeveralBusinesses(t *testing.T) {
 func TestAnswerCannotAddABusinessThatWasNotAskedFor(t *testing.T) {
 	s := NewScene(t)
 	form := s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Form("Allow")
-	s.Buyer.Submit(form.Set("shown", string(s.B.ID)+" 0", "business", string(s.B.ID))).Code()
+	s.Buyer.Submit(form.Set("shown", string(s.B.ID)+" 0 false", "business", string(s.B.ID))).Code()
 	s.Exchange(s.B).Approval()
 }
 
@@ -217,4 +218,43 @@ func TestAuthorizationIsAnsweredOnce(t *testing.T) {
 	page := s.Buyer.Open(s.Platform.AuthURL("prompt", "consent"))
 	page.Press("Allow").Code()
 	Equal(t, "second answer", page.Press("Allow").Status, 404)
+}
+
+func TestOnlyTheScopesAskedForStartTicked(t *testing.T) {
+	s := NewScene(t)
+	for scope, want := range map[string][]string{
+		"openid groups": {Read, Manage, Checkout}, Manage + " groups": {Manage}, "dev.ucp.shopping.cart:manage": nil,
+	} {
+		form := s.Buyer.Open(s.Platform.AuthURL("resource", s.B.Issuer, "scope", scope, "acr_values", "gold")).Form("Allow")
+		Equal(t, "ticked for "+scope, form.Values["scope."+string(s.B.ID)], want)
+	}
+}
+
+func TestDenyingOrUntickingDeclinesTheScopes(t *testing.T) {
+	s := NewScene(t)
+	s.Buyer.Open(s.Platform.AuthURL("resource", s.A.Issuer, "scope", Manage)).Press("Don’t allow").Refused("access_denied")
+	s.Exchange(s.A, "scope", Read).OK()
+	s.Buyer.Submit(s.Buyer.Open(s.Platform.AuthURL("resource", s.A.Issuer, "scope", Checkout)).Form("Allow").Untick("scope."+string(s.A.ID), Read)).Code()
+	s.Buyer.Withdraw(s.A)
+	s.Exchange(s.A, "scope", Manage).Refused(400, "access_denied")
+	s.Exchange(s.A, "scope", Read).Refused(400, "access_denied")
+}
+
+func TestOpenPageIsOvertakenByAWithdrawalOrARemovedRedirectURI(t *testing.T) {
+	s := NewScene(t)
+	page := s.Buyer.Open(s.Platform.AuthURL("resource", s.A.Issuer, "resource", s.B.Issuer))
+	s.Buyer.Withdraw(s.A)
+	page = page.Press("Allow").Says("Something changed")
+	s.Patch("platforms", s.Platform.ID, "redirect_uris", []string{Callback + "2"})
+	Equal(t, "status", page.Press("Allow").Status, 404)
+	s.Exchange(s.A).Approval()
+}
+
+func TestIDTokenHintOutlivesItsKey(t *testing.T) {
+	s := NewScene(t)
+	Operate[admin.None](s.IdP, "POST", "/keys/rotation", nil)
+	s.Advance(3 * time.Hour)
+	s.Maintain()
+	Lacks(t, s.Get("/oauth/jwks").Body, Header(s.Tokens.String("id_token"))["kid"].(string))
+	s.Buyer.Open(s.Platform.AuthURL("prompt", "none", "id_token_hint", s.Tokens.String("id_token"))).Code()
 }

@@ -7,10 +7,12 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/acr"
 	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/internal/secret"
 )
@@ -74,7 +76,9 @@ func parseExchange(form url.Values) (req consent.Request, err error) {
 		return req, err
 	}
 	req.Scopes = slices.DeleteFunc(req.Scopes, func(scope string) bool { return slices.Contains(openIDScopes, scope) })
-	req.Demand, err = parseDemand(form)
+	if req.Demand, err = parseDemand(form); err == nil && form.Has("acr_values") && req.Demand.ACR == "" {
+		err = invalidRequest("acr_values must hold one of %s", strings.Join(acr.All(), ", "))
+	}
 	return req, err
 }
 

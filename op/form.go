@@ -95,7 +95,8 @@ func parseScopes(param string) (scopes []string, _ error) {
 	return scopes, nil
 }
 
-// parseDemand reads max_age and acr_values.
+// parseDemand reads max_age and acr_values. Unknown acr values are no error, as
+// OpenID Connect Core §15.1 demands for an authorization.
 func parseDemand(form url.Values) (d storage.Demand, _ error) {
 	if form.Has("max_age") {
 		seconds, err := strconv.ParseInt(form.Get("max_age"), 10, 64)
@@ -105,9 +106,7 @@ func parseDemand(form url.Values) (d storage.Demand, _ error) {
 		d.MaxAge = &seconds
 	}
 	if form.Has("acr_values") {
-		if d.ACR = acr.Weakest(strings.Fields(form.Get("acr_values"))); d.ACR == "" {
-			return d, invalidRequest("acr_values must hold one of %s", strings.Join(acr.All(), ", "))
-		}
+		d.ACR = acr.Weakest(strings.Fields(form.Get("acr_values")))
 	}
 	return d, nil
 }

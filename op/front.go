@@ -54,6 +54,9 @@ func (s *server) front(e endpoint, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Cache-Control", "no-store")
+		if !e.public {
+			h.Set("Pragma", "no-cache") // RFC 6749 §5.1.
+		}
 		if !e.browser {
 			// Open to every origin, which is safe because nothing here reads a cookie.
 			h.Set("Access-Control-Allow-Origin", "*")

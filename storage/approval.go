@@ -13,6 +13,8 @@ type Approval struct {
 	// ID is the last part of its link. Only its buyer can use it.
 	ID     string   `json:"id"`
 	Scopes []string `json:"scopes,omitempty"`
+	// All is set if the platform named no scope, and so asks for all that there is.
+	All bool `json:"all_scopes,omitempty"`
 	// Demands holds the sign-in that each token family is waiting for.
 	Demands map[FamilyID]Demand `json:"demands,omitempty"`
 	Expires time.Time           `json:"expires"`

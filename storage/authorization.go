@@ -3,6 +3,8 @@ package storage
 import (
 	"context"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/redirect"
 )
 
 // An Authorization is a client's request to be linked, waiting for the buyer.
@@ -44,9 +46,13 @@ type Authorization struct {
 // IsDevice reports whether the request came by the device grant.
 func (a *Authorization) IsDevice() bool { return a.DeviceCode != "" }
 
-// open passes on a request that a buyer can still answer.
+// open passes on a request that a buyer can still answer, and whose redirect
+// URI the operator has not removed since.
 func (tx *tx) open(a *Authorization) (*Authorization, error) {
 	if a == nil || a.Pushed || a.Answered || a.IsDevice() && !tx.now.Before(a.Deadline) {
+		return nil, ErrNotFound
+	}
+	if c := tx.client(a.Client); c == nil || c.Disabled || !a.IsDevice() && !redirect.Match(c.RedirectURIs, a.RedirectURI) {
 		return nil, ErrNotFound
 	}
 	return a, nil

@@ -39,7 +39,7 @@ func newWorld(t *testing.T) *world {
 	w.session = &storage.Session{Digest: "session", Buyer: buyer, Expires: w.Now().Add(24 * time.Hour)}
 	Check(t, w.AddBuyer(t.Context(), &storage.Buyer{ID: buyer, Email: "Ada@example.com"}, "hash"))
 	Check(t, w.StartSession(t.Context(), w.session, 0, ""))
-	Check(t, w.AddClient(t.Context(), &storage.Client{ID: platform, Name: "Scout"}))
+	Check(t, w.AddClient(t.Context(), &storage.Client{ID: platform, Name: "Scout", RedirectURIs: []string{Callback}}))
 	Check(t, w.AddBusiness(t.Context(), &storage.Business{ID: business, Issuer: "https://a.example", Name: "Alder"}))
 	Check(t, w.allow(w.request("first"), "code"))
 	return w
@@ -53,7 +53,7 @@ func (w *world) reopen() {
 }
 
 func (w *world) request(id string) string {
-	Check(w.t, w.AddAuthorization(w.t.Context(), &storage.Authorization{ID: id, Client: platform, Expires: w.Now().Add(time.Hour)}))
+	Check(w.t, w.AddAuthorization(w.t.Context(), &storage.Authorization{ID: id, Client: platform, RedirectURI: Callback, Expires: w.Now().Add(time.Hour)}))
 	return id
 }
 

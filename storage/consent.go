@@ -49,7 +49,7 @@ func (tx *tx) putConsent(c *Consent, detail string) {
 	switch {
 	case c.Given.IsZero() && stood:
 		entry.Kind = ConsentWithdrawn
-	case c.Given.IsZero() && len(c.Declines) > 0:
+	case c.Given.IsZero() && len(c.Declines) > 0 && c.Declines[0].Time.Equal(tx.now):
 		entry.Kind = ConsentDeclined
 	case c.Given.IsZero():
 		return
@@ -69,9 +69,17 @@ func (s *Store) Withdraw(ctx context.Context, by *Session, client ClientID, busi
 		if links.get(tx, string(b.ID), string(client)) == nil || businesses.get(tx, string(business)) == nil {
 			return ErrNotFound
 		}
-		tx.putConsent(&Consent{Buyer: b.ID, Client: client, Business: business}, "")
+		tx.withdraw(b.ID, client, business)
 		return nil
 	})
+}
+
+func (tx *tx) withdraw(buyer BuyerID, client ClientID, business BusinessID) {
+	marker := &Consent{Buyer: buyer, Client: client, Business: business}
+	if old := consents.get(tx, consents.KeyOf(marker)...); old != nil {
+		marker.Declines = old.Declines
+	}
+	tx.putConsent(marker, "")
 }
 
 // WithdrawEverywhere ends the buyer's consents for a business on every
@@ -89,7 +97,7 @@ func (tx *tx) withdrawEverywhere(buyer BuyerID, business BusinessID) error {
 		case c != nil && c.Business == business:
 			tx.endLink(l)
 		case l.Standing != nil || consents.get(tx, string(buyer), string(l.Client), string(business)) != nil:
-			tx.putConsent(&Consent{Buyer: buyer, Client: l.Client, Business: business}, "")
+			tx.withdraw(buyer, l.Client, business)
 		default:
 			approvals.clear(tx, under(string(buyer), string(l.Client), string(business)))
 		}

@@ -119,7 +119,7 @@ func (p *pages) changeAccount(v *page.Visit) (err error) {
 		err = page.Status(http.StatusBadRequest)
 	}
 	if err == nil || errors.Is(err, storage.ErrNotFound) { // What is not there gives no access either.
-		v.Redirect("/account", "done", action, "q", v.Field("q"), "platform", v.Field("platform"), "page", v.Field("page"))
+		v.Confirm(action, "/account", "q", v.Field("q"), "platform", v.Field("platform"), "page", v.Field("page"))
 		return nil
 	}
 	return err

@@ -41,6 +41,6 @@ func (p *pages) answerApproval(v *page.Visit) error {
 	if v.Field("next") == "" {
 		return v.Render(http.StatusOK, answeredPage(choice.Allow))
 	}
-	v.Redirect(next(v), "done", map[bool]string{true: "allowed", false: "declined"}[choice.Allow])
+	v.Confirm(map[bool]string{true: "allowed", false: "declined"}[choice.Allow], next(v))
 	return nil
 }

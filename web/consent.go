@@ -83,7 +83,7 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 // askAgain shows a page afresh if the answer to it was overtaken by events.
 func askAgain(v *page.Visit, err error) error {
 	if errors.Is(err, consent.ErrChanged) || errors.Is(err, consent.ErrSignInUnmet) || errors.Is(err, consent.ErrMustAsk) {
-		v.Redirect(v.Route(), "done", "outdated")
+		v.Confirm("outdated", v.Route())
 		return nil
 	}
 	return err

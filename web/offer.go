@@ -14,16 +14,13 @@ import (
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
+// maxOffersForm has room for the tick boxes of 50 businesses with 100 scopes each.
+const maxOffersForm = 1 << 20
+
 // shown records in the form what the page showed for a business: its id, its
-// epoch and the scopes that were asked for. The answer is held to that.
+// epoch, whether it had a consent, and the scopes that started ticked.
 func shown(o consent.Offer) string {
-	record := fmt.Sprint(o.Business.ID, " ", o.Business.Epoch)
-	for _, scope := range o.Scopes {
-		if scope.Asked {
-			record += " " + scope.Name
-		}
-	}
-	return record
+	return fmt.Sprintf("%s %d %t %s", o.Business.ID, o.Business.Epoch, o.Held != nil, strings.Join(ticked(o.Scopes), " "))
 }
 
 // fieldOf names one business's tick boxes of a kind.
@@ -38,7 +35,7 @@ func readChoices(form url.Values) ([]consent.Choice, error) {
 	var choices []consent.Choice
 	for _, record := range form["shown"] {
 		parts := strings.Fields(record)
-		if len(parts) < 2 || len(parts) > 2+consent.MaxScopes {
+		if len(parts) < 3 || len(parts) > 3+2*consent.MaxScopes {
 			return nil, bad
 		}
 		id := storage.BusinessID(parts[0])
@@ -48,7 +45,7 @@ func readChoices(form url.Values) ([]consent.Choice, error) {
 			return nil, bad
 		}
 		choices = append(choices, consent.Choice{
-			Business: id, Epoch: epoch, Asked: parts[2:], Allow: slices.Contains(form["business"], parts[0]),
+			Business: id, Epoch: epoch, Held: parts[2] == "true", Asked: parts[3:], Allow: slices.Contains(form["business"], parts[0]),
 			Scopes: scopes, Claims: form[fieldOf("claim", id)], Full: form.Has(fieldOf("full", id)),
 		})
 	}

@@ -100,7 +100,7 @@ func (p *pages) signOut(v *page.Visit) error {
 	if v.Field("next") != "" {
 		v.Redirect("/signin", "next", next(v))
 	} else {
-		v.Redirect("/", "done", "signed-out")
+		v.Confirm("signed-out", "/")
 	}
 	return nil
 }

@@ -128,7 +128,12 @@ func TestGuessingIsThrottledAndLocksNobodyOut(t *testing.T) {
 	for network := 2; network <= 5; network++ {
 		guess(network)
 	}
-	from(idp, owner.Email, 6).SignIn(Password).Says("Too many attempts")
+	stranger := from(idp, owner.Email, 6) // The account's allowance is used up, and only the reserves are left.
+	for _, words := range []string{"do not match", "do not match", "Too many attempts"} {
+		stranger.SignIn("a wrong guess").Says(words)
+	}
+	from(idp, owner.Email, 7).SignIn(Password).At("/account")
+	owner.Browser.Header = stranger.Browser.Header
 	owner.SignIn(Password).At("/account") // A browser that has signed in before has its own allowance.
 	idp.Advance(time.Minute)
 	from(idp, owner.Email, 6).SignIn(Password).At("/account")
@@ -140,4 +145,10 @@ func TestForwardedAddressCountsOnlyFromATrustedProxy(t *testing.T) {
 		from(idp, "ada@example.com", network).SignIn("wrong").Says("do not match")
 	}
 	from(idp, "ada@example.com", 99).SignIn("wrong").Says("Too many attempts")
+}
+
+func TestLinkCannotClaimThatSomethingWasDone(t *testing.T) {
+	s := NewScene(t)
+	confirmed := s.Buyer.Open("/account").Press("Withdraw").Says("Withdrawn").URL.String()
+	s.SignUp("bo@example.com").Open(confirmed).At("/account").Omits("Withdrawn")
 }

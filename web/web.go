@@ -41,7 +41,6 @@ func Mount(cfg Config) {
 		"GET /signout":       p.showSignOut,
 		"POST /signout":      p.signOut,
 		"GET /consent/{id}":  p.showConsent,
-		"POST /consent/{id}": signedIn(p.answerConsent),
 		"GET /approve/{id}":  signedIn(p.showApproval),
 		"POST /approve/{id}": signedIn(p.answerApproval),
 		"GET /account":       signedIn(p.showAccount),
@@ -49,6 +48,7 @@ func Mount(cfg Config) {
 	} {
 		cfg.Site.Handle(pattern, handle)
 	}
+	cfg.Site.HandleLarge("POST /consent/{id}", maxOffersForm, signedIn(p.answerConsent))
 }
 
 // signedIn sends a visitor to sign in first.

@@ -42,7 +42,7 @@ func scopeWords(scope string, b *storage.Business) (words string, known bool) {
 	if b != nil {
 		words = b.Descriptions[scope]
 	}
-	return cmp.Or(words, "Something else, which the business calls"), false
+	return cmp.Or(words, "Something else, named"), false
 }
 
 // claimWords words a claim, or the OpenID scope that asks for it, and gives its present value.
@@ -311,7 +311,7 @@ func done() templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = page.Notice(doneWords[page.Typed(ctx, "done")]).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = page.Notice(doneWords[page.Confirmed(ctx)]).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

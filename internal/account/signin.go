@@ -13,7 +13,7 @@ import (
 func (s *Service) SignIn(ctx context.Context, from Origin, email, password string) (*Proof, error) {
 	email = text.Line(email)
 	var a *storage.Account
-	err := s.guess(ctx, s.passwordAllowances(from, email), func() (wrong bool, err error) {
+	err := s.guessPassword(ctx, from, email, func() (wrong bool, err error) {
 		var hash string
 		if a, err = s.Store.AccountByEmail(ctx, email); err == nil {
 			hash = a.Credentials.Password

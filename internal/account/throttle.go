@@ -3,6 +3,7 @@ package account
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -29,21 +30,23 @@ func (s *Service) Badge(b *storage.Buyer) string {
 	return nonce + "." + s.Keys.Derive("badge", nonce, b.EmailKey)
 }
 
-// passwordAllowances limits guesses at one account from one network, at one
-// account from anywhere, and at all accounts from one network.
+// guessPassword limits guesses at one account from one network, at all accounts
+// from one network, and at one account from anywhere.
 //
-// Strangers can use up the second, so a browser with a badge has an allowance
-// of its own instead, which nobody else can touch.
-func (s *Service) passwordAllowances(from Origin, email string) []storage.Allowance {
+// Strangers can use up the last. So every network keeps a small reserve for each
+// account, and a browser with a badge has an allowance that nobody else can touch.
+func (s *Service) guessPassword(ctx context.Context, from Origin, email string, check func() (wrong bool, err error)) error {
 	email = strings.ToLower(email)
 	if nonce, mac, _ := strings.Cut(from.Badge, "."); secret.Equal(mac, s.Keys.Derive("badge", nonce, email)) {
-		return []storage.Allowance{s.allowance(10, time.Minute, "password by badge", nonce)}
+		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by badge", nonce))
 	}
-	return []storage.Allowance{
-		s.allowance(10, 5*time.Minute, "password by pair", from.Network, email),
-		s.allowance(50, time.Minute, "password by account", email),
-		s.allowance(100, 5*time.Second, "password by network", from.Network),
+	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
+	network := s.allowance(100, 5*time.Second, "password by network", from.Network)
+	err := s.guess(ctx, check, pair, network, s.allowance(50, time.Minute, "password by account", email))
+	if _, throttled := errors.AsType[*Throttled](err); throttled {
+		return s.guess(ctx, check, pair, network, s.allowance(2, time.Hour, "password reserve", from.Network, email))
 	}
+	return err
 }
 
 // allowance is stored under a keyed hash, so that it names no address.
@@ -61,7 +64,7 @@ func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) 
 
 // guess charges for an attempt before it is checked, so that parallel guesses
 // gain nothing, and gives the charge back unless it was wrong.
-func (s *Service) guess(ctx context.Context, allowances []storage.Allowance, check func() (wrong bool, err error)) error {
+func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error), allowances ...storage.Allowance) error {
 	if err := s.attempt(ctx, allowances...); err != nil {
 		return err
 	}

@@ -48,7 +48,7 @@ func (c businessAddCmd) Run(e *env) error {
 type businessUpdateCmd struct {
 	One         one[businesses] `embed:""`
 	Flags       businessFlags   `embed:""`
-	EndConsents bool            `help:"Confirm a move to an issuer on another origin, which ends every consent for the business."`
+	EndConsents bool            `help:"End every consent for the business. A move to an issuer on another origin needs this."`
 }
 
 func (c businessUpdateCmd) Run(e *env) error {

@@ -33,15 +33,18 @@ type commands struct {
 	Business businessCmds `cmd:"" help:"Manage the merchants that accept grants."`
 	Buyer    buyerCmds    `cmd:"" help:"Manage buyers' accounts."`
 	Keys     keysCmds     `cmd:"" help:"Manage the signing keys."`
+	Check    checkCmd     `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
+	Demo     demoCmd      `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
 	Health   healthCmd    `cmd:"" help:"Exit 0 if the server on this data folder is ready."`
 	Version  versionCmd   `cmd:"" help:"Print the version."`
 }
 
 type globals struct {
-	Data          string `env:"IDP_DATA" default:"./data" placeholder:"DIR" help:"The data folder (default: ${default})."`
-	MasterKeyFile string `env:"IDP_MASTER_KEY_FILE" placeholder:"FILE" help:"The master key (default: master.key in the data folder). IDP_MASTER_KEY may hold the key itself."`
-	JSON          bool   `env:"IDP_JSON" help:"Print results as JSON."`
-	LogLevel      string `env:"IDP_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" placeholder:"LEVEL" help:"One of ${enum} (default: ${default})."`
+	Data          string   `env:"IDP_DATA" default:"./data" placeholder:"DIR" help:"The data folder (default: ${default})."`
+	MasterKeyFile string   `env:"IDP_MASTER_KEY_FILE" placeholder:"FILE" help:"The master key (default: master.key in the data folder). IDP_MASTER_KEY may hold the key itself."`
+	AllowNetwork  networks `env:"IDP_ALLOW_NETWORK" placeholder:"CIDR" help:"A private range that outbound requests may reach. Repeatable."`
+	JSON          bool     `env:"IDP_JSON" help:"Print results as JSON."`
+	LogLevel      string   `env:"IDP_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" placeholder:"LEVEL" help:"One of ${enum} (default: ${default})."`
 }
 
 // An env is what a command runs in.

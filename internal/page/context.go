@@ -2,6 +2,7 @@ package page
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/a-h/templ"
@@ -45,3 +46,12 @@ func Now(ctx context.Context) time.Time { return visit(ctx).site.now() }
 
 // Asset returns the link to a static file.
 func Asset(ctx context.Context, name string) string { return visit(ctx).site.assets[name] }
+
+// Confirmed returns the step that [Visit.Confirm] passed on, if any.
+func Confirmed(ctx context.Context) string {
+	v := visit(ctx)
+	if step, _, _ := strings.Cut(v.Field("done"), "."); v.Field("done") == v.receipt(step) {
+		return step
+	}
+	return ""
+}

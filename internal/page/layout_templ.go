@@ -424,7 +424,7 @@ func problemWords(status int) (title, advice string) {
 	case http.StatusForbidden:
 		return "That did not go through", "The page was out of date, or your browser did not send its cookie. Go back, reload the page and try again."
 	case http.StatusRequestEntityTooLarge:
-		return "That was too much at once", "A form can send 64 KiB at most. Go back and send less."
+		return "That was too much at once", "A form can send 64 KiB at most, and a list of businesses 1 MiB. Go back and send less."
 	case http.StatusTooManyRequests:
 		return "Too many requests", "Wait a moment and try again."
 	case http.StatusServiceUnavailable:

@@ -58,12 +58,15 @@ type Visit struct {
 
 // Handle adds a page. The pattern is a method and a route, as in "GET /account".
 // A post reaches the handler only with this browser's CSRF token.
-func (s *Site) Handle(pattern string, handle func(*Visit) error) {
+func (s *Site) Handle(pattern string, handle func(*Visit) error) { s.HandleLarge(pattern, 0, handle) }
+
+// HandleLarge is Handle for a form that a signed-in browser may send with up to maxBody bytes.
+func (s *Site) HandleLarge(pattern string, maxBody int64, handle func(*Visit) error) {
 	method, route, _ := strings.Cut(pattern, " ")
 	s.mux.HandleFunc(method+" "+s.Issuer.Path(route), func(w http.ResponseWriter, r *http.Request) {
 		v := &Visit{W: w, R: r, site: s}
 		w.Header().Set("Cache-Control", "no-store")
-		err := v.admit()
+		err := v.admit(maxBody)
 		if err == nil {
 			err = handle(v)
 		}
@@ -78,9 +81,12 @@ type Status int
 
 func (s Status) Error() string { return http.StatusText(int(s)) }
 
-func (v *Visit) admit() (err error) {
+func (v *Visit) admit(maxBody int64) (err error) {
 	if v.Browser, err = v.site.cookies.Load(v.W, v.R); err != nil {
 		return err
+	}
+	if maxBody > 0 && v.Session != nil {
+		request.LimitBody(v.W, v.R, maxBody)
 	}
 	err = v.R.ParseForm()
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
@@ -161,6 +167,14 @@ func (v *Visit) Render(status int, page templ.Component) error {
 func (v *Visit) Redirect(route string, query ...string) {
 	v.Leave(v.site.Issuer.Path(Route(route, query...)))
 }
+
+// Confirm redirects to a page that confirms a step. Only this browser is shown
+// the confirmation, so that no link can claim that something was done.
+func (v *Visit) Confirm(step, route string, query ...string) {
+	v.Redirect(route, append(query, "done", v.receipt(step))...)
+}
+
+func (v *Visit) receipt(step string) string { return step + "." + secret.Digest(v.CSRF() + step)[:8] }
 
 // Leave sends the browser to a URL. The status keeps a form from being posted there again.
 func (v *Visit) Leave(location string) {

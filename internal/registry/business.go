@@ -36,7 +36,7 @@ type BusinessInput struct {
 	RequiredClaims *[]string `json:"required_claims,omitempty"`
 	Algorithm      *string   `json:"algorithm,omitempty"`
 	Disabled       *bool     `json:"disabled,omitempty"`
-	// EndConsents confirms a move to an issuer on another origin.
+	// EndConsents ends every consent for the business. A move to an issuer on another origin needs it.
 	EndConsents bool `json:"end_consents,omitempty"`
 }
 
@@ -97,10 +97,10 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if _, err := issuer.Check(b.Issuer); err != nil {
 		return invalid("issuer", "%q %v", text.Clip(b.Issuer, 100), err)
 	}
-	if before != "" && originOf(before) != originOf(b.Issuer) {
-		if !in.EndConsents {
-			return invalid("issuer", "is on another origin than %s, so moving there ends every buyer's consent for this business; confirm with --end-consents", before)
-		}
+	if before != "" && originOf(before) != originOf(b.Issuer) && !in.EndConsents {
+		return invalid("issuer", "is on another origin than %s, so moving there ends every buyer's consent for this business; confirm with --end-consents", before)
+	}
+	if before != "" && in.EndConsents {
 		b.Epoch++
 	}
 	if b.Name, err = cleanName(b.Name); err != nil {

@@ -4,6 +4,7 @@ package request
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -23,6 +24,8 @@ type Info struct {
 	// Exchange is set for a token exchange by an authenticated client.
 	Exchange bool
 	Err      error
+
+	body io.ReadCloser
 }
 
 type key struct{}
@@ -40,10 +43,10 @@ func From(ctx context.Context) *Info {
 	return &Info{}
 }
 
-// Network names the client for rate limits: its IPv4 address, or its IPv6 /64,
-// since one subscriber has all of that.
+// Network names the client for rate limits: its IPv4 address, or its IPv6 /56,
+// since one subscriber may have all of that.
 func (i *Info) Network() string {
-	if network, err := i.Addr.Prefix(64); err == nil && i.Addr.Is6() {
+	if network, err := i.Addr.Prefix(56); err == nil && i.Addr.Is6() {
 		return network.String()
 	}
 	return i.Addr.String()
@@ -72,4 +75,13 @@ func parseAddr(s string) netip.Addr {
 	}
 	addr, _ := netip.ParseAddr(s) // The zero address stands for one that cannot be read.
 	return addr.Unmap()
+}
+
+// LimitBody caps a request's body. Before any of it is read, a later call can raise the cap.
+func LimitBody(w http.ResponseWriter, r *http.Request, bytes int64) {
+	info := From(r.Context())
+	if info.body == nil {
+		info.body = r.Body
+	}
+	r.Body = http.MaxBytesReader(w, info.body, bytes)
 }

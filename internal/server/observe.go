@@ -30,7 +30,7 @@ func (s *Server) observe(next http.Handler) http.Handler {
 			Addr: request.ClientAddr(r, s.cfg.TrustedProxies),
 		}}
 		r = r.WithContext(request.With(r.Context(), &out.info))
-		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+		request.LimitBody(w, r, maxBody)
 		w.Header().Set("X-Request-Id", out.info.ID)
 		if s.issuer.HTTPS() && !s.issuer.Loopback() {
 			w.Header().Set("Strict-Transport-Security", "max-age=31536000")
