@@ -92,8 +92,8 @@ type Answer struct {
 type Outcome struct {
 	// Code is for the client's redirect URI. A device has its own.
 	Code string
-	// NewLink is set if the buyer had not linked the client before.
-	NewLink bool
+	// Linked is the client, if the buyer had not linked it before.
+	Linked *storage.Client
 }
 
 // Allow stores the link and the consents, and makes the code. With a nil answer
@@ -113,7 +113,9 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 		case !settled(a, st):
 			return change, ErrMustAsk
 		}
-		out.NewLink = st.Link == nil
+		if out.Linked = nil; st.Link == nil {
+			out.Linked = st.Client
+		}
 		change.Code = &storage.Code{
 			Digest: secret.Digest(out.Code), Buyer: st.Buyer.ID, Client: a.Client, Scopes: granted(a, st, change),
 			SignIn: by.SignIn, RedirectURI: a.RedirectURI, Challenge: a.Challenge, Nonce: a.Nonce,

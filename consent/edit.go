@@ -73,11 +73,16 @@ func (s *Service) Give(ctx context.Context, by *storage.Session, platform storag
 	})
 }
 
-// NarrowLink keeps, of what a client may know about the buyer for itself, only these OpenID scopes.
-func (s *Service) NarrowLink(ctx context.Context, by *storage.Session, client storage.ClientID, keep []string) error {
+// OwnOptions returns the tick boxes for what a linked client knows about the buyer for itself.
+func OwnOptions(l *storage.Link) []Option { return options(l.Scopes, l.Scopes, nil) }
+
+// EditLink keeps, of what a client knows for itself, only these OpenID scopes,
+// and gives or, with nil, ends its standing consent. The consents that a
+// standing one has already led to stay as they are.
+func (s *Service) EditLink(ctx context.Context, by *storage.Session, client storage.ClientID, own []string, standing *storage.Standing) error {
 	return s.store.ChangeLink(ctx, by, client, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
 		link := *st.Link
-		link.Scopes = intersect(link.Scopes, keep)
+		link.Scopes, link.Standing = intersect(link.Scopes, own), s.cleanStanding(st, standing)
 		return storage.LinkChange{Link: &link}, nil
 	})
 }

@@ -1,7 +1,6 @@
 package consent
 
 import (
-	"context"
 	"slices"
 	"strings"
 
@@ -34,16 +33,6 @@ func (s *Service) Standing(l *storage.Link) *storage.Standing {
 		return nil
 	}
 	return l.Standing
-}
-
-// SetStanding gives or, with nil, ends a platform's standing consent. The
-// consents that it has already led to stay as they are.
-func (s *Service) SetStanding(ctx context.Context, by *storage.Session, platform storage.ClientID, standing *storage.Standing) error {
-	return s.store.ChangeLink(ctx, by, platform, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
-		link := *st.Link
-		link.Standing = s.cleanStanding(st, standing)
-		return storage.LinkChange{Link: &link}, nil
-	})
 }
 
 func (s *Service) cleanStanding(st *storage.LinkState, ticked *storage.Standing) *storage.Standing {

@@ -120,7 +120,7 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 // with the change, it ends every session, token family, code and approval, so
 // that whoever else had the account keeps nothing.
 //
-// If the change proves the account's first address, somebody else may have
+// If the change proves the address for the first time, somebody else may have
 // registered it, and so all its links, blocks and activity go too.
 func (s *Store) RecoverAccount(ctx context.Context, ticket string, change AccountChange) (*Account, error) {
 	return writing(ctx, s, func(tx *tx) (*Account, error) {
@@ -135,8 +135,9 @@ func (s *Store) RecoverAccount(ctx context.Context, ticket string, change Accoun
 		b.Generation++
 		tx.endAccess(b.ID)
 		return tx.changeAccount(b, func(a *Account) (ActivityKind, error) {
+			proved := b.EmailVerified
 			kind, err := change(a)
-			if b.EmailVerified && !b.EverVerified {
+			if b.EmailVerified && !proved {
 				own := under(string(b.ID))
 				for _, l := range links.scan(tx, own) {
 					tx.endLink(l)

@@ -16,13 +16,11 @@ type Buyer struct {
 	ID            BuyerID `json:"id"`
 	Email         string  `json:"email"`
 	EmailVerified bool    `json:"email_verified,omitempty"`
-	// EverVerified stays set when a proved address is replaced by an unproved one.
-	EverVerified bool    `json:"ever_verified,omitempty"`
-	Name         string  `json:"name,omitempty"`
-	Phone        string  `json:"phone,omitempty"`
-	Address      Address `json:"address,omitzero"`
-	Operator     bool    `json:"operator,omitempty"`
-	Disabled     bool    `json:"disabled,omitempty"`
+	Name          string  `json:"name,omitempty"`
+	Phone         string  `json:"phone,omitempty"`
+	Address       Address `json:"address,omitzero"`
+	Operator      bool    `json:"operator,omitempty"`
+	Disabled      bool    `json:"disabled,omitempty"`
 	// Generation rises when the password is replaced or the account recovered,
 	// which voids any sign-in that began before.
 	Generation int       `json:"generation,omitempty"`
@@ -44,7 +42,7 @@ type Address struct {
 func emailKey(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
 
 func (tx *tx) putBuyer(b *Buyer) error {
-	b.EmailKey, b.EverVerified = emailKey(b.Email), b.EverVerified || b.EmailVerified
+	b.EmailKey = emailKey(b.Email)
 	if other := buyers.first(tx, "email_key", b.EmailKey); other != nil && other.ID != b.ID {
 		return ErrExists
 	}

@@ -44,7 +44,7 @@ func TestPlatformPageInPlainHTTP(t *testing.T) {
 	shop := s.Shop("Cedar")
 	s.Buyer.Approve(s.Exchange(shop.Business).Approval())
 	sh := newShell(t, []string{
-		"SITE=" + shop.URL, "ID=" + s.Platform.ID, "SECRET=" + s.Platform.Secret, "REFRESH=" + s.Tokens.Refresh(),
+		"SITE=" + shop.URL, "IDP=" + s.Issuer, "ID=" + s.Platform.ID, "SECRET=" + s.Platform.Secret, "REFRESH=" + s.Tokens.Refresh(),
 		"SHOP_ID=" + ShopClient, "SHOP_SECRET=" + url.QueryEscape(ShopSecret),
 	}, "/orders", "/read")
 	steps := blocks(t, "docs/platform.md", "In plain HTTP", "sh")

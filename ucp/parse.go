@@ -12,6 +12,9 @@ import (
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
 
+// maxListed bounds the scopes and the providers that a business can make a reader handle.
+const maxListed = 1000
+
 // misnamed is a name for identity linking that profiles use by mistake.
 const misnamed = "dev.ucp.shopping.identity_linking"
 
@@ -82,6 +85,9 @@ func ParseProfile(data []byte) (*Profile, error) {
 		latest := slices.MaxFunc(versions, func(a, b wireEntry) int { return strings.Compare(a.Version, b.Version) })
 		if err := p.parseLinking(latest.Config); err != nil {
 			return nil, fmt.Errorf("ucp: the profile's %s: %w", IdentityLinking, err)
+		}
+		if max(len(p.Linking.Scopes), len(p.Linking.Providers)) > maxListed {
+			return nil, fmt.Errorf("ucp: the profile has more than %d scopes or providers", maxListed)
 		}
 	} else if len(entries[misnamed]) > 0 {
 		p.warn("%s is not a capability; the name is %s", misnamed, IdentityLinking)

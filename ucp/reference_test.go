@@ -62,6 +62,8 @@ func (dir schemaFolder) Load(address string) (any, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The proposal refers to this definition at a place where its own schemas no longer have it.
+	data = bytes.ReplaceAll(data, []byte("../ucp.json#/$defs/reverse_domain_name"), []byte("../shopping/types/reverse_domain_name.json"))
 	return jsonschema.UnmarshalJSON(bytes.NewReader(data))
 }
 

@@ -171,5 +171,8 @@ func (r *Resolver) Metadata(ctx context.Context, issuer string, form Form) (*Met
 	if m.Issuer != issuer {
 		return nil, &IssuerError{issuer, m.Issuer}
 	}
+	if len(m.Scopes) > maxListed {
+		return nil, fmt.Errorf("ucp: the metadata of %s has more than %d scopes", issuer, maxListed)
+	}
 	return &m, nil
 }

@@ -23,7 +23,7 @@ func TestMetadataFallsBackOnlyOn404(t *testing.T) {
 
 	hangUp := http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 	for cause, answer := range map[string]any{
-		"500": 500, "403": 403, "410": 410, "redirects": 302, "not JSON": "<html>", "EOF": hangUp,
+		"500": 500, "403": 403, "410": 410, "redirects": 302, "not JSON": "<html>", "more than 1000": ucp.Metadata{Issuer: issuer, Scopes: make([]string, 1001)}, "EOF": hangUp,
 		"only in the final slash": ucp.Metadata{Issuer: issuer + "/"}, `says "https://other.example"`: ucp.Metadata{Issuer: "https://other.example"},
 	} {
 		_, err := resolver().Metadata(t.Context(), site.Set(inserted, answer).URL+"/auth", ucp.Proposal)

@@ -38,6 +38,8 @@ type platformView struct {
 	client   *storage.Client
 	link     *storage.Link
 	standing *storage.Standing
+	// changeable is set if the link has settings of its own.
+	changeable bool
 	// holdings is one page of the consents that match the search, of which there are matches.
 	holdings             []consent.Holding
 	lastUsed             map[storage.BusinessID]time.Time
@@ -71,6 +73,7 @@ func (p *pages) showAccount(v *page.Visit) error {
 	for _, l := range o.Links {
 		if client := o.Clients[l.Client]; client.IsPlatform() {
 			view := platformView{client: client, link: l, standing: p.Consents.Standing(l), lastUsed: lastUsed(uses, client.ID)}
+			view.changeable = len(l.Scopes) > 0 || p.Consents.StandingEnabled()
 			view.choosePage(v, holdings)
 			c.platforms = append(c.platforms, view)
 		} else {
@@ -106,7 +109,7 @@ func lastUsed(uses []*storage.Use, client storage.ClientID) map[storage.Business
 	return last
 }
 
-// changeAccount takes the buttons that end access.
+// changeAccount takes the buttons that end or block access.
 func (p *pages) changeAccount(v *page.Visit) (err error) {
 	ctx, action := v.Context(), v.Field("action")
 	client, business := storage.ClientID(v.Field("platform")), storage.BusinessID(v.Field("business"))
@@ -115,6 +118,12 @@ func (p *pages) changeAccount(v *page.Visit) (err error) {
 		err = p.Store.Withdraw(ctx, v.Session, client, business)
 	case "disconnect":
 		err = p.Store.Disconnect(ctx, v.Session, client)
+	case "withdraw-everywhere":
+		err = p.Store.WithdrawEverywhere(ctx, v.Session, business)
+	case "block":
+		err = p.Store.Block(ctx, v.Session, business)
+	case "unblock":
+		err = p.Store.Unblock(ctx, v.Session, business)
 	default:
 		err = page.Status(http.StatusBadRequest)
 	}

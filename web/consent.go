@@ -77,6 +77,9 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 	if err != nil {
 		return askAgain(v, err)
 	}
+	if outcome.Linked != nil {
+		p.Accounts.TellLinked(v.Buyer, outcome.Linked)
+	}
 	return p.answerClient(v, a, url.Values{"code": {outcome.Code}})
 }
 

@@ -12,11 +12,13 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/page"
 )
 
-// showFault shows a form again for an error that the buyer can do something
-// about, and passes any other error on.
+// showFault shows a form: for the first time if err is nil, or again if the
+// buyer can do something about it. It passes any other error on.
 func showFault(v *page.Visit, err error, form templ.Component) error {
 	status := http.StatusUnprocessableEntity
-	if throttled, ok := errors.AsType[*account.Throttled](err); ok {
+	if err == nil {
+		status = http.StatusOK
+	} else if throttled, ok := errors.AsType[*account.Throttled](err); ok {
 		status = http.StatusTooManyRequests
 		v.W.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(throttled.Wait.Seconds()))))
 	} else if errors.Is(err, account.ErrBusy) {

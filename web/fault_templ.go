@@ -32,6 +32,13 @@ var faults = []fault{
 	{account.ErrPasswordLong, "password", "Use at most 1,024 characters."},
 	{account.ErrWrong, "password", "This email address and password do not match."},
 	{text.ErrLong, "name", "Use at most 200 characters."},
+	{account.ErrCode, "code", "That code is not right, or it has been used."},
+	{account.ErrPhone, "phone", "Enter digits with the country code, such as +44 20 7946 0000."},
+	{account.ErrAddressLong, "street", "Use at most 200 characters in each part of the address."},
+	{errEndDate, "ends", "Choose today or a later day, as year-month-day."},
+	{account.ErrExpired, "", "This has expired, or was tried too often. Start again."},
+	{account.ErrPasskey, "", "That passkey was not accepted. It may have been removed from the account."},
+	{account.ErrManyPasskeys, "", "An account can have 20 passkeys. Remove one first."},
 	{account.ErrDisabled, "", "This account has been disabled by the people who run this service."},
 	{account.ErrBusy, "", "We are very busy. Try again in a few seconds."},
 }

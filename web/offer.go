@@ -81,3 +81,17 @@ func ticked(options []consent.Option) (names []string) {
 	}
 	return names
 }
+
+// keepTicks sets the offers' tick boxes as a form that must be shown again had them.
+func keepTicks(offers []consent.Offer, form url.Values) {
+	for _, o := range offers {
+		for kind, options := range map[string][]consent.Option{"scope": o.Scopes, "claim": o.Claims} {
+			for i := range options {
+				options[i].Ticked = slices.Contains(form[fieldOf(kind, o.Business.ID)], options[i].Name)
+			}
+		}
+		if o.Full != nil {
+			o.Full.Ticked = form.Has(fieldOf("full", o.Business.ID))
+		}
+	}
+}

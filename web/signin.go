@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"strings"
 
@@ -19,7 +20,9 @@ type entrance struct {
 	// again is set when a buyer who is signed in must prove it afresh.
 	again      bool
 	signUpOpen bool
-	err        error
+	// passkey is nil where there can be no passkeys.
+	passkey *account.Ceremony
+	err     error
 }
 
 func (p *pages) entrance(v *page.Visit, err error) entrance {
@@ -42,24 +45,57 @@ func (p *pages) showSignIn(v *page.Visit) error {
 		v.Redirect(next(v))
 		return nil
 	}
-	return v.Render(http.StatusOK, signInPage(p.entrance(v, nil)))
+	return p.signInForm(v, nil)
+}
+
+func (p *pages) signInForm(v *page.Visit, fault error) (err error) {
+	e := p.entrance(v, fault)
+	if e.passkey, err = p.Accounts.BeginPasskeySignIn(v.CSRF()); err != nil {
+		return err
+	}
+	return showFault(v, fault, signInPage(e))
 }
 
 func (p *pages) signIn(v *page.Visit) error {
 	proof, err := p.Accounts.SignIn(v.Context(), origin(v), v.Field("email"), v.Field("password"))
+	if needed, ok := errors.AsType[*account.SecondFactorNeeded](err); ok {
+		return v.Render(http.StatusOK, secondFactorPage(needed.Ticket, nil))
+	} else if err != nil {
+		return p.signInForm(v, err)
+	}
+	return p.enter(v, proof)
+}
+
+func (p *pages) signInWithCode(v *page.Visit) error {
+	proof, err := p.Accounts.SecondFactor(v.Context(), v.Field("ticket"), v.Field("code"))
 	if err != nil {
-		return showFault(v, err, signInPage(p.entrance(v, err)))
+		return showFault(v, err, secondFactorPage(v.Field("ticket"), err))
+	}
+	return p.enter(v, proof)
+}
+
+func (p *pages) signInWithPasskey(v *page.Visit) error {
+	proof, err := p.Accounts.PasskeySignIn(v.Context(), v.CSRF(), v.Field("ceremony"), v.Field("credential"))
+	if err != nil {
+		return p.signInForm(v, err)
 	}
 	return p.enter(v, proof)
 }
 
 // enter starts a session and goes on to the next page.
 func (p *pages) enter(v *page.Visit, proof *account.Proof) error {
+	if err := p.startSession(v, proof); err != nil {
+		return err
+	}
+	v.Redirect(next(v))
+	return nil
+}
+
+func (p *pages) startSession(v *page.Visit, proof *account.Proof) error {
 	if err := v.SignIn(proof.Buyer, proof.SignIn, session.Life); err != nil {
 		return err
 	}
 	v.SetBadge(p.Accounts.Badge(proof.Buyer))
-	v.Redirect(next(v))
 	return nil
 }
 
@@ -76,11 +112,31 @@ func (p *pages) signUp(v *page.Visit) error {
 	}
 	r, err := p.Accounts.Prepare(v.Context(), origin(v), v.Field("email"), v.Field("name"), v.Field("password"))
 	var proof *account.Proof
-	if err == nil {
+	var token string
+	if err == nil && p.Accounts.Mail != nil {
+		token, err = p.Accounts.BeginSignUp(v.Context(), origin(v), r)
+	} else if err == nil {
 		proof, err = p.Accounts.Register(v.Context(), r)
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return showFault(v, err, signUpPage(p.entrance(v, err)))
+	case proof == nil:
+		return v.Render(http.StatusOK, mailedCodePage("/signup", token, nil))
+	}
+	return p.enter(v, proof)
+}
+
+func (p *pages) finishSignUp(v *page.Visit) error {
+	if p.SignUpClosed {
+		return p.showSignUp(v)
+	}
+	proof, err := p.Accounts.FinishSignUp(v.Context(), v.Field("ticket"), v.Field("code"))
+	if errors.Is(err, account.ErrEmailTaken) { // Its owner has just finished in another tab.
+		err = account.ErrExpired
+	}
+	if err != nil {
+		return showFault(v, err, mailedCodePage("/signup", v.Field("ticket"), err))
 	}
 	return p.enter(v, proof)
 }

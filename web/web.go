@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"regexp"
 
+	"github.com/a-h/templ"
+
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/page"
@@ -33,22 +35,65 @@ type handler = func(*page.Visit) error
 func Mount(cfg Config) {
 	p := &pages{cfg}
 	for pattern, handle := range map[string]handler{
-		"GET /{$}":           p.home,
-		"GET /signup":        p.showSignUp,
-		"POST /signup":       p.signUp,
-		"GET /signin":        p.showSignIn,
-		"POST /signin":       p.signIn,
-		"GET /signout":       p.showSignOut,
-		"POST /signout":      p.signOut,
+		"GET /{$}":              p.home,
+		"GET /signup":           p.showSignUp,
+		"POST /signup":          p.signUp,
+		"POST /signup/code":     p.finishSignUp,
+		"GET /signin":           p.showSignIn,
+		"POST /signin":          p.signIn,
+		"POST /signin/code":     p.signInWithCode,
+		"POST /signin/passkey":  p.signInWithPasskey,
+		"GET /signout":          p.showSignOut,
+		"POST /signout":         p.signOut,
+		"GET /reset":            p.showReset,
+		"POST /reset":           p.beginReset,
+		"POST /reset/code":      p.confirmReset,
+		"GET /recover/{token}":  p.showRecovery,
+		"POST /recover/{token}": p.recoverAccount,
+
 		"GET /consent/{id}":  p.showConsent,
 		"GET /approve/{id}":  signedIn(p.showApproval),
 		"POST /approve/{id}": signedIn(p.answerApproval),
-		"GET /account":       signedIn(p.showAccount),
-		"POST /account":      signedIn(p.changeAccount),
+
+		"GET /account":                signedIn(p.showAccount),
+		"POST /account":               signedIn(p.changeAccount),
+		"GET /account/consents":       signedIn(p.showOffers),
+		"GET /account/connection":     signedIn(p.showPlatform),
+		"POST /account/connection":    signedIn(p.changePlatform),
+		"GET /account/directory":      signedIn(p.showDirectory),
+		"GET /account/directory/{id}": signedIn(p.showBusiness),
+		"GET /account/activity":       signedIn(p.showActivity),
+
+		"GET /account/security":                signedIn(p.showSecurity),
+		"POST /account/security":               signedIn(p.signOutBrowsers),
+		"GET /account/security/password":       p.fresh(show(passwordPage(nil))),
+		"POST /account/security/password":      p.fresh(p.changePassword),
+		"GET /account/security/passkeys":       p.fresh(p.showAddPasskey),
+		"POST /account/security/passkeys":      p.fresh(p.addPasskey),
+		"GET /account/security/passkeys/{id}":  p.fresh(p.showPasskey),
+		"POST /account/security/passkeys/{id}": p.fresh(p.changePasskey),
+		"GET /account/security/app":            p.fresh(p.showTOTP),
+		"POST /account/security/app":           p.fresh(p.changeTOTP),
+
+		"GET /account/profile":             signedIn(p.showProfile),
+		"GET /account/profile/details":     p.fresh(p.showDetails),
+		"POST /account/profile/details":    p.fresh(p.changeDetails),
+		"GET /account/profile/email":       p.fresh(show(emailPage(nil))),
+		"POST /account/profile/email":      p.fresh(p.changeEmail),
+		"POST /account/profile/email/code": signedIn(p.proveEmail),
+		"GET /account/profile/data":        p.fresh(show(dataPage())),
+		"POST /account/profile/data":       p.fresh(p.export),
+		"GET /account/profile/delete":      p.fresh(show(deletePage())),
+		"POST /account/profile/delete":     p.fresh(p.deleteAccount),
 	} {
 		cfg.Site.Handle(pattern, handle)
 	}
 	cfg.Site.HandleLarge("POST /consent/{id}", maxOffersForm, signedIn(p.answerConsent))
+	cfg.Site.HandleLarge("POST /account/consents", maxOffersForm, signedIn(p.giveConsents))
+}
+
+func show(content templ.Component) handler {
+	return func(v *page.Visit) error { return v.Render(http.StatusOK, content) }
 }
 
 // signedIn sends a visitor to sign in first.

@@ -55,7 +55,7 @@ func claimWords(name string, b *storage.Buyer) (words, value string) {
 	case "phone_number", "phone":
 		return "Phone number", b.Phone
 	}
-	return "Postal address", strings.Trim(b.Address.Street+", "+b.Address.Locality, ", ")
+	return "Postal address", addressLine(b.Address)
 }
 
 func claimList(names []string) string {
@@ -181,7 +181,10 @@ func holdingFacts(h consent.Holding) templ.Component {
 	})
 }
 
-func clientDomain(c *storage.Client) string { return cmp.Or(c.Domain(), "an app on your device") }
+// onDevice stands in for the domain of a platform that has none.
+const onDevice = "an app on your device"
+
+func clientDomain(c *storage.Client) string { return cmp.Or(c.Domain(), onDevice) }
 
 func clientParty(c *storage.Client) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
@@ -225,16 +228,25 @@ func clientName(c *storage.Client) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
+		var templ_7745c5c3_Var8 string
+		templ_7745c5c3_Var8, templ_7745c5c3_Err = templ.JoinStringErrs(" ")
+		if templ_7745c5c3_Err != nil {
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 105, Col: 6}
+		}
+		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var8))
+		if templ_7745c5c3_Err != nil {
+			return templ_7745c5c3_Err
+		}
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "<bdi>")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		var templ_7745c5c3_Var8 string
-		templ_7745c5c3_Var8, templ_7745c5c3_Err = templ.JoinStringErrs(c.Name)
+		var templ_7745c5c3_Var9 string
+		templ_7745c5c3_Var9, templ_7745c5c3_Err = templ.JoinStringErrs(c.Name)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 102, Col: 14}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 105, Col: 21}
 		}
-		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var8))
+		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var9))
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -242,12 +254,12 @@ func clientName(c *storage.Client) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		var templ_7745c5c3_Var9 string
-		templ_7745c5c3_Var9, templ_7745c5c3_Err = templ.JoinStringErrs(clientDomain(c))
+		var templ_7745c5c3_Var10 string
+		templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(clientDomain(c))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 102, Col: 41}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 105, Col: 48}
 		}
-		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var9))
+		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var10))
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -285,12 +297,24 @@ func businessParty(b *storage.Business) templ.Component {
 }
 
 var doneWords = map[string]string{
-	"signed-out": "You are signed out.",
-	"outdated":   "Something changed while the page was open. Look again before you answer.",
-	"withdraw":   "Withdrawn. The platform can no longer introduce you to that business. Access that the business has already given it lasts until it expires or the business ends it.",
-	"disconnect": "Disconnected. It can no longer introduce you or sign you in. Access that a business has already given lasts until it expires or the business ends it.",
-	"allowed":    "Allowed.",
-	"declined":   "Declined. Nothing more was shared.",
+	"signed-out":          "You are signed out.",
+	"outdated":            "Something changed while the page was open. Look again before you answer.",
+	"withdraw":            "Withdrawn. The platform can no longer introduce you to that business. Access that the business has already given it lasts until it expires or the business ends it.",
+	"disconnect":          "Disconnected. It can no longer introduce you or sign you in. Access that a business has already given lasts until it expires or the business ends it.",
+	"withdraw-everywhere": "Withdrawn from every platform. Access that the business has already given lasts until it expires or the business ends it.",
+	"block":               "Blocked. No platform can introduce you to that business or ask for it. Access that it has already given lasts until it expires or it ends it.",
+	"unblock":             "Unblocked. Platforms can ask for that business again.",
+	"choose":              "Tick from 1 to 50 businesses first.",
+	"saved":               "Saved.",
+	"password":            "Your password is changed, and your other browsers are signed out.",
+	"recovered":           "Your password is changed, and all other access has ended. Under Security, remove any passkey that you do not recognise.",
+	"browsers":            "Signed out there.",
+	"passkey-added":       "Passkey added. You can now sign in with it.",
+	"passkey-removed":     "Passkey removed.",
+	"totp-removed":        "The authenticator app is off.",
+	"deleted":             "Your account is deleted.",
+	"allowed":             "Allowed.",
+	"declined":            "Declined. Nothing more was shared.",
 }
 
 // done confirms the step that led to this page.

@@ -5,9 +5,13 @@ package account
 import (
 	"context"
 	"errors"
-	"net/mail"
+	netmail "net/mail"
 	"strings"
 	"time"
+
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/ucpidp/ucp-idp/internal/mail"
 
 	"github.com/ucpidp/ucp-idp/internal/acr"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
@@ -25,6 +29,12 @@ var (
 	ErrPasswordLong  = errors.New("the password is too long")
 	ErrWrong         = errors.New("wrong address or password")
 	ErrDisabled      = errors.New("the account is disabled")
+	ErrCode          = errors.New("wrong code")
+	ErrExpired       = errors.New("the step has expired")
+	ErrPasskey       = errors.New("the passkey was not accepted")
+	ErrManyPasskeys  = errors.New("too many passkeys")
+	ErrPhone         = errors.New("not a phone number")
+	ErrAddressLong   = errors.New("a part of the address is too long")
 	ErrBusy          = errors.New("too many passwords are being checked")
 )
 
@@ -33,16 +43,24 @@ type Config struct {
 	Issuer issuer.Issuer
 	Store  *storage.Store
 	Keys   *keys.Ring
+	// Name is the service's, as buyers know it.
+	Name string
+	// Mail is nil if there is no mail server.
+	Mail *mail.Sender
 }
 
 // A Service applies the rules.
 type Service struct {
 	Config
-	hasher *hasher
+	hasher   *hasher
+	webauthn *webauthn.WebAuthn
 }
 
 // New returns a Service.
-func New(cfg Config) *Service { return &Service{Config: cfg, hasher: newHasher()} }
+func New(cfg Config) (*Service, error) {
+	relyingParty, err := newWebAuthn(cfg)
+	return &Service{cfg, newHasher(), relyingParty}, err
+}
 
 // A Proof shows who a browser's user is. A session can be started from it.
 type Proof struct {
@@ -57,7 +75,7 @@ func (s *Service) proof(b *storage.Buyer, strength string, methods ...string) *P
 // CleanEmail checks an address and strips what surrounds it.
 func CleanEmail(typed string) (string, error) {
 	email := text.Line(typed)
-	parsed, err := mail.ParseAddress(email)
+	parsed, err := netmail.ParseAddress(email)
 	if err != nil || parsed.Address != email || len(email) > 254 || strings.ContainsAny(email, ` "[`) {
 		return "", ErrEmail
 	}

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -8,6 +9,14 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
+
+// SecondFactorNeeded is the error for a right password that is not enough.
+type SecondFactorNeeded struct {
+	// Ticket is for [Service.SecondFactor].
+	Ticket string
+}
+
+func (*SecondFactorNeeded) Error() string { return "the second factor is needed" }
 
 // SignIn checks an address and a password.
 func (s *Service) SignIn(ctx context.Context, from Origin, email, password string) (*Proof, error) {
@@ -30,6 +39,10 @@ func (s *Service) SignIn(ctx context.Context, from Origin, email, password strin
 	}
 	if a.Buyer.Disabled {
 		return nil, ErrDisabled
+	}
+	if a.Credentials.TOTP != "" {
+		token, err := s.issue(ctx, forSecondFactor, ticket{buyer: a.Buyer.ID, Generation: a.Buyer.Generation})
+		return nil, cmp.Or(err, error(&SecondFactorNeeded{token}))
 	}
 	return s.proof(a.Buyer, acr.OneFactor, "pwd"), nil
 }

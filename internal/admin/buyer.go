@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/account"
+	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -67,4 +69,28 @@ func (s *Service) RemoveBuyer(ctx context.Context, name string, _ None) (None, e
 		return None{}, err
 	}
 	return None{}, s.Store.RemoveBuyer(ctx, b.ID)
+}
+
+// A Link signs in whoever has it, once.
+type Link struct {
+	URL     string    `json:"url"`
+	Expires time.Time `json:"expires"`
+}
+
+// RecoveryInput adjusts a recovery link.
+type RecoveryInput struct {
+	ResetFactors bool `json:"reset_factors,omitempty"`
+}
+
+// recoveryLink is for the local command line alone: with it, an operator could act as the buyer.
+func (s *Service) recoveryLink(ctx context.Context, name string, in RecoveryInput) (Link, error) {
+	b, err := s.Buyer(ctx, name, None{})
+	if err != nil {
+		return Link{}, err
+	}
+	if b.Disabled {
+		return Link{}, &registry.Invalid{Field: "buyer", Problem: "is disabled; enable the account first"}
+	}
+	address, err := s.Accounts.RecoveryLink(ctx, b.ID, in.ResetFactors)
+	return Link{address, s.Store.Now().Add(account.TicketLife)}, err
 }

@@ -20,6 +20,7 @@ func (s *Service) operations() []operation {
 		call("GET /buyers/{id}", "Show a buyer", s.Buyer),
 		call("PATCH /buyers/{id}", "Update a buyer", s.UpdateBuyer),
 		call("DELETE /buyers/{id}", "Remove a buyer", s.RemoveBuyer),
+		call("POST /buyers/{id}/recovery-link", "Make a recovery link", s.recoveryLink).locally(),
 
 		call("GET /keys", "List signing keys", s.SigningKeys),
 		call("POST /keys/rotation", "Rotate the signing keys", s.RotateKeys),

@@ -1,6 +1,11 @@
 package cli
 
-import "github.com/ucpidp/ucp-idp/internal/admin"
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/ucpidp/ucp-idp/internal/admin"
+)
 
 type buyers struct{}
 
@@ -10,5 +15,28 @@ func (buyers) columns() []string {
 }
 
 type buyerCmds struct {
-	Common recordCmds[buyers, admin.Buyer] `embed:"" set:"id=The buyer's id or email address."`
+	Recover recoverCmd                      `cmd:"" set:"id=The buyer's id or email address." help:"Print a link with which a buyer chooses a new password. It works once, for 15 minutes."`
+	Common  recordCmds[buyers, admin.Buyer] `embed:"" set:"id=The buyer's id or email address."`
+}
+
+type recoverCmd struct {
+	One          one[buyers] `embed:""`
+	ResetFactors bool        `help:"Also remove the buyer's passkeys and authenticator app, and do not ask for them."`
+}
+
+func (c recoverCmd) Run(e *env) error {
+	return printLink(e, c.One.path()+"/recovery-link", admin.RecoveryInput{ResetFactors: c.ResetFactors})
+}
+
+func printLink(e *env, path string, in any) error {
+	link, err := ask[admin.Link](e, http.MethodPost, path, in)
+	if err != nil {
+		return err
+	}
+	if e.JSON {
+		return e.printJSON(link)
+	}
+	defer e.note("It works once, for 15 minutes, for whoever has it.")
+	_, err = fmt.Fprintln(e.stdout, link.URL)
+	return err
 }

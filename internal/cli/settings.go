@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"fmt"
 	"net/netip"
+	"os"
 	"strings"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/server"
+	"github.com/ucpidp/ucp-idp/internal/text"
 )
 
 // serveCmd holds the server's settings.
@@ -20,6 +24,17 @@ type serveCmd struct {
 
 	RefreshGrace time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
 	KeyRotation  time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
+
+	StandingConsent bool   `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
+	CloseSignup     bool   `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
+	SMTPURL         string `env:"IDP_SMTP_URL" name:"smtp-url" placeholder:"URL" help:"The mail server: smtp://user:password@host:587, which needs STARTTLS off loopback, or smtps://."`
+	MailFrom        string `env:"IDP_MAIL_FROM" placeholder:"ADDRESS" help:"The sender of mail (default: no-reply at the issuer's host)."`
+
+	Name       string `env:"IDP_NAME" default:"UCP IdP" placeholder:"NAME" help:"The name on pages and in mail (default: ${default})."`
+	Logo       string `env:"IDP_LOGO" placeholder:"FILE" help:"A PNG, JPEG, GIF, WebP or SVG image of up to 1 MiB."`
+	Accent     string `env:"IDP_ACCENT" placeholder:"COLOUR" help:"The accent colour, such as #0b6b5d. It is darkened or lightened as far as legibility needs."`
+	TermsURL   string `env:"IDP_TERMS_URL" name:"terms-url" placeholder:"URL" help:"Your terms, linked on every page."`
+	PrivacyURL string `env:"IDP_PRIVACY_URL" name:"privacy-url" placeholder:"URL" help:"Your privacy notice, linked on every page."`
 }
 
 // config checks the settings and turns them into the server's, but for a default issuer.
@@ -27,6 +42,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 	cfg := server.Config{
 		Data: e.data(), Log: e.log, Issuer: strings.TrimSpace(c.Issuer), ConfirmIssuerChange: c.ConfirmIssuerChange,
 		TrustedProxies: c.TrustedProxy.prefixes(), RefreshGrace: c.RefreshGrace, KeyRotation: c.KeyRotation,
+		StandingConsent: c.StandingConsent, SignUpClosed: c.CloseSignup, SMTPURL: c.SMTPURL, MailFrom: c.MailFrom,
 	}
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 {
 		return cfg, usage("--refresh-grace and --key-rotation cannot be negative")
@@ -34,7 +50,36 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 	if _, err := issuer.Parse(cfg.Issuer); err != nil && cfg.Issuer != "" {
 		return cfg, usageError{err}
 	}
-	return cfg, nil
+	var err error
+	cfg.Brand, err = c.brand()
+	return cfg, err
+}
+
+func (c *serveCmd) brand() (b page.Brand, err error) {
+	if b.Name, err = text.Name(c.Name); err != nil {
+		return b, usage("--name %w", err)
+	}
+	b.TermsURL, b.PrivacyURL = strings.TrimSpace(c.TermsURL), strings.TrimSpace(c.PrivacyURL)
+	for _, link := range []string{b.TermsURL, b.PrivacyURL} {
+		if link != "" && !strings.HasPrefix(link, "https://") && !strings.HasPrefix(link, "http://") {
+			return b, usage("--terms-url and --privacy-url must start with https://, and %q does not", link)
+		}
+	}
+	if c.Accent != "" {
+		if b.Accent, err = page.ParseColour(c.Accent); err != nil {
+			return b, usage("--accent: %w", err)
+		}
+	}
+	if c.Logo != "" {
+		content, err := os.ReadFile(c.Logo)
+		if err == nil {
+			b.Logo, err = page.ParseLogo(content)
+		}
+		if err != nil {
+			return b, fmt.Errorf("--logo: %w", err)
+		}
+	}
+	return b, nil
 }
 
 // A network is a range of addresses, or one address.

@@ -2,7 +2,11 @@ package idptest
 
 import (
 	"net/url"
+	"regexp"
 	"strings"
+	"time"
+
+	"github.com/pquerna/otp/totp"
 
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	"github.com/ucpidp/ucp-idp/internal/surf"
@@ -161,4 +165,36 @@ func (p Page) sentBack(code string) url.Values {
 		idp.T.Fatalf("at %s, want the callback with iss, state and error %q: %.500s", p.URL, code, p.Text())
 	}
 	return q
+}
+
+// An App is an authenticator app, with the recovery codes that came with it.
+type App struct {
+	idp           *IdP
+	Seed          string
+	RecoveryCodes []string
+}
+
+// SetUpApp turns the second factor on.
+func (b *Buyer) SetUpApp() *App {
+	b.idp.T.Helper()
+	page := b.Open("/account/security/app")
+	app := &App{idp: b.idp, Seed: regexp.MustCompile(`[A-Z2-7]{32}`).FindString(page.Text())}
+	app.RecoveryCodes = regexp.MustCompile(`[A-Z]{4}-[A-Z]{4}-[A-Z]{4}`).FindAllString(page.Press("Turn on", "code", app.Code()).Text(), -1)
+	Equal(b.idp.T, "recovery codes", len(app.RecoveryCodes), 10)
+	return app
+}
+
+// Code returns the code of the present time step.
+func (a *App) Code() string { return Must(totp.GenerateCode(a.Seed, a.idp.Now())) }
+
+// NextCode moves the server's clock to the next time step, and returns its code.
+func (a *App) NextCode() string {
+	a.idp.Advance(30 * time.Second)
+	return a.Code()
+}
+
+// RecoveryLink does what `idp buyer recover` does.
+func (b *Buyer) RecoveryLink(resetFactors bool) string {
+	b.idp.T.Helper()
+	return Operate[admin.Link](b.idp, "POST", "/buyers/"+b.Email+"/recovery-link", admin.RecoveryInput{ResetFactors: resetFactors}).URL
 }

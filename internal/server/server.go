@@ -18,6 +18,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/mail"
 	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/request"
@@ -43,8 +44,12 @@ type Config struct {
 	TrustedProxies      []netip.Prefix
 	RefreshGrace        time.Duration
 	KeyRotation         time.Duration
-	Brand               page.Brand
-	Log                 zerolog.Logger
+	StandingConsent     bool
+	SignUpClosed        bool
+	// SMTPURL is empty if there is no mail server.
+	SMTPURL, MailFrom string
+	Brand             page.Brand
+	Log               zerolog.Logger
 }
 
 // A Server is an open IdP.
@@ -57,6 +62,7 @@ type Server struct {
 	store    *storage.Store
 	keys     *keys.Ring
 	consents *consent.Service
+	mail     *mail.Sender
 	handler  http.Handler
 }
 
@@ -103,8 +109,16 @@ func (s *Server) wire() error {
 	if err != nil {
 		return err
 	}
-	s.consents = consent.New(s.store, consent.Options{})
-	accounts := account.New(account.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys})
+	s.consents = consent.New(s.store, consent.Options{Standing: cfg.StandingConsent})
+	if cfg.SMTPURL != "" {
+		if s.mail, err = mail.New(mail.Config{URL: cfg.SMTPURL, From: cfg.MailFrom, Name: cfg.Brand.Name, Issuer: s.issuer, Log: cfg.Log}); err != nil {
+			return err
+		}
+	}
+	accounts, err := account.New(account.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, Name: cfg.Brand.Name, Mail: s.mail})
+	if err != nil {
+		return err
+	}
 	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store})
 	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts}
 
@@ -112,7 +126,7 @@ func (s *Server) wire() error {
 		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, Registry: clients,
 		RefreshGrace: cfg.RefreshGrace, ErrorPage: site.Problem,
 	})
-	web.Mount(web.Config{Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents})
+	web.Mount(web.Config{Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, SignUpClosed: cfg.SignUpClosed})
 	s.mountProbes(mux)
 	s.handler = s.observe(mux)
 	return nil
@@ -148,5 +162,8 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.S
 func (s *Server) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
+	if s.mail != nil {
+		s.mail.Close()
+	}
 	return errors.Join(s.consents.FlushUses(ctx), s.store.Close())
 }

@@ -6,8 +6,8 @@
 //
 // UCP also expects every business to offer direct OAuth: the authorization code
 // flow, with the business's own sign-in page. That remains the business's own
-// job. This package does not provide it; [Config.Metadata], [Config.OtherGrants]
-// and [Server.Issue] are where it joins in.
+// job. This package does not provide it; [Config.Metadata], [Config.OtherGrants],
+// [Config.OtherTokens] and [Server.Issue] are where it joins in.
 package business
 
 import (
@@ -66,6 +66,9 @@ type Config struct {
 	Metadata func(*ucp.Metadata)
 	// OtherGrants serves token requests of every grant type but jwt-bearer.
 	OtherGrants http.Handler
+	// OtherTokens revokes a token that the server did not issue, such as a refresh
+	// token of direct OAuth, whose access tokens it can end with [Server.Revoke].
+	OtherTokens func(ctx context.Context, from Platform, token string) error
 	// Logger receives the failures that clients see as server errors. The default is [slog.Default].
 	Logger *slog.Logger
 }
@@ -76,6 +79,8 @@ type Platform struct {
 	// ProviderIDs holds the platform's client id at each provider, by issuer,
 	// where the business knows it. A grant made for another is then refused.
 	ProviderIDs map[string]string
+	// Bearer is set if its credentials were the request's bearer token, which is then no buyer's.
+	Bearer bool
 }
 
 // ErrUnauthenticated means that a request carries no valid platform credentials.

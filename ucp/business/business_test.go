@@ -1,6 +1,7 @@
 package business_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -116,7 +117,7 @@ func TestTokenGetsWhatGrantAndPolicyAllow(t *testing.T) {
 			s.expect(s.present(s.grant(limit), Manage), 400, "invalid_scope")
 		}
 		s.expect(s.present(s.grant(claims{"scope": ""}), Read), 400, "invalid_scope")
-		s.expect(s.present(s.grant(claims{"scope": ""}), ""), 200, `"scope":""`)
+		s.expect(s.present(s.grant(nil), ""), 200, `"scope":""`)
 	})
 }
 
@@ -149,11 +150,12 @@ func TestOnboardingFollowsTheProfilesForm(t *testing.T) {
 func TestThreeAccessLevels(t *testing.T) {
 	inScene(t, func(t *testing.T, s *scene) {
 		const realm, pointer = `Bearer realm="` + shop + `"`, `resource_metadata="` + shop + ResourcePath + `"`
-		read, all := s.token(nil, Read), s.token(nil, "")
+		read, all := s.token(nil, Read), s.token(nil, Read+" "+Manage+" "+Checkout)
 		s.expect(s.do("GET", "/public", ""), 200, " false [{info identity_optional Sign in.")
 		s.expect(s.get("/public", read), 200, "agent true []")
 		s.expect(s.do("GET", "/agent", ""), 401, "invalid_client")
 		s.expect(s.do("GET", "/agent", "", asAgent...), 200, "agent false")
+		s.expect(s.get("/agent", "api key"), 200, "keyed false")
 		s.expect(s.get("/agent", read), 200, "agent false")
 		s.expect(s.get("/agent", all), 200, "agent true")
 
@@ -200,5 +202,21 @@ func TestBadConfigIsRefused(t *testing.T) {
 			_, err := business.New(cfg)
 			Contains(t, fmt.Sprint(err), cause)
 		}
+	})
+}
+
+func TestDirectOAuthJoinsInAtIssuingAndRevoking(t *testing.T) {
+	inScene(t, func(t *testing.T, s *scene) {
+		s.config.OtherTokens = func(ctx context.Context, from business.Platform, token string) error {
+			return s.server.Revoke(ctx, business.Filter{Platform: from.ID, Family: token})
+		}
+		s.start()
+		direct := Must(s.server.Issue(t.Context(), business.Token{Account: "7", Platform: "agent", Scopes: []string{Read}, Family: "refresh"}))
+		chained := s.token(nil, Read)
+		s.expect(s.get("/read", direct), 200)
+		s.expect(s.do("POST", "/oauth/revoke", "token=refresh", asAgent...), 200)
+		s.expect(s.get("/read", direct), 401)
+		Contains(t, fmt.Sprint(s.server.Revoke(t.Context(), business.Filter{})), "needs a Subject")
+		s.expect(s.get("/read", chained), 200)
 	})
 }

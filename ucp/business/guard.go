@@ -120,7 +120,7 @@ func (s *Server) identify(r *http.Request) (Caller, error) {
 		platform, err = Platform{}, nil
 	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if err != nil || !strings.EqualFold(scheme, "Bearer") {
+	if err != nil || platform.Bearer || !strings.EqualFold(scheme, "Bearer") {
 		return Caller{Platform: platform.ID}, err
 	}
 	t, err := s.cfg.Tokens.Get(r.Context(), digest(strings.TrimSpace(token)))

@@ -106,9 +106,9 @@ func (m *memoryTokens) Delete(_ context.Context, digest string) error {
 	return nil
 }
 
-func (m *memoryTokens) DeleteFunc(_ context.Context, issuer, subject string, match func(*Token) bool) error {
+func (m *memoryTokens) DeleteMatching(_ context.Context, f Filter) error {
 	m.Lock()
 	defer m.Unlock()
-	maps.DeleteFunc(m.entries, func(_ string, t *Token) bool { return t.Issuer == issuer && t.Subject == subject && match(t) })
+	maps.DeleteFunc(m.entries, func(_ string, t *Token) bool { return f.Match(t) })
 	return nil
 }

@@ -62,6 +62,9 @@ func inScene(t *testing.T, test func(*testing.T, *scene)) {
 				if id := r.Header.Get("X-Platform"); id != "" {
 					return business.Platform{ID: id}, nil
 				}
+				if r.Header.Get("Authorization") == "Bearer api key" {
+					return business.Platform{ID: "keyed", Bearer: true}, nil
+				}
 				p, err := bySecret(r)
 				p.ProviderIDs = map[string]string{idp: p.ID + " at the IdP"}
 				return p, err

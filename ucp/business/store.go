@@ -27,7 +27,26 @@ type Token struct {
 	// Account is what [Config.Account] returned, and Platform is the [Platform.ID] that it was issued to.
 	Account, Platform string
 	Scopes            []string
-	Expires           time.Time
+	// Family is for direct OAuth, to name the refresh token that a token came from.
+	Family  string
+	Expires time.Time
+}
+
+// A Filter selects the tokens that agree with all its fields that are not zero.
+// [Server.Revoke] sets at least one of Subject, Account and Family.
+type Filter struct {
+	Issuer, Subject, AuthorizedParty string
+	Account, Platform, Family        string
+	// IssuedUntil keeps to tokens whose grant was issued at this time or before.
+	IssuedUntil time.Time
+}
+
+// Match reports whether the filter selects a token.
+func (f Filter) Match(t *Token) bool {
+	fits := func(want, have string) bool { return want == "" || want == have }
+	return fits(f.Issuer, t.Issuer) && fits(f.Subject, t.Subject) && fits(f.AuthorizedParty, t.AuthorizedParty) &&
+		fits(f.Account, t.Account) && fits(f.Platform, t.Platform) && fits(f.Family, t.Family) &&
+		(f.IssuedUntil.IsZero() || !t.IssuedAt.After(f.IssuedUntil))
 }
 
 // A TokenStore keeps tokens by their digests. It never sees a token itself.
@@ -36,6 +55,5 @@ type TokenStore interface {
 	// Get returns nil, and no error, for an unknown digest. It may return an expired token.
 	Get(ctx context.Context, digest string) (*Token, error)
 	Delete(ctx context.Context, digest string) error
-	// DeleteFunc deletes those of one buyer's tokens that match.
-	DeleteFunc(ctx context.Context, issuer, subject string, match func(*Token) bool) error
+	DeleteMatching(ctx context.Context, f Filter) error
 }

@@ -104,10 +104,21 @@ func (s *Server) revoke(r *http.Request) error {
 	}
 	key := digest(r.PostForm.Get("token"))
 	t, err := s.cfg.Tokens.Get(r.Context(), key)
-	if err != nil || t == nil || t.Platform != platform.ID {
+	switch {
+	case err == nil && t == nil && s.cfg.OtherTokens != nil:
+		return s.cfg.OtherTokens(r.Context(), platform, r.PostForm.Get("token"))
+	case err != nil || t == nil || t.Platform != platform.ID:
 		return err
 	}
 	return s.cfg.Tokens.Delete(r.Context(), key)
+}
+
+// Revoke ends the tokens that a filter selects, as when an account is closed.
+func (s *Server) Revoke(ctx context.Context, f Filter) error {
+	if f.Subject == "" && f.Account == "" && f.Family == "" {
+		return errors.New("business: a filter needs a Subject, an Account or a Family")
+	}
+	return s.cfg.Tokens.DeleteMatching(ctx, f)
 }
 
 func readForm(w http.ResponseWriter, r *http.Request) error {

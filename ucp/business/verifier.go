@@ -188,12 +188,11 @@ func (v *Verifier) check(c grantClaims, now time.Time) error {
 
 // Scopes returns those of the requested scopes that the business offers, and
 // that both the grant and each scope's policy allow. If none is left, the
-// [*Error] is invalid_scope. Requesting none asks for all that are allowed.
+// [*Error] is invalid_scope. Requesting none gives none: a token for identity alone.
 func (v *Verifier) Scopes(g *Grant, requested []string) ([]string, error) {
 	allowed := []string{}
 	for _, s := range v.scopes {
-		if (len(requested) == 0 || slices.Contains(requested, s.Name)) &&
-			(g.Scopes == nil || slices.Contains(g.Scopes, s.Name)) && v.satisfies(g.Identity, s) {
+		if slices.Contains(requested, s.Name) && (g.Scopes == nil || slices.Contains(g.Scopes, s.Name)) && v.satisfies(g.Identity, s) {
 			allowed = append(allowed, s.Name)
 		}
 	}

@@ -105,19 +105,19 @@ func (b *Buyer) Finish(ctx context.Context, a *Authorization, callback url.Value
 	if err != nil {
 		return err
 	}
-	return b.adopt(ctx, s, a.Request, r)
+	return b.adopt(a.Request, r)
 }
 
-// adopt stores a new link in place of any at the same issuer.
-func (b *Buyer) adopt(ctx context.Context, s *server, req Request, r *reply) error {
+// adopt stores a new link. The buyer may have signed in as somebody else, so it
+// retires any earlier one at that issuer, and what was chained through that.
+func (b *Buyer) adopt(req Request, r *reply) error {
 	b.refreshing.Lock()
 	defer b.refreshing.Unlock()
-	// The buyer may have signed in as somebody else, so what was chained before no longer applies.
-	for _, l := range b.Links() {
-		if l.Via == s.Issuer {
-			b.revoke(ctx, l) //nolint:errcheck // It is dropped anyway, and expires by itself.
+	earlier := linkedAt(req.Issuer, req.Direct)
+	return b.change(func(links []Link) []Link {
+		for i, l := range links {
+			links[i].Retired = l.Retired || earlier(l) || !req.Direct && l.Via == req.Issuer
 		}
-	}
-	same := linkedAt(s.Issuer, req.Direct)
-	return b.replace(func(l Link) bool { return same(l) || l.Via == s.Issuer }, Link{Issuer: s.Issuer, Business: req.Direct}.with(r, req.Scopes))
+		return append(links, Link{ID: rand.Text(), Issuer: req.Issuer, Business: req.Direct}.with(r, req.Scopes))
+	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
@@ -16,6 +17,8 @@ const margin = 10 * time.Second
 // A Link is a buyer's tokens from one issuer. It marshals as JSON, and is as
 // secret as a password.
 type Link struct {
+	// ID stays the same while the tokens are refreshed.
+	ID     string `json:"id"`
 	Issuer string `json:"issuer"`
 	// Business is set if the tokens are a business's own. Any others are a
 	// provider's, and are never sent to a business.
@@ -31,9 +34,11 @@ type Link struct {
 	Refused []string `json:"refused,omitempty"`
 	// Spent is set once the business has turned the access token down.
 	Spent bool `json:"spent,omitempty"`
+	// Retired is set on a link that is no longer used, and is kept only to be revoked.
+	Retired bool `json:"retired,omitempty"`
 }
 
-func (l Link) fresh() bool { return !l.Spent && time.Until(l.Expiry) > margin }
+func (l Link) fresh() bool { return !l.Spent && !l.Retired && time.Until(l.Expiry) > margin }
 
 // answers reports whether every one of the scopes was asked for when the link was made.
 func (l Link) answers(scopes []string) bool { return len(without(scopes, l.Scopes, l.Refused)) == 0 }
@@ -92,14 +97,16 @@ func (b *Buyer) find(match func(Link) bool) (Link, bool) {
 
 // linkedAt matches the link that the buyer made at an issuer, by signing in there.
 func linkedAt(issuer string, business bool) func(Link) bool {
-	return func(l Link) bool { return l.Issuer == issuer && l.Business == business && l.Via == "" }
+	return func(l Link) bool { return l.Issuer == issuer && l.Business == business && l.Via == "" && !l.Retired }
 }
 
-// replace drops the links that match, and chained ones that have expired, and adds others.
-func (b *Buyer) replace(match func(Link) bool, add ...Link) error {
+// change edits the links and saves them. It forgets those that have nothing left to use or to revoke.
+func (b *Buyer) change(edit func([]Link) []Link) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.links = append(slices.DeleteFunc(b.links, func(l Link) bool { return match(l) || l.Via != "" && time.Now().After(l.Expiry) }), add...)
+	b.links = slices.DeleteFunc(edit(b.links), func(l Link) bool {
+		return (l.Via != "" || l.Retired) && l.RefreshToken == "" && time.Now().After(l.Expiry)
+	})
 	if b.save == nil {
 		return nil
 	}
@@ -109,9 +116,25 @@ func (b *Buyer) replace(match func(Link) bool, add ...Link) error {
 	return nil
 }
 
-func holding(token string) func(Link) bool {
-	return func(l Link) bool { return l.AccessToken == token }
+// update edits the links that match.
+func (b *Buyer) update(match func(Link) bool, edit func(*Link)) error {
+	return b.change(func(links []Link) []Link {
+		for i := range links {
+			if match(links[i]) {
+				edit(&links[i])
+			}
+		}
+		return links
+	})
 }
+
+func (b *Buyer) forget(l Link) error {
+	return b.change(func(links []Link) []Link { return slices.DeleteFunc(links, l.is) })
+}
+
+func (l Link) is(other Link) bool { return l.ID == other.ID }
+
+func retire(l *Link) { l.Retired = true }
 
 var errUnlinked = errors.New("platform: the link has ended")
 
@@ -119,35 +142,41 @@ var errUnlinked = errors.New("platform: the link has ended")
 func (b *Buyer) refresh(ctx context.Context, s *server, stale Link) (Link, error) {
 	b.refreshing.Lock()
 	defer b.refreshing.Unlock()
-	same := linkedAt(stale.Issuer, stale.Business)
-	l, ok := b.find(same)
+	l, ok := b.find(stale.is)
 	switch {
-	case !ok:
+	case !ok || l.Retired:
 		return l, errUnlinked
 	case l.AccessToken != stale.AccessToken:
 		return l, nil
 	case l.RefreshToken == "":
-		return l, errors.Join(errUnlinked, b.replace(same))
+		return l, errors.Join(errUnlinked, b.update(l.is, retire))
 	}
 	r, err := s.token(ctx, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {l.RefreshToken}})
 	if refusedWith(err, "invalid_grant") {
-		return l, errors.Join(errUnlinked, b.replace(same))
+		return l, errors.Join(errUnlinked, b.forget(l))
 	} else if err != nil {
 		return l, err
 	}
 	l = l.with(r, l.Scopes)
-	return l, b.replace(same, l)
+	return l, b.update(l.is, func(stored *Link) { *stored = l })
 }
 
-// Unlink revokes and forgets the buyer's tokens from an issuer. For a provider,
-// that includes every business's token that was chained through it, since
-// revoking at one layer does not reach the other. A link whose revocation
-// fails is kept, so that Unlink can be called again.
-func (b *Buyer) Unlink(ctx context.Context, issuer string) (err error) {
+// Unlink revokes and forgets the buyer's tokens from an issuer, if there are
+// any. For a provider, that includes every business's token that was chained
+// through it, since revoking at one layer does not reach the other. A link
+// whose revocation fails is no longer used, and Unlink can be called again.
+func (b *Buyer) Unlink(ctx context.Context, issuer string) error {
+	if issuer = strings.TrimSuffix(issuer, "/"); issuer == "" {
+		return errors.New("platform: Unlink needs an issuer")
+	}
+	match := func(l Link) bool {
+		return strings.TrimSuffix(l.Issuer, "/") == issuer || strings.TrimSuffix(l.Via, "/") == issuer
+	}
 	b.refreshing.Lock()
 	defer b.refreshing.Unlock()
+	err := b.update(match, retire) // From here on, no chain that is under way can add to them.
 	for _, l := range b.Links() {
-		if l.Issuer == issuer || l.Via == issuer {
+		if match(l) {
 			err = errors.Join(err, b.revoke(ctx, l))
 		}
 	}
@@ -167,7 +196,7 @@ func (b *Buyer) revoke(ctx context.Context, l Link) error {
 			return err
 		}
 	}
-	return b.replace(holding(l.AccessToken))
+	return b.forget(l)
 }
 
 func without(list []string, others ...[]string) []string {

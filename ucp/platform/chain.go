@@ -3,6 +3,7 @@ package platform
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/url"
@@ -23,6 +24,9 @@ type trip struct {
 	// scopes are wanted. The needed ones must be granted, and the refused ones are not asked for.
 	scopes          []ucp.Scope
 	needed, refused []string
+	// via is the only provider to go through, if any is. With direct, none is.
+	via    string
+	direct bool
 }
 
 func (t *trip) asked() (names []string) {
@@ -32,27 +36,29 @@ func (t *trip) asked() (names []string) {
 	return without(names, t.refused)
 }
 
-// chain goes through the first usable provider that the buyer has linked, or
-// says what the buyer could link.
+// chain goes through one provider that the buyer has linked, or says what the
+// buyer could link. It never tries a second, whose identity nobody asked to share.
 func (t *trip) chain(ctx context.Context) (Link, error) {
 	if unknown := without(t.asked(), t.to.Scopes); len(unknown) > 0 && t.to.Scopes != nil {
 		return Link{}, fmt.Errorf("platform: the profile of %s has scopes that its metadata does not support: %q", t.business.Site, unknown)
 	}
 	providers, cause := t.providers(ctx)
 	var requests []Request
+	tried := t.direct
 	for _, from := range providers {
-		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked {
+		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked && !tried && cmp.Or(t.via, from.Issuer) == from.Issuer {
 			l, err := t.through(ctx, from, upstream)
-			// A business that refuses the grant, as for a missing claim, may take another's or ask the buyer itself.
-			if cause = err; refusedWith(err, "invalid_grant") {
+			if tried, cause = true, err; deadEnd(err) {
 				continue
 			} else if !errors.Is(err, errUnlinked) {
 				return l, err
 			}
 		}
-		request := t.request(from)
-		request.Businesses = []string{t.to.Issuer}
-		requests = append(requests, request)
+		if !t.direct {
+			request := t.request(from)
+			request.Businesses = []string{t.to.Issuer}
+			requests = append(requests, request)
+		}
 	}
 	if t.to.AuthorizationEndpoint != "" {
 		direct := t.request(t.to)
@@ -60,10 +66,20 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 		direct.Direct, direct.Scopes = true, union(held.Scopes, direct.Scopes)
 		requests = append(requests, direct)
 	}
+	if onboarding, ok := errors.AsType[*OnboardingError](cause); ok {
+		onboarding.Requests = requests
+		return Link{}, onboarding
+	}
 	if len(requests) == 0 {
 		return Link{}, cmp.Or(cause, fmt.Errorf("platform: %s lists no usable provider and offers no direct OAuth", t.business.Site))
 	}
 	return Link{}, &LinkError{requests, cause}
+}
+
+// deadEnd reports a refusal that another provider, or direct OAuth, might not meet.
+func deadEnd(err error) bool {
+	_, onboarding := errors.AsType[*OnboardingError](err)
+	return onboarding || refusedWith(err, "invalid_grant") || refusedWith(err, "invalid_target") || refusedWith(err, "invalid_scope")
 }
 
 // providers returns those that the business lists and the platform can use,
@@ -139,13 +155,20 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 		"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {grant.AccessToken}, "scope": {strings.Join(without(asked, held), " ")},
 	})
 	if page := t.to.showable(cmp.Or(r.ContinueURL, r.ErrorURI)); err != nil && page != "" && (r.ContinueURL != "" || r.Error == "invalid_grant") {
-		return Link{}, &OnboardingError{page}
+		return Link{}, &OnboardingError{URL: page}
 	} else if err != nil {
 		return Link{}, err
 	}
 	r.RefreshToken = "" // It would outlast the buyer's consent at the provider.
-	l := Link{Issuer: t.to.Issuer, Business: true, Via: from.Issuer, Refused: union(t.refused, held)}.with(r, without(asked, held))
-	return l, t.buyer.replace(holding(l.AccessToken), l)
+	l := Link{ID: rand.Text(), Issuer: t.to.Issuer, Business: true, Via: from.Issuer, Refused: union(t.refused, held)}.with(r, without(asked, held))
+	err = t.buyer.change(func(links []Link) []Link {
+		l.Retired = !slices.ContainsFunc(links, func(other Link) bool { return other.is(upstream) && !other.Retired })
+		return append(links, l)
+	})
+	if l.Retired { // The buyer unlinked, or linked anew, while this was under way.
+		return Link{}, errors.Join(errUnlinked, t.buyer.revoke(ctx, l))
+	}
+	return l, err
 }
 
 func (t *trip) exchange(ctx context.Context, from *server, upstream Link, req Request) (*reply, error) {

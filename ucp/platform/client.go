@@ -7,13 +7,15 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/oauth2"
+
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
 
 // Client returns an HTTP client that sends the source's token, and acts on the
 // business's challenges: after invalid_token it gets a new token, after
 // insufficient_scope one with the scopes named, and it then repeats the request
-// once. Its errors wrap those of Token.
+// once, if its body can be sent again. Its errors wrap those of Token.
 //
 // It refuses any request, or redirect, to an origin that is neither the site
 // nor among the protected_resources of the site's issuer.
@@ -47,21 +49,23 @@ func challenge(resp *http.Response, name string) string {
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	resp, sent, err := t.send(req)
-	if err != nil || req.Body != nil && req.GetBody == nil {
-		return resp, err
+	resp, sent, err := t.send(req, false)
+	if err != nil {
+		return nil, err
 	}
-	switch code := challenge(resp, "error"); {
-	case resp.StatusCode == http.StatusUnauthorized && code == "invalid_token":
-		err = t.source.expire(sent, false)
-	case resp.StatusCode == http.StatusForbidden && code == "insufficient_scope":
-		scopes := strings.Fields(challenge(resp, "scope"))
-		t.source.Require(scopes...)
-		if l, _ := t.source.buyer.find(holding(sent)); len(without(scopes, l.Scopes)) == 0 {
-			err = t.source.expire(sent, true) // It has the scopes, so its sign-in no longer meets their policy.
-		}
+	holding := func(l Link) bool { return l.AccessToken == sent }
+	narrow := resp.StatusCode == http.StatusForbidden && challenge(resp, "error") == "insufficient_scope"
+	switch {
+	case narrow:
+		l, _ := t.source.buyer.find(holding)
+		t.source.note(strings.Fields(challenge(resp, "scope")), l)
+	case resp.StatusCode == http.StatusUnauthorized && challenge(resp, "error") == "invalid_token":
+		err = t.source.buyer.update(holding, func(l *Link) { l.Spent = true })
 	default:
 		return resp, nil
+	}
+	if err == nil && req.GetBody == nil && req.Body != nil && req.Body != http.NoBody {
+		return resp, nil // The body cannot be sent again.
 	}
 	resp.Body.Close()
 	if req = req.Clone(req.Context()); err == nil && req.GetBody != nil {
@@ -70,50 +74,49 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	resp, _, err = t.send(req)
+	resp, _, err = t.send(req, narrow)
 	return resp, err
 }
 
-func (t *transport) send(req *http.Request) (resp *http.Response, sent string, err error) {
-	if sent, err = t.tokenFor(req); err != nil {
+// note records what a business found wanting in a link's token. If that had the
+// scopes, its sign-in no longer meets their policy.
+func (s *Source) note(scopes []string, l Link) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lack = lack{scopes: scopes[:min(len(scopes), maxDemanded)], signIn: len(without(scopes, l.Scopes)) == 0}
+}
+
+// maxDemanded bounds the scopes that are taken from one challenge.
+const maxDemanded = 100
+
+func (t *transport) send(req *http.Request, makeUp bool) (resp *http.Response, sent string, err error) {
+	var token *oauth2.Token
+	if err = t.checkOrigin(req); err == nil {
+		token, err = t.source.token(req.Context(), makeUp)
+	}
+	if err != nil {
 		if req.Body != nil {
 			req.Body.Close()
 		}
 		return nil, "", err
 	}
 	req = req.Clone(req.Context())
-	req.Header.Set("Authorization", "Bearer "+sent)
+	token.SetAuthHeader(req)
 	resp, err = t.base.RoundTrip(req)
-	return resp, sent, err
+	return resp, token.AccessToken, err
 }
 
-func (t *transport) tokenFor(req *http.Request) (string, error) {
-	p := t.source.buyer.p
-	b, err := p.cfg.Resolver.Business(req.Context(), t.source.site)
-	if err != nil {
-		return "", err
+func (t *transport) checkOrigin(req *http.Request) error {
+	p, origin := t.source.buyer.p, fetch.Origin(req.URL.String())
+	if _, err := p.client.Check(origin); err != nil {
+		return fmt.Errorf("platform: %w", err)
 	}
-	origin := fetch.Origin(req.URL.String())
-	listed := slices.ContainsFunc(b.Metadata.ProtectedResources, func(r string) bool { return fetch.Origin(r) == origin })
-	if _, insecure := p.client.Check(origin); insecure != nil || origin != b.Site && !listed {
-		return "", fmt.Errorf("platform: the token for %s is not sent to %s", b.Site, origin)
-	}
-	token, err := t.source.token(req.Context())
-	if err != nil {
-		return "", err
-	}
-	return token.AccessToken, nil
-}
-
-// expire stops a token from being used again. A chained one is kept, so that
-// Unlink still revokes it. A direct one is refreshed, unless that cannot help.
-func (s *Source) expire(token string, beyondRefresh bool) error {
-	l, ok := s.buyer.find(holding(token))
-	if !ok {
+	if origin == fetch.Origin(t.source.site) {
 		return nil
 	}
-	if l.Spent = true; beyondRefresh {
-		l.RefreshToken = ""
+	b, err := p.cfg.Resolver.Business(req.Context(), t.source.site)
+	if err == nil && !slices.ContainsFunc(b.Metadata.ProtectedResources, func(r string) bool { return fetch.Origin(r) == origin }) {
+		err = fmt.Errorf("platform: the token for %s is not sent to %s", b.Site, origin)
 	}
-	return s.buyer.replace(holding(token), l)
+	return err
 }

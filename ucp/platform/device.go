@@ -53,7 +53,7 @@ func (d *Device) Wait(ctx context.Context) error {
 		r, err := d.server.token(ctx, form)
 		switch {
 		case err == nil:
-			return d.buyer.adopt(ctx, d.server, d.request, r)
+			return d.buyer.adopt(d.request, r)
 		case r.Error == "slow_down":
 			d.interval += defaultInterval
 		case r.Error != "authorization_pending" && r.Error != "temporarily_unavailable":

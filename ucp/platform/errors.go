@@ -43,7 +43,11 @@ func (e *ConsentError) Error() string { return "platform: the buyer must approve
 
 // An OnboardingError means that the business wants the buyer to complete a step
 // of its own, such as accepting its terms. Show the buyer URL, and try again.
-type OnboardingError struct{ URL string }
+type OnboardingError struct {
+	URL string
+	// Requests are other ways in, as in a [LinkError]. There may be none.
+	Requests []Request
+}
 
 func (e *OnboardingError) Error() string {
 	return "platform: the buyer must complete a step at the business"
@@ -51,7 +55,7 @@ func (e *OnboardingError) Error() string {
 
 // A LinkError means that the buyer has no link that reaches the business, or
 // none with the scopes. Offer the buyer its requests, and pass the chosen one
-// to [Buyer.Authorize].
+// to [Buyer.Authorize]. If that is a provider's, pass its issuer to [Source.Via] too.
 type LinkError struct {
 	// Requests has one for each provider that the platform could use, and last,
 	// if the business offers it, one for direct OAuth. It is never empty.

@@ -87,7 +87,9 @@ func TestInsufficientScopeAsksForMoreWithoutLinkingAgain(t *testing.T) {
 	s.linkForShop(Read)
 	client := s.source(Read).Client()
 	Equal(t, "status", Must(s.call(client, s.shop.URL+"/read")), 200)
-	s.person.Approve(as[*platform.ConsentError](t, failure(s.call(client, s.shop.URL+"/manage"))).URL)
+	link := as[*platform.ConsentError](t, failure(s.call(client, s.shop.URL+"/manage"))).URL
+	Equal(t, "status meanwhile", Must(s.call(client, s.shop.URL+"/read")), 200)
+	s.person.Approve(link)
 	Equal(t, "status", Must(s.call(client, s.shop.URL+"/manage")), 200)
 	Equal(t, "code redemptions", s.count("authorization_code"), 1)
 }
@@ -168,6 +170,10 @@ func TestDirectOAuthWithABusinessThatListsItself(t *testing.T) {
 		}
 	}))
 	Equal(t, "status and refreshes", []int{Must(s.call(source.Client(), site.URL+"/read")), s.count("refresh_token=")}, []int{200, 1})
+
+	s.link(direct[0])
+	Check(t, source.Unlink(t.Context()))
+	s.Get("/oauth/userinfo", "Authorization", "Bearer "+first).Refused(401, "invalid_token") // The replaced link was revoked too.
 }
 
 func TestUnlinkRevokesAtBothLayers(t *testing.T) {
@@ -187,4 +193,41 @@ func TestDisconnectedLinkAsksToLinkAgain(t *testing.T) {
 	s.person.Open("/account").Press("Disconnect")
 	s.link(as[*platform.LinkError](t, failure(s.source(orders).Token())).Requests[0])
 	Must(s.source(orders).Token())
+}
+
+func TestNothingDerivedGivesATokenWithoutScopes(t *testing.T) {
+	s := newScene(t)
+	s.linkForShop()
+	Equal(t, "scope", Must(s.source(Checkout).Token()).Extra("scope"), any(""))
+}
+
+func TestChainUnderWayDoesNotSurviveUnlink(t *testing.T) {
+	s := newScene(t)
+	s.linkForShop()
+	s.after = func(body string) {
+		if strings.Contains(body, "N_A") {
+			s.after = nil
+			Check(t, s.buyer.Unlink(t.Context(), s.Issuer))
+		}
+	}
+	as[*platform.LinkError](t, failure(s.source(orders).Token()))
+	Equal(t, "links and revocations at the shop", []int{len(s.saved), s.count(strings.TrimPrefix(s.shop.URL, "http://") + "/oauth/revoke")}, []int{0, 1})
+}
+
+func TestSourceKeepsToItsPathAndOffersAnotherAtADeadEnd(t *testing.T) {
+	s := newScene(t, func(c *business.Config) {
+		c.Metadata = func(m *ucp.Metadata) { m.AuthorizationEndpoint = c.Issuer + "/authorize" }
+	})
+	s.linkForShop()
+	direct := Must(s.shop.Server.Issue(t.Context(), business.Token{Account: "direct", Platform: ShopClient, Scopes: []string{Read}}))
+	s.saved = append(s.saved, platform.Link{ID: "d", Issuer: s.shop.URL, Business: true, AccessToken: direct, Expiry: time.Now().Add(time.Hour), Scopes: []string{Read}})
+	s.restart()
+	source := s.source(Read)
+	want := []platform.Request{{Issuer: s.shop.URL, Direct: true, Scopes: []string{Read, Manage}}}
+	Equal(t, "requests", as[*platform.LinkError](t, failure(s.call(source.Client(), s.shop.URL+"/manage"))).Requests, want)
+	Equal(t, "exchanges", s.count("token-exchange"), 0)
+
+	source.Via(s.Issuer)
+	s.Patch("businesses", s.shop.URL, "disabled", true)
+	Equal(t, "cause", as[*platform.Error](t, as[*platform.LinkError](t, failure(source.Token()))).Code, "invalid_target")
 }

@@ -14,6 +14,13 @@ import (
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
+// A lack holds the scopes that a business has demanded, and whether it has
+// turned down a token that had them, for a sign-in too old or too weak.
+type lack struct {
+	scopes []string
+	signIn bool
+}
+
 // A Source gives one buyer's tokens for one business. It is an
 // [oauth2.TokenSource], and is safe for concurrent use.
 type Source struct {
@@ -24,8 +31,9 @@ type Source struct {
 	mu sync.Mutex
 	// wanted holds names of capabilities and of scopes.
 	wanted []string
-	// needed holds the scopes that the business has demanded.
-	needed []string
+	via    string
+	// lack is what the business has found wanting in the last token.
+	lack lack
 	// last is the link of the last token, which says what the buyer held back.
 	last Link
 }
@@ -34,26 +42,47 @@ type Source struct {
 // URL or a bare host. It asks for the scopes of the wanted capabilities, or for
 // single scopes if those are named. It makes no request yet; Token uses ctx.
 func (b *Buyer) TokenSource(ctx context.Context, site string, wanted ...string) *Source {
+	if site = strings.TrimSpace(site); !strings.Contains(site, "://") {
+		site = "https://" + site
+	}
 	return &Source{ctx: ctx, buyer: b, site: site, wanted: slices.Clone(wanted)}
 }
 
 // Token returns a token of the business's, a new one if need be. Its extra
 // field "scope" says what was granted, which may be less than was wanted.
-func (s *Source) Token() (*oauth2.Token, error) { return s.token(s.ctx) }
+func (s *Source) Token() (*oauth2.Token, error) { return s.token(s.ctx, true) }
+
+// Via makes the source chain through this provider alone. Otherwise it keeps to
+// the path by which the buyer has reached the business, or takes the first
+// provider in the profile that the buyer has linked.
+func (s *Source) Via(issuer string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.via, s.last = issuer, Link{}
+}
+
+// Unlink revokes and forgets the buyer's tokens at the business. The link at the provider stays.
+func (s *Source) Unlink(ctx context.Context) error {
+	business, err := s.buyer.p.cfg.Resolver.Business(ctx, s.site)
+	if err != nil {
+		return err
+	}
+	return s.buyer.Unlink(ctx, business.Metadata.Issuer)
+}
 
 // Require makes the next token hold more scopes, as after insufficient_scope.
 // The buyer is asked for those alone, and links nothing anew.
 func (s *Source) Require(scopes ...string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.needed = union(s.needed, scopes)
+	s.lack.scopes = union(s.lack.scopes, scopes)
 }
 
 // Wait repeats Token while its error is a [ConsentError], at the provider's
 // pace, until the buyer has answered, the link has expired or ctx ends.
 func (s *Source) Wait(ctx context.Context) (*oauth2.Token, error) {
 	for link := ""; ; {
-		token, err := s.token(ctx)
+		token, err := s.token(ctx, true)
 		pending, ok := errors.AsType[*ConsentError](err)
 		// Another link is one that the buyer has not been shown.
 		if !ok || link != "" && pending.URL != link || time.Until(pending.Expires) < pending.Interval {
@@ -66,26 +95,33 @@ func (s *Source) Wait(ctx context.Context) (*oauth2.Token, error) {
 	}
 }
 
-func (s *Source) token(ctx context.Context) (*oauth2.Token, error) {
+// token returns a token. Only with makeUp does it ask for what the last one
+// lacked, so that a request which the buyer has not answered holds up no other.
+func (s *Source) token(ctx context.Context, makeUp bool) (*oauth2.Token, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l, ok := s.buyer.find(holding(s.last.AccessToken))
-	if !ok || !l.fresh() || len(without(s.needed, l.Scopes)) > 0 {
+	var wanting lack
+	if makeUp {
+		wanting = s.lack
+	}
+	l, ok := s.buyer.find(s.last.is)
+	if !ok || !l.fresh() || wanting.signIn || len(without(wanting.scopes, l.Scopes)) > 0 {
 		var err error
-		if l, err = s.obtain(ctx); err != nil {
-			if errors.Is(err, ErrDenied) {
-				s.needed = nil // What the buyer has allowed stays usable.
-			}
+		l, err = s.obtain(ctx, wanting)
+		if _, pending := errors.AsType[*ConsentError](err); makeUp && !pending {
+			s.lack = lack{}
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
-	s.last, s.needed = l, slices.DeleteFunc(s.needed, func(scope string) bool { return !slices.Contains(l.Scopes, scope) })
+	s.last = l
 	token := &oauth2.Token{AccessToken: l.AccessToken, TokenType: "Bearer", Expiry: l.Expiry}
 	return token.WithExtra(map[string]any{"scope": strings.Join(l.Scopes, " ")}), nil
 }
 
 // obtain finds a link that serves, or makes one.
-func (s *Source) obtain(ctx context.Context) (Link, error) {
+func (s *Source) obtain(ctx context.Context, wanting lack) (Link, error) {
 	business, err := s.buyer.p.cfg.Resolver.Business(ctx, s.site)
 	if err != nil {
 		return Link{}, err
@@ -97,26 +133,31 @@ func (s *Source) obtain(ctx context.Context) (Link, error) {
 	if err != nil {
 		return Link{}, err
 	}
-	t := &trip{buyer: s.buyer, business: business, to: to, scopes: s.derive(business), needed: s.needed}
+	t := &trip{buyer: s.buyer, business: business, to: to, scopes: s.derive(business, wanting.scopes), needed: wanting.scopes, via: s.via}
 	// A scope that the buyer or the business held back is asked for again only when it is needed.
-	t.refused = without(s.last.Refused, s.needed)
+	t.refused = without(s.last.Refused, t.needed)
+
+	// Each path is another account at the business, so keep to the one last taken.
+	atBusiness := func(l Link) bool { return l.Business && l.Issuer == to.Issuer && !l.Retired }
+	if taken, ok := s.buyer.find(atBusiness); ok && t.via == "" {
+		t.via, t.direct = taken.Via, taken.Via == ""
+	}
 	l, ok := s.buyer.find(func(l Link) bool {
-		return l.Business && l.Issuer == to.Issuer && l.answers(t.asked()) && len(without(s.needed, l.Scopes)) == 0 && (l.fresh() || l.Via == "")
+		return atBusiness(l) && l.Via == t.via && (l.fresh() || t.direct) && l.answers(t.asked()) &&
+			len(without(t.needed, l.Scopes)) == 0 && (!wanting.signIn || !l.is(s.last) && l.Expiry.After(s.last.Expiry))
 	})
 	if ok && !l.fresh() {
-		if l, err = s.buyer.refresh(ctx, to, l); errors.Is(err, errUnlinked) {
-			ok = false
-		}
+		l, err = s.buyer.refresh(ctx, to, l)
 	}
-	if ok {
+	if ok && !errors.Is(err, errUnlinked) {
 		return l, err
 	}
 	return t.chain(ctx)
 }
 
 // derive returns the business's scopes for what is wanted and both sides support.
-func (s *Source) derive(b *ucp.Business) []ucp.Scope {
-	scopes := (&ucp.Linking{Scopes: b.Scopes()}).Derive(slices.Concat(s.wanted, s.needed)...)
+func (s *Source) derive(b *ucp.Business, needed []string) []ucp.Scope {
+	scopes := (&ucp.Linking{Scopes: b.Scopes()}).Derive(slices.Concat(s.wanted, needed)...)
 	supported := s.buyer.p.cfg.Capabilities
 	if supported == nil {
 		return scopes

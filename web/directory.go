@@ -1,0 +1,71 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const directoryPageSize = 25
+
+// A directory is one page of businesses, to approve for one of the buyer's platforms.
+type directory struct {
+	storage.Page[storage.Business]
+	platforms []*storage.Client
+	// platform is nil if the buyer has none.
+	platform          *storage.Client
+	approved, blocked []storage.BusinessID
+}
+
+func (p *pages) showDirectory(v *page.Visit) error {
+	o, overviewErr := p.Store.Overview(v.Context(), v.Buyer.ID)
+	listed, err := p.Store.Businesses(v.Context(), storage.Query{Search: v.Field("q"), After: v.Field("after"), Limit: directoryPageSize})
+	if err := errors.Join(overviewErr, err); err != nil {
+		return err
+	}
+	d := directory{Page: listed, blocked: o.Blocked}
+	d.Items = slices.DeleteFunc(d.Items, func(b *storage.Business) bool { return b.Disabled })
+	for _, l := range o.Links {
+		if c := o.Clients[l.Client]; c.IsPlatform() && !c.Disabled {
+			if d.platforms = append(d.platforms, c); d.platform == nil || c.ID == platformOf(v) {
+				d.platform = c
+			}
+		}
+	}
+	for _, h := range consent.Holdings(o) {
+		if d.platform != nil && h.Consent.Client == d.platform.ID {
+			d.approved = append(d.approved, h.Business.ID)
+		}
+	}
+	return v.Render(http.StatusOK, directoryPage(d))
+}
+
+// A businessView is all that one buyer has to do with one business.
+type businessView struct {
+	business *storage.Business
+	holdings []consent.Holding
+	clients  map[storage.ClientID]*storage.Client
+	blocked  bool
+	grants   *page.Days
+}
+
+func (p *pages) showBusiness(v *page.Visit) error {
+	b, businessErr := p.Store.Business(v.Context(), storage.BusinessID(v.R.PathValue("id")))
+	o, overviewErr := p.Store.Overview(v.Context(), v.Buyer.ID)
+	uses, err := p.Store.Uses(v.Context(), v.Buyer.ID)
+	if err := errors.Join(businessErr, overviewErr, err); err != nil {
+		return err
+	}
+	view := businessView{business: b, clients: o.Clients, blocked: slices.Contains(o.Blocked, b.ID), grants: page.NewDays(o.Now)}
+	view.holdings = slices.DeleteFunc(consent.Holdings(o), func(h consent.Holding) bool { return h.Business.ID != b.ID })
+	for _, u := range uses {
+		if u.Business == b.ID {
+			view.grants.Add(u.Last, u.Count)
+		}
+	}
+	return v.Render(http.StatusOK, businessPage(view))
+}

@@ -1,0 +1,59 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/ucpidp/ucp-idp/internal/account"
+	"github.com/ucpidp/ucp-idp/internal/page"
+)
+
+func (p *pages) showReset(v *page.Visit) error {
+	return v.Render(http.StatusOK, resetPage(p.Accounts.Mail != nil, nil))
+}
+
+func (p *pages) beginReset(v *page.Visit) error {
+	if p.Accounts.Mail == nil {
+		return p.showReset(v)
+	}
+	token, err := p.Accounts.BeginReset(v.Context(), origin(v), v.Field("email"))
+	if err != nil {
+		return showFault(v, err, resetPage(true, err))
+	}
+	return v.Render(http.StatusOK, mailedCodePage("/reset", token, nil))
+}
+
+func (p *pages) confirmReset(v *page.Visit) error {
+	token, err := p.Accounts.ConfirmReset(v.Context(), v.Field("ticket"), v.Field("code"))
+	if err != nil {
+		return showFault(v, err, mailedCodePage("/reset", v.Field("ticket"), err))
+	}
+	v.Redirect("/recover/"+token, "next", v.Field("next"))
+	return nil
+}
+
+func (p *pages) showRecovery(v *page.Visit) error { return p.recoveryForm(v, nil) }
+
+func (p *pages) recoveryForm(v *page.Visit, fault error) error {
+	r, err := p.Accounts.Recovery(v.Context(), v.R.PathValue("token"))
+	if errors.Is(err, account.ErrExpired) {
+		return page.Status(http.StatusNotFound)
+	} else if err != nil {
+		return err
+	}
+	return showFault(v, fault, recoveryPage(r, fault))
+}
+
+func (p *pages) recoverAccount(v *page.Visit) error {
+	proof, err := p.Accounts.Recover(v.Context(), v.R.PathValue("token"), v.Field("password"), v.Field("code"))
+	if err != nil {
+		return p.recoveryForm(v, err)
+	}
+	if err := p.startSession(v, proof); err != nil {
+		return err
+	}
+	if route := next(v); route != "/account" {
+		return confirm(v, nil, "recovered", route)
+	}
+	return confirm(v, nil, "recovered", "/account/security")
+}
