@@ -292,7 +292,7 @@ func inherited(p *consent.Proposal) templ.Component {
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}
-				templ_7745c5c3_Err = accessFacts(p.Standing.Scopes, false, p.Standing.Claims, nil).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = accessFacts(p.Standing.Scopes, nil, false, p.Standing.Claims, nil).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

@@ -95,3 +95,13 @@ func keepTicks(offers []consent.Offer, form url.Values) {
 		}
 	}
 }
+
+// added returns the scopes by which an offer would widen a consent.
+func added(o consent.Offer) (names []string) {
+	for _, scope := range o.Scopes {
+		if scope.Asked && o.Held != nil {
+			names = append(names, scope.Name)
+		}
+	}
+	return names
+}

@@ -356,7 +356,7 @@ func signUpPage(e entrance) templ.Component {
 					}()
 				}
 				ctx = templ.InitializeContext(ctx)
-				templ_7745c5c3_Err = page.Field(page.Input{Name: "email", Label: "Email address", Type: "email", Autocomplete: "username", Value: e.email, Error: faultAt(e.err, "email"), Autofocus: true}).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = page.Field(page.Input{Name: "email", Label: "Email address", Type: "email", Autocomplete: "username", Value: e.email, Error: faultAt(e.err, "email"), Autofocus: e.err == nil}).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

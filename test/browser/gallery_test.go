@@ -55,7 +55,7 @@ func (g gallery) inspect(name, words string) {
 func (g gallery) photograph(name string, width int64) {
 	if dir := os.Getenv("IDP_SCREENSHOTS"); dir != "" {
 		height := int64(eval[int](g.do(chromedp.EmulateViewport(width, 200)), "document.documentElement.scrollHeight"))
-		g.do(chromedp.EmulateViewport(width, height))
+		eval[bool](g.do(chromedp.EmulateViewport(width, height+32)), "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(true))))")
 		Check(g.t, os.WriteFile(filepath.Join(dir, name+".png"), Must(chromedp.Run(g.ctx, chromedp.CaptureScreenshot())), 0o600))
 		g.do(chromedp.EmulateViewport(360, 740))
 	}
