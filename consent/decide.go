@@ -49,12 +49,13 @@ func (s *Service) Open(ctx context.Context, r Request) (*Case, error) {
 // Client returns the client that the request names, or nil if there is none.
 func (c *Case) Client() *storage.Client { return c.facts.Client }
 
-// Thumbprint names the key to which the client's subject token is bound, if any.
-func (c *Case) Thumbprint() string {
+// Binding returns the thumbprint of the key to which the subject token is bound,
+// or "" for none, and whether it is a working token of this client at all.
+func (c *Case) Binding() (thumbprint string, known bool) {
 	if s := c.facts.Subject; s != nil && s.Family.Client == c.request.Client {
-		return s.Token.Thumbprint
+		return s.Token.Thumbprint, true
 	}
-	return ""
+	return "", false
 }
 
 // A Permit allows one grant. Only [Service.Decide] can fill one in.

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/crypto/chacha20poly1305"
 
+	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -30,6 +31,9 @@ func (r *Ring) ClientSubject(buyer storage.BuyerID, client *storage.Client) stri
 func (r *Ring) Derive(purpose string, parts ...string) string {
 	return mac(r.state.Load().Deriving, purpose, parts...)
 }
+
+// UserCode returns what is stored for a device's user code, however it was typed.
+func (r *Ring) UserCode(typed string) string { return r.Derive("user code", secret.Typed(typed)) }
 
 func mac(key []byte, purpose string, parts ...string) string {
 	input := append(make([]byte, 0, 128), purpose...)

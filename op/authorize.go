@@ -1,6 +1,7 @@
 package op
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -29,14 +30,25 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 	if !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
 		return "", errTooManyRequests
 	}
-	client, err := s.Store.Client(ctx, storage.ClientID(c.form.Get("client_id")))
-	if errors.Is(err, storage.ErrNotFound) || err == nil && client.Disabled {
-		return "", invalidRequest("client_id is missing, unknown or disabled")
-	} else if err != nil {
+	client, err := s.findClient(ctx, storage.ClientID(c.form.Get("client_id")))
+	if err != nil {
 		return "", err
+	} else if client == nil {
+		return "", invalidRequest("client_id is missing, unknown or disabled")
 	}
 	c.client, request.From(ctx).Client = client, string(client.ID)
-	return c.form.Get("redirect_uri"), checkRedirect(c)
+	if c.pushed, err = s.bringPushed(ctx, c); c.pushed != nil {
+		return c.pushed.RedirectURI, nil
+	}
+	return c.form.Get("redirect_uri"), cmp.Or(err, checkRedirect(c))
+}
+
+// admitState limits the requests that a public client starts, since anybody can claim its id.
+func (s *server) admitState(ctx context.Context, c *call) error {
+	if (c.client.Public || c.client.SelfDescribed()) && !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
+		return errTooManyRequests
+	}
+	return nil
 }
 
 func checkRedirect(c *call) error {
@@ -49,6 +61,9 @@ func checkRedirect(c *call) error {
 // authorize stores the request and returns where the browser goes next: to the
 // consent page, or back to the client with an error.
 func (s *server) authorize(ctx context.Context, c *call) string {
+	if c.pushed != nil {
+		return s.Issuer.URL("/consent/" + c.pushed.ID)
+	}
 	a, err := s.parseAuthorization(ctx, c)
 	if err == nil {
 		err = s.Store.AddAuthorization(ctx, a)
@@ -68,7 +83,7 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 	case c.form.Has("request"):
 		return nil, refuse("request_not_supported", "request objects are not supported")
 	case c.form.Has("request_uri"):
-		return nil, refuse("request_uri_not_supported", "request objects are not supported")
+		return nil, refuse("request_uri_not_supported", "request_uri must come from a pushed request")
 	case get("response_type") == "":
 		return nil, invalidRequest("response_type is missing")
 	case get("response_type") != "code":
@@ -77,6 +92,8 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 		return nil, invalidRequest("response_mode must be query")
 	case get("code_challenge_method") != "S256" || !digestForm.MatchString(get("code_challenge")):
 		return nil, invalidRequest("PKCE is required: send code_challenge, with code_challenge_method S256")
+	case c.form.Has("dpop_jkt") && !digestForm.MatchString(get("dpop_jkt")):
+		return nil, invalidRequest("dpop_jkt must be a SHA-256 thumbprint")
 	case len(get("state")) > maxState:
 		return nil, invalidRequest("state is longer than %d bytes", maxState)
 	}
@@ -84,7 +101,7 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 	if err != nil {
 		return nil, err
 	}
-	a.RedirectURI, a.State, a.Challenge = get("redirect_uri"), get("state"), get("code_challenge")
+	a.RedirectURI, a.State, a.Challenge, a.Thumbprint = get("redirect_uri"), get("state"), get("code_challenge"), get("dpop_jkt")
 	if c.form.Has("id_token_hint") {
 		hint, ok := s.readIDToken(get("id_token_hint"))
 		if !ok || hint.Audience[0] != a.Client {

@@ -1,13 +1,16 @@
 package op
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"net/http"
 	"net/url"
 	"slices"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -15,11 +18,15 @@ import (
 
 // credentials are what a client presented, not yet verified.
 type credentials struct {
-	id     storage.ClientID
-	secret string
+	id        storage.ClientID
+	secret    string
+	assertion *assertion
 }
 
-var errClientAuth = invalidClient("client authentication failed")
+var (
+	errClientAuth = invalidClient("client authentication failed")
+	errTwoMethods = invalidRequest("the client must authenticate in one way only")
+)
 
 // readTokenRequest refuses a grant type that no client has, which the library
 // would blame on this client.
@@ -33,7 +40,18 @@ func readTokenRequest(c *call) error {
 // readCredentials takes exactly one way of authenticating (RFC 6749 §2.3).
 func readCredentials(c *call) error {
 	id, password := c.form.Get("client_id"), c.form.Get("client_secret")
-	if header := c.request.Header["Authorization"]; len(header) > 0 {
+	header := c.request.Header["Authorization"]
+	if c.form.Has("client_assertion") || c.form.Has("client_assertion_type") {
+		if password != "" || len(header) > 0 {
+			return errTwoMethods
+		}
+		a, err := readAssertion(c)
+		if err == nil {
+			c.credentials = credentials{id: cmp.Or(storage.ClientID(id), a.Subject), assertion: a}
+		}
+		return err
+	}
+	if len(header) > 0 {
 		user, pass, ok := c.request.BasicAuth()
 		user, userErr := url.QueryUnescape(user)
 		pass, passErr := url.QueryUnescape(pass)
@@ -41,7 +59,7 @@ func readCredentials(c *call) error {
 		case !ok || userErr != nil || passErr != nil || len(header) > 1:
 			return invalidClient("the Authorization header must hold Basic credentials, form-encoded")
 		case password != "":
-			return invalidRequest("the client must authenticate in one way only")
+			return errTwoMethods
 		case id != "" && id != user:
 			return invalidClient("client_id differs from the one in the Authorization header")
 		}
@@ -54,27 +72,57 @@ func readCredentials(c *call) error {
 	return nil
 }
 
+// findClient returns the client of an id, or nil if there is none in good standing.
+func (s *server) findClient(ctx context.Context, id storage.ClientID) (*storage.Client, error) {
+	stored, err := s.Store.Client(ctx, id)
+	if err != nil && !errors.Is(err, storage.ErrNotFound) {
+		return nil, err
+	}
+	return s.currentClient(ctx, id, stored)
+}
+
+// currentClient is findClient for a caller who has already asked the store.
+func (s *server) currentClient(ctx context.Context, id storage.ClientID, stored *storage.Client) (*storage.Client, error) {
+	client, err := s.Registry.Current(ctx, id, stored)
+	if _, unfit := errors.AsType[*registry.Invalid](err); unfit {
+		return nil, invalidClient("%v", err)
+	} else if errors.Is(err, registry.ErrBusy) {
+		return nil, tryLater(http.StatusTooManyRequests, 5, err.Error())
+	}
+	return client, err
+}
+
 // authenticate looks the client up and verifies it.
 func (s *server) authenticate(ctx context.Context, c *call) error {
-	client, err := s.Store.Client(ctx, c.credentials.id)
-	if err != nil && !errors.Is(err, storage.ErrNotFound) {
+	client, err := s.findClient(ctx, c.credentials.id)
+	if err != nil {
 		return err
 	}
 	return s.verifyClient(ctx, c, client)
 }
 
-// verifyClient checks the credentials against a client, which may be nil.
+// verifyClient checks the credentials against a client, which may be nil, and at the token endpoint its proof.
 func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Client) error {
 	switch presented := c.credentials; {
-	case client == nil || client.Disabled:
+	case client == nil:
 		return errClientAuth
-	case client.Public:
-		if presented.secret != "" {
-			return errClientAuth
+	case presented.assertion != nil:
+		if err := s.verifyAssertion(ctx, presented.assertion, client); err != nil {
+			return err
 		}
+	case client.Public && presented.secret == "":
 	case !secret.Equal(client.SecretDigest, secret.Digest(presented.secret)):
 		return errClientAuth
 	}
 	c.client, request.From(ctx).Client = client, string(client.ID)
+	if c.endpoint.route != routeToken {
+		return nil
+	}
+	if err := s.verifyProof(ctx, c, ""); err != nil {
+		return err
+	}
+	if client.RequireDPoP && c.thumbprint == "" {
+		return invalidProof("this client must send a DPoP proof")
+	}
 	return nil
 }

@@ -40,6 +40,9 @@ func (s *server) redeem(ctx context.Context, c *call, code string, check func(*s
 		if nonce = code.Nonce; code.Client != c.client.ID {
 			return storage.ErrNotFound
 		}
+		if code.Thumbprint != "" && code.Thumbprint != c.thumbprint {
+			return invalidProof("a DPoP proof from the key in dpop_jkt is needed")
+		}
 		return check(code)
 	})
 	switch {

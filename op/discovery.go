@@ -24,9 +24,9 @@ func (s *server) mountDiscovery(mux *http.ServeMux) {
 
 // metadata advertises exactly what works (RFC 8414, OpenID Connect Discovery).
 func (s *server) metadata() map[string]any {
-	confidential := []oidc.AuthMethod{oidc.AuthMethodBasic, oidc.AuthMethodPost}
+	confidential := []oidc.AuthMethod{oidc.AuthMethodBasic, oidc.AuthMethodPost, oidc.AuthMethodPrivateKeyJWT}
 	methods := append(slices.Clone(confidential), oidc.AuthMethodNone)
-	m := map[string]any{
+	return map[string]any{
 		"issuer":                 s.Issuer.String(),
 		"authorization_endpoint": s.Issuer.URL(routeAuthorize),
 		"token_endpoint":         s.Issuer.URL(routeToken),
@@ -34,6 +34,10 @@ func (s *server) metadata() map[string]any {
 		"introspection_endpoint": s.Issuer.URL(routeIntrospect),
 		"userinfo_endpoint":      s.Issuer.URL(routeUserInfo),
 		"jwks_uri":               s.Issuer.URL(routeJWKS),
+
+		"device_authorization_endpoint":         s.Issuer.URL(routeDevice),
+		"pushed_authorization_request_endpoint": s.Issuer.URL(routePush),
+		"end_session_endpoint":                  s.Issuer.URL(routeLogout),
 
 		"grant_types_supported":            platformGrants,
 		"response_types_supported":         []string{"code"},
@@ -53,9 +57,14 @@ func (s *server) metadata() map[string]any {
 		"revocation_endpoint_auth_methods_supported":    methods,
 		"introspection_endpoint_auth_methods_supported": confidential,
 
+		"token_endpoint_auth_signing_alg_values_supported":         clientAlgorithms,
+		"revocation_endpoint_auth_signing_alg_values_supported":    clientAlgorithms,
+		"introspection_endpoint_auth_signing_alg_values_supported": clientAlgorithms,
+		"dpop_signing_alg_values_supported":                        clientAlgorithms,
+
+		"client_id_metadata_document_supported":             len(s.Registry.TrustedHosts) > 0,
 		"authorization_response_iss_parameter_supported":    true,
 		"request_uri_parameter_supported":                   false,
 		"identity_chaining_requested_token_types_supported": []oidc.TokenType{oidc.JWTTokenType},
 	}
-	return m
 }

@@ -22,6 +22,9 @@ const pollInterval = 5
 
 // exchange trades a platform's access token for a grant to one business (RFC 8693 §2).
 func (s *server) exchange(ctx context.Context, c *call) (*grantResponse, error) {
+	if bound, known := c.exchange.Binding(); known && !c.holds(bound) {
+		return nil, errProofNeeded
+	}
 	permit, err := s.Consents.Decide(ctx, c.exchange)
 	if err != nil {
 		return nil, s.exchangeRefusal(err)
@@ -38,7 +41,11 @@ func (s *server) openExchange(ctx context.Context, c *call) error {
 	if c.exchange, err = s.Consents.Open(ctx, req); err != nil {
 		return err
 	}
-	if err := s.verifyClient(ctx, c, c.exchange.Client()); err != nil {
+	client, err := s.currentClient(ctx, req.Client, c.exchange.Client())
+	if err != nil {
+		return err
+	}
+	if err := s.verifyClient(ctx, c, client); err != nil {
 		return err
 	}
 	request.From(ctx).Exchange = true

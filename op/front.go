@@ -35,6 +35,8 @@ type call struct {
 	client *storage.Client
 	// thumbprint names the key of a verified DPoP proof.
 	thumbprint string
+	// pushed is the authorization that a browser brought by its request_uri.
+	pushed *storage.Authorization
 	// exchange holds the facts of a token exchange, which are read with the client.
 	exchange *consent.Case
 

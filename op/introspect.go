@@ -39,5 +39,8 @@ func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionRe
 		reply.TokenType, reply.Scope = tokenType(t.Thumbprint), t.Scopes
 		reply.Expiration, reply.IssuedAt = oidc.FromTime(t.Expires), oidc.FromTime(t.Expires.Add(-accessLife))
 	}
+	if bound := f.Thumbprint; bound != "" && (subject.Token == nil || subject.Token.Thumbprint == bound) {
+		reply.Claims = map[string]any{"cnf": map[string]string{"jkt": bound}} // RFC 9449 §6.2.
+	}
 	return reply, nil
 }

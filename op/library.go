@@ -23,12 +23,14 @@ type adapter struct {
 func (s *server) library() http.Handler {
 	at := func(route string) *zop.Endpoint { return zop.NewEndpoint(s.Issuer.Path(route)) }
 	return zop.RegisterServer(adapter{s: s}, zop.Endpoints{
-		Authorization: at(routeAuthorize),
-		Token:         at(routeToken),
-		Revocation:    at(routeRevoke),
-		Introspection: at(routeIntrospect),
-		Userinfo:      at(routeUserInfo),
-		JwksURI:       at(routeJWKS),
+		Authorization:       at(routeAuthorize),
+		Token:               at(routeToken),
+		Revocation:          at(routeRevoke),
+		Introspection:       at(routeIntrospect),
+		Userinfo:            at(routeUserInfo),
+		DeviceAuthorization: at(routeDevice),
+		EndSession:          at(routeLogout),
+		JwksURI:             at(routeJWKS),
 	}, zop.WithServerCORSOptions(nil), zop.WithDecoder(newDecoder()))
 }
 
@@ -113,6 +115,22 @@ func (a adapter) RefreshToken(ctx context.Context, _ *zop.ClientRequest[oidc.Ref
 
 func (a adapter) TokenExchange(ctx context.Context, _ *zop.ClientRequest[oidc.TokenExchangeRequest]) (*zop.Response, error) {
 	return respond(ctx, a.s.exchange)
+}
+
+func (a adapter) DeviceAuthorization(ctx context.Context, _ *zop.ClientRequest[oidc.DeviceAuthorizationRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.authorizeDevice)
+}
+
+func (a adapter) DeviceToken(ctx context.Context, _ *zop.ClientRequest[oidc.DeviceAccessTokenRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.pollDevice)
+}
+
+func (a adapter) EndSession(ctx context.Context, _ *zop.Request[oidc.EndSessionRequest]) (*zop.Redirect, error) {
+	page, err := a.s.logout(ctx, callOf(ctx))
+	if err != nil {
+		return nil, handOver(ctx, err)
+	}
+	return zop.NewRedirect(page), nil
 }
 
 func (a adapter) Revocation(ctx context.Context, _ *zop.ClientRequest[oidc.RevocationRequest]) (*zop.Response, error) {

@@ -21,7 +21,7 @@ type libraryClient struct {
 
 var (
 	siteGrants     = []oidc.GrantType{oidc.GrantTypeCode, oidc.GrantTypeRefreshToken}
-	platformGrants = []oidc.GrantType{oidc.GrantTypeCode, oidc.GrantTypeRefreshToken, oidc.GrantTypeTokenExchange}
+	platformGrants = []oidc.GrantType{oidc.GrantTypeCode, oidc.GrantTypeRefreshToken, oidc.GrantTypeTokenExchange, oidc.GrantTypeDeviceCode}
 )
 
 func (c libraryClient) GetID() string                      { return string(c.client.ID) }
@@ -56,7 +56,7 @@ func newDecoder() decoder {
 func (d decoder) Decode(dst any, src map[string][]string) error {
 	get := url.Values(src).Get
 	switch dst := dst.(type) {
-	case *oidc.AuthRequest:
+	case *oidc.AuthRequest, *oidc.EndSessionRequest:
 	case *zop.ClientCredentials:
 		dst.ClientID, dst.ClientSecret = get("client_id"), get("client_secret")
 		dst.ClientAssertion, dst.ClientAssertionType = get("client_assertion"), get("client_assertion_type")

@@ -27,6 +27,9 @@ const (
 	routeRevoke     = "/oauth/revoke"
 	routeIntrospect = "/oauth/introspect"
 	routeUserInfo   = "/oauth/userinfo"
+	routeDevice     = "/oauth/device"
+	routePush       = "/oauth/par"
+	routeLogout     = "/oauth/logout"
 	routeJWKS       = "/oauth/jwks"
 )
 
@@ -64,6 +67,8 @@ func Mount(mux *http.ServeMux, cfg Config) {
 	for route, e := range map[string]endpoint{
 		routeAuthorize:  {browser: true},
 		routeToken:      {prepare: readTokenRequest},
+		routeLogout:     {browser: true},
+		routeDevice:     {prepare: readCredentials},
 		routeRevoke:     {prepare: readCredentials},
 		routeIntrospect: {prepare: readCredentials},
 		routeUserInfo:   {prepare: readAccessToken, get: true},
@@ -72,5 +77,6 @@ func Mount(mux *http.ServeMux, cfg Config) {
 		e.route = route
 		mux.Handle(s.Issuer.Path(route), s.front(e, library))
 	}
+	mux.Handle(s.Issuer.Path(routePush), s.front(endpoint{route: routePush, prepare: readCredentials}, http.HandlerFunc(s.push)))
 	s.mountDiscovery(mux)
 }

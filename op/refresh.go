@@ -20,6 +20,8 @@ func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
 		switch {
 		case f.Client != c.client.ID:
 			return storage.ErrNotFound
+		case !c.holds(f.Thumbprint):
+			return errProofNeeded
 		case slices.ContainsFunc(issue.Scopes, func(scope string) bool { return !slices.Contains(f.Scopes, scope) }):
 			return refuse("invalid_scope", "a refresh cannot add scopes")
 		}

@@ -99,7 +99,11 @@ func (s *server) writeRefusal(w http.ResponseWriter, c *call) {
 		h.Set("Allow", c.endpoint.methods())
 	}
 	if c.endpoint.browser {
-		s.ErrorPage(w, c.request, r.status, r.Description)
+		status := r.status
+		if status == http.StatusUnauthorized { // A page has no challenge to make.
+			status = http.StatusBadRequest
+		}
+		s.ErrorPage(w, c.request, status, r.Description)
 		return
 	}
 	if r.challenge != "" {

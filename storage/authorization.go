@@ -108,3 +108,17 @@ func (s *Store) AnswerAuthorization(ctx context.Context, by *Session, id string,
 		return nil
 	})
 }
+
+// BringPushed turns the client's pushed request into one that a buyer can answer, once, under a new id.
+func (s *Store) BringPushed(ctx context.Context, client ClientID, id, newID string, life time.Duration) (*Authorization, error) {
+	return writing(ctx, s, func(tx *tx) (*Authorization, error) {
+		a := authorizations.get(tx, id)
+		if a == nil || !a.Pushed || a.Client != client {
+			return nil, ErrNotFound
+		}
+		authorizations.remove(tx, a)
+		a.ID, a.Pushed, a.Expires = newID, false, tx.now.Add(life)
+		authorizations.put(tx, a)
+		return tx.open(a)
+	})
+}

@@ -113,6 +113,22 @@ func (s *Store) ChangeClient(ctx context.Context, id ClientID, change func(*Clie
 	})
 }
 
+// SaveDocument stores what a platform's own document says, and keeps what the operator has set.
+func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, error) {
+	return writing(ctx, s, func(tx *tx) (*Client, error) {
+		c := *described
+		c.Created = tx.now
+		if old := clients.get(tx, string(c.ID)); old != nil {
+			c.Created, c.Disabled, c.RateLimit, c.TokenEndpointAudience = old.Created, old.Disabled, old.RateLimit, old.TokenEndpointAudience
+			if c.RequireDPoP = c.RequireDPoP || old.RequireDPoP; old.Expires.IsZero() {
+				c.Expires = time.Time{}
+			}
+		}
+		clients.put(tx, &c)
+		return &c, nil
+	})
+}
+
 // RemoveClient disables a client, ends its links in batches, and then deletes
 // it. If that is cut short, it can be repeated.
 func (s *Store) RemoveClient(ctx context.Context, id ClientID) error {

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"strings"
 	"testing"
 
+	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 )
 
@@ -33,4 +35,18 @@ func runClient(t *testing.T, s *Scene, script string, extra map[string]any, act 
 func TestWholeFlowWithOpenIDClient(t *testing.T) {
 	s := Spawn(t, NewData(t)).Scene()
 	runClient(t, s, "flow.js", nil, func(address string) Page { return s.Buyer.Open(address).Press("Allow") })
+}
+
+func TestAgentFeaturesWithOpenIDClient(t *testing.T) {
+	s := Spawn(t, NewData(t), "--trust-client-host", "127.0.0.1").Scene()
+	site := Operate[admin.Platform](s.IdP, "POST", "/businesses/"+string(s.A.ID)+"/clients", JSON{"redirect_uris": []string{Callback}, "logout_uris": []string{Callback}})
+	runClient(t, s, "agents.js", JSON{"site": site}, func(address string) Page {
+		page := s.Buyer.Open(address)
+		if strings.Contains(page.Text(), "Sign out?") {
+			return page.Press("Sign out")
+		} else if strings.Contains(page.Text(), "needs a recent sign-in") {
+			page = page.Follow("Sign in again").SignIn(Password)
+		}
+		return page.Press("Allow")
+	})
 }

@@ -8,13 +8,14 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // showConsent takes a pending authorization as far as it can go without the
 // buyer, and then asks.
 func (p *pages) showConsent(v *page.Visit) error {
-	a, err := p.Store.Authorization(v.Context(), v.R.PathValue("id"))
+	a, err := p.authorization(v)
 	if err != nil {
 		return err
 	}
@@ -42,13 +43,22 @@ func (p *pages) showConsent(v *page.Visit) error {
 	return v.Render(http.StatusOK, consentPage(a, proposal))
 }
 
+// authorization returns the page's request. A device's needs its user code, which the page shows.
+func (p *pages) authorization(v *page.Visit) (*storage.Authorization, error) {
+	a, err := p.Store.Authorization(v.Context(), v.R.PathValue("id"))
+	if err == nil && a.IsDevice() && !secret.Equal(a.UserCode, p.Keys.UserCode(v.Field("user_code"))) {
+		return nil, storage.ErrNotFound
+	}
+	return a, err
+}
+
 // isHinted reports whether the buyer is the one whom the client's id_token_hint named, if it named any.
 func (p *pages) isHinted(v *page.Visit, a *storage.Authorization, client *storage.Client) bool {
 	return a.Subject == "" || a.Subject == p.Keys.ClientSubject(v.Buyer.ID, client)
 }
 
 func (p *pages) answerConsent(v *page.Visit) error {
-	a, err := p.Store.Authorization(v.Context(), v.R.PathValue("id"))
+	a, err := p.authorization(v)
 	if err != nil {
 		return err
 	}
@@ -102,6 +112,9 @@ func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) err
 
 // answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
 func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values) error {
+	if a.IsDevice() {
+		return v.Render(http.StatusOK, answeredPage(params.Has("code")))
+	}
 	v.Leave(redirect.Response(a.RedirectURI, p.Site.Issuer.String(), a.State, params))
 	return nil
 }

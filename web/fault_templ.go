@@ -33,6 +33,7 @@ var faults = []fault{
 	{account.ErrWrong, "password", "This email address and password do not match."},
 	{text.ErrLong, "name", "Use at most 200 characters."},
 	{account.ErrCode, "code", "That code is not right, or it has been used."},
+	{account.ErrUserCode, "user_code", "That code is not right, or it has expired. Check your device."},
 	{account.ErrPhone, "phone", "Enter digits with the country code, such as +44 20 7946 0000."},
 	{account.ErrAddressLong, "street", "Use at most 200 characters in each part of the address."},
 	{errEndDate, "ends", "Choose today or a later day, as year-month-day."},

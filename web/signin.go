@@ -8,6 +8,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/redirect"
 	"github.com/ucpidp/ucp-idp/internal/session"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -28,6 +29,7 @@ type entrance struct {
 func (p *pages) entrance(v *page.Visit, err error) entrance {
 	e := entrance{next: next(v), email: v.Field("email"), again: v.Buyer != nil, signUpOpen: !p.SignUpClosed, err: err}
 	if id, ok := strings.CutPrefix(e.next, "/consent/"); ok {
+		id, _, _ = strings.Cut(id, "?")
 		// The page works without the client's name, so a failure here is left to the next one.
 		if a, err := p.Store.Authorization(v.Context(), id); err == nil {
 			e.client, _ = p.Store.Client(v.Context(), a.Client)
@@ -143,7 +145,7 @@ func (p *pages) finishSignUp(v *page.Visit) error {
 
 func (p *pages) showSignOut(v *page.Visit) error {
 	if v.Session == nil {
-		v.Redirect("/")
+		p.afterSignOut(v)
 		return nil
 	}
 	return v.Render(http.StatusOK, signOutPage())
@@ -153,10 +155,16 @@ func (p *pages) signOut(v *page.Visit) error {
 	if err := v.SignOut(); err != nil {
 		return err
 	}
-	if v.Field("next") != "" {
+	p.afterSignOut(v)
+	return nil
+}
+
+func (p *pages) afterSignOut(v *page.Visit) {
+	if uri, ok := p.Keys.Unseal(redirect.AfterSignOut, v.Field("then")); ok {
+		v.Leave(string(uri))
+	} else if v.Field("next") != "" {
 		v.Redirect("/signin", "next", next(v))
 	} else {
 		v.Confirm("signed-out", "/")
 	}
-	return nil
 }

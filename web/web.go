@@ -52,6 +52,8 @@ func Mount(cfg Config) {
 		"POST /recover/{token}": p.recoverAccount,
 
 		"GET /consent/{id}":  p.showConsent,
+		"GET /device":        signedIn(p.device),
+		"POST /device":       signedIn(p.device),
 		"GET /approve/{id}":  signedIn(p.showApproval),
 		"POST /approve/{id}": signedIn(p.answerApproval),
 

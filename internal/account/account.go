@@ -30,6 +30,7 @@ var (
 	ErrWrong         = errors.New("wrong address or password")
 	ErrDisabled      = errors.New("the account is disabled")
 	ErrCode          = errors.New("wrong code")
+	ErrUserCode      = errors.New("no device has this code")
 	ErrExpired       = errors.New("the step has expired")
 	ErrPasskey       = errors.New("the passkey was not accepted")
 	ErrManyPasskeys  = errors.New("too many passkeys")

@@ -3,7 +3,7 @@ package admin
 // operations is the whole API.
 func (s *Service) operations() []operation {
 	return []operation{
-		list("/platforms", "List platforms, and businesses' own clients", s.Platforms),
+		list("/platforms", "List platforms", s.Platforms),
 		call("POST /platforms", "Add a platform", s.AddPlatform),
 		call("GET /platforms/{id}", "Show a platform", s.Platform),
 		call("PATCH /platforms/{id}", "Update a platform", s.UpdatePlatform),
@@ -15,6 +15,13 @@ func (s *Service) operations() []operation {
 		call("GET /businesses/{id}", "Show a business", s.Business),
 		call("PATCH /businesses/{id}", "Update a business", s.UpdateBusiness),
 		call("DELETE /businesses/{id}", "Remove a business", s.RemoveBusiness),
+
+		list("/clients", "List businesses' own clients", s.SiteClients),
+		call("POST /businesses/{id}/clients", "Add a client for a business's own site", s.AddSiteClient),
+		call("GET /clients/{id}", "Show a client", s.Platform),
+		call("PATCH /clients/{id}", "Update a client", s.UpdatePlatform),
+		call("DELETE /clients/{id}", "Remove a client", s.RemovePlatform),
+		call("POST /clients/{id}/secret", "Rotate a client's secret", s.RotateSecret),
 
 		list("/buyers", "List buyers", s.Buyers),
 		call("GET /buyers/{id}", "Show a buyer", s.Buyer),

@@ -15,6 +15,7 @@ func (businesses) columns() []string { return []string{"id", "name", "issuer", "
 type businessCmds struct {
 	Add    businessAddCmd                         `cmd:"" help:"Register a business."`
 	Update businessUpdateCmd                      `cmd:"" set:"id=Its id or its issuer." help:"Change what is given, and leave the rest."`
+	Client siteClientCmds                         `cmd:"" help:"Manage the OpenID clients with which businesses sign buyers in on their own sites."`
 	Common recordCmds[businesses, admin.Business] `embed:"" set:"id=Its id or its issuer."`
 }
 

@@ -47,7 +47,7 @@ func (e *env) socket() *admin.Client {
 
 // manage runs fn against the running server or, if there is none, the store itself.
 func (e *env) manage(fn func(*admin.Client) error) error {
-	s, err := e.open(server.Config{Data: e.data(), Log: e.log})
+	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork.prefixes()})
 	if errors.Is(err, errServing) {
 		return fn(e.socket())
 	} else if err != nil {

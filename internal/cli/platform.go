@@ -1,61 +1,95 @@
 package cli
 
 import (
+	"fmt"
 	"net/http"
+	"os"
 
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/internal/text"
 )
 
 type platforms struct{}
 
 func (platforms) path() string { return "/platforms" }
 func (platforms) columns() []string {
-	return []string{"client_id", "name", "auth_method", "disabled"}
+	return []string{"client_id", "name", "auth_method", "disabled", "self_described"}
 }
 
 type platformCmds struct {
 	Add          platformAddCmd                        `cmd:"" help:"Register a platform, and print its credentials."`
-	Update       platformUpdateCmd                     `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest."`
-	RotateSecret rotateSecretCmd                       `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once."`
+	Update       clientUpdateCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest."`
+	RotateSecret rotateSecretCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once."`
 	Common       recordCmds[platforms, admin.Platform] `embed:"" set:"id=Its client_id."`
 }
 
-type platformFlags struct {
+type clientFlags struct {
 	RedirectURI []string `name:"redirect-uri" sep:"none" placeholder:"URI" help:"Where buyers return after linking. Repeatable."`
+	LogoutURI   []string `name:"logout-uri" sep:"none" placeholder:"URI" help:"Where buyers may return after signing out. Repeatable."`
+	JWKSURI     *string  `name:"jwks-uri" xor:"keys" placeholder:"URL" help:"Authenticate it by private_key_jwt, with the keys at this URL."`
+	KeyFile     string   `xor:"keys" aliases:"jwks-file" placeholder:"FILE" help:"The same with the public keys in this file: a JWKS, a JWK or PEM."`
+
+	AllowTokenEndpointAudience *bool `negatable:"" help:"Take assertions whose aud is the token endpoint. A hostile business could replay those."`
+	RequireDPoP                *bool `name:"require-dpop" negatable:"" help:"Refuse its tokens unless they are bound to a key."`
+	RateLimit                  *int  `placeholder:"N" help:"Its most token requests a second on each replica; 0 for the server's default."`
 }
 
-func (f platformFlags) input(name *string) registry.ClientInput {
-	return registry.ClientInput{Name: name, RedirectURIs: given(f.RedirectURI)}
+func (f clientFlags) input(name *string) (registry.ClientInput, error) {
+	in := registry.ClientInput{
+		Name: name, RedirectURIs: given(f.RedirectURI), LogoutURIs: given(f.LogoutURI), JWKSURI: f.JWKSURI,
+		TokenEndpointAudience: f.AllowTokenEndpointAudience, RequireDPoP: f.RequireDPoP, RateLimit: f.RateLimit,
+	}
+	if f.KeyFile == "" {
+		return in, nil
+	}
+	saved, err := os.ReadFile(f.KeyFile)
+	if err == nil {
+		saved, _, err = text.Decode(saved)
+	}
+	if err != nil {
+		return in, fmt.Errorf("--key-file: %w", err)
+	}
+	in.Keys = new(string(saved))
+	return in, nil
 }
 
 type platformAddCmd struct {
-	Name   string        `required:"" help:"The name that buyers see."`
-	Public bool          `help:"It runs on the buyer's device and can keep no secret."`
-	Flags  platformFlags `embed:""`
+	Name   string      `required:"" help:"The name that buyers see."`
+	Public bool        `help:"It runs on the buyer's device and can keep no secret."`
+	Flags  clientFlags `embed:""`
 }
 
 func (c platformAddCmd) Run(e *env) error {
-	in := c.Flags.input(&c.Name)
-	in.Public = c.Public
+	in, err := c.Flags.input(&c.Name)
+	if err != nil {
+		return err
+	}
+	if in.Public = c.Public; in.RedirectURIs == nil {
+		defer e.note("It has no --redirect-uri, so it can link buyers by the device grant alone.")
+	}
 	return showCredentials(e, "/platforms", in)
 }
 
-type platformUpdateCmd struct {
-	One   one[platforms] `embed:""`
-	Name  *string        `help:"The name that buyers see."`
-	Flags platformFlags  `embed:""`
+type clientUpdateCmd[K kind] struct {
+	One   one[K]      `embed:""`
+	Name  *string     `placeholder:"NAME" help:"The name that buyers see."`
+	Flags clientFlags `embed:""`
 }
 
-func (c platformUpdateCmd) Run(e *env) error {
-	return askAndShow[admin.Platform](e, http.MethodPatch, c.One.path(), c.Flags.input(c.Name))
+func (c clientUpdateCmd[K]) Run(e *env) error {
+	in, err := c.Flags.input(c.Name)
+	if err != nil {
+		return err
+	}
+	return askAndShow[admin.Platform](e, http.MethodPatch, c.One.path(), in)
 }
 
-type rotateSecretCmd struct {
-	One one[platforms] `embed:""`
+type rotateSecretCmd[K kind] struct {
+	One one[K] `embed:""`
 }
 
-func (c rotateSecretCmd) Run(e *env) error { return showCredentials(e, c.One.path()+"/secret", nil) }
+func (c rotateSecretCmd[K]) Run(e *env) error { return showCredentials(e, c.One.path()+"/secret", nil) }
 
 func showCredentials(e *env, path string, in any) error {
 	p, err := ask[admin.Platform](e, http.MethodPost, path, in)

@@ -83,3 +83,6 @@ func Response(uri, issuer, state string, params url.Values) string {
 	}
 	return With(uri, params)
 }
+
+// AfterSignOut is the purpose for which a checked post-logout URI is sealed on its way through the sign-out page.
+const AfterSignOut = "after sign-out"

@@ -5,8 +5,12 @@ package registry
 import (
 	"errors"
 	"fmt"
+	"net/http"
+
+	"golang.org/x/sync/singleflight"
 
 	"github.com/ucpidp/ucp-idp/internal/issuer"
+	"github.com/ucpidp/ucp-idp/internal/limit"
 	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -15,11 +19,18 @@ import (
 type Config struct {
 	Issuer issuer.Issuer
 	Store  *storage.Store
+	// HTTP is the guarded client.
+	HTTP *http.Client
+	// TrustedHosts may serve client metadata documents. "*" stands for any.
+	TrustedHosts []string
 }
 
 // A Service manages the registry.
 type Service struct {
 	Config
+	keys                keyCache
+	fetches, allFetches limit.Keyed
+	fetching            singleflight.Group
 }
 
 // New returns a Service.

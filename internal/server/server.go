@@ -19,6 +19,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
 	"github.com/ucpidp/ucp-idp/internal/mail"
+	"github.com/ucpidp/ucp-idp/internal/outbound"
 	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/request"
@@ -42,6 +43,8 @@ type Config struct {
 	Issuer              string
 	ConfirmIssuerChange bool
 	TrustedProxies      []netip.Prefix
+	AllowedNetworks     []netip.Prefix
+	TrustedClientHosts  []string
 	RefreshGrace        time.Duration
 	KeyRotation         time.Duration
 	StandingConsent     bool
@@ -119,7 +122,8 @@ func (s *Server) wire() error {
 	if err != nil {
 		return err
 	}
-	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store})
+	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
+	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
 	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts}
 
 	op.Mount(mux, op.Config{

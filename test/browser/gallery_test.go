@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"net/url"
 	"os"
 	"path"
 	"path/filepath"
@@ -169,7 +170,7 @@ func TestConsentPages(t *testing.T) {
 		g.inspect("answered", "Allowed")
 		g.visit("approval-gone", "/approve/x", "not open")
 
-		idp.Config.StandingConsent = true
+		idp.Config.StandingConsent, idp.Config.TrustedClientHosts = true, []string{"127.0.0.1"}
 		idp.Restart()
 		p.Exchange(token.Access(), shops[0].Issuer, "scope", Manage).Approval()
 		g.open("/account/directory/" + string(shops[5].ID)).press("Block")
@@ -182,6 +183,16 @@ func TestConsentPages(t *testing.T) {
 		g.inspect("business", "Withdraw everywhere")
 		g.press("Change")
 		g.inspect("change-consent", "Last day")
+		site := NewSite(g.t)
+		site.Set("/client.json", JSON{"client_id": site.URL + "/client.json", "client_name": name("Wander")})
+		device := (&Platform{IdP: idp, ID: site.URL + "/client.json"}).Post("/oauth/device", url.Values{"resource": {shops[3].Issuer}}).OK()
+		g.visit("device", "/device", "Enter the code")
+		g.fill("user_code", device.String("user_code")).press("Continue")
+		g.inspect("consent-device", "have not vetted")
+		own := Operate[admin.Platform](idp, "POST", "/businesses/"+string(shops[0].ID)+"/clients", JSON{"redirect_uris": []string{Callback}})
+		g.visit("consent-site", (&Platform{IdP: idp, ID: string(own.ClientID)}).AuthURL("scope", "openid email"), "Sign in to this business?")
+		buyer.Code(&Platform{IdP: idp, ID: string(own.ClientID)}, "scope", "openid email")
+		g.visit("account-sites", "/account", "sign in to yourself")
 		g.visit("activity", "/account/activity", "introductions")
 	})
 }

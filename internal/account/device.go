@@ -1,0 +1,21 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// FindDevice returns the authorization that a user code stands for. The code is
+// short, so wrong ones are limited for the buyer and for the network (RFC 8628 §5.1).
+func (s *Service) FindDevice(ctx context.Context, from Origin, buyer storage.BuyerID, code string) (a *storage.Authorization, err error) {
+	err = s.guess(ctx, func() (bool, error) {
+		if a, err = s.Store.DeviceAuthorization(ctx, s.Keys.UserCode(code)); errors.Is(err, storage.ErrNotFound) {
+			return true, ErrUserCode
+		}
+		return false, err
+	}, s.allowance(10, 5*time.Minute, "user code by buyer", string(buyer)), s.allowance(30, time.Minute, "user code by network", from.Network))
+	return a, err
+}

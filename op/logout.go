@@ -1,0 +1,38 @@
+package op
+
+import (
+	"context"
+	"net/url"
+
+	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// logout checks a client's request to sign the buyer out (OpenID Connect
+// RP-Initiated Logout), and returns the page that asks the buyer.
+func (s *server) logout(ctx context.Context, c *call) (string, error) {
+	id, uri := storage.ClientID(c.form.Get("client_id")), c.form.Get("post_logout_redirect_uri")
+	if c.form.Has("id_token_hint") {
+		hint, ok := s.readIDToken(c.form.Get("id_token_hint"))
+		if !ok || id != "" && id != hint.Audience[0] {
+			return "", invalidRequest("id_token_hint is not an ID token of this client")
+		}
+		id = hint.Audience[0]
+	}
+	if uri == "" {
+		return s.Issuer.URL("/signout"), nil
+	}
+	client, err := s.findClient(ctx, id)
+	if err != nil {
+		return "", err
+	}
+	if client == nil || !redirect.Match(client.LogoutURIs, uri) {
+		return "", invalidRequest("post_logout_redirect_uri is not registered for this client")
+	}
+	if state := c.form.Get("state"); len(state) > maxState {
+		return "", invalidRequest("state is longer than %d bytes", maxState)
+	} else if state != "" {
+		uri = redirect.With(uri, url.Values{"state": {state}})
+	}
+	return s.Issuer.URL("/signout?then=" + s.Keys.Seal(redirect.AfterSignOut, []byte(uri))), nil
+}

@@ -1,0 +1,35 @@
+package op_test
+
+import (
+	"net/url"
+	"path"
+	"strings"
+	"testing"
+	"time"
+
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+)
+
+func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
+	s := NewScene(t)
+	push := func(params ...string) Reply { return s.Platform.Post("/oauth/par", s.Platform.Request(params...)) }
+	bring := func(p *Platform, pushed Reply) string {
+		return s.URL("/oauth/authorize?" + url.Values{"client_id": {p.ID}, "request_uri": {pushed.String("request_uri")}, "resource": {s.A.Issuer}}.Encode())
+	}
+	pushed, late := push("resource", s.B.Issuer), push()
+	Equal(t, "reply", []any{pushed.Status, pushed.JSON["expires_in"]}, []any{201, 90.0})
+	Equal(t, "its page before a browser brings it", s.Buyer.Open("/consent/"+path.Ext(strings.ReplaceAll(pushed.String("request_uri"), ":", "."))[1:]).Status, 404)
+	errorPage(t, s.Get(bring(s.IdP.Platform("Other"), pushed)), "request_uri")
+
+	form := s.Buyer.Open(bring(s.Platform, pushed)).Form("Allow")
+	Equal(t, "businesses", form.Values["business"], []string{string(s.B.ID)})
+	s.Platform.Redeem(s.Buyer.Submit(form).Code()).OK()
+	errorPage(t, s.Get(bring(s.Platform, pushed)), "request_uri")
+	s.Advance(90 * time.Second)
+	errorPage(t, s.Get(bring(s.Platform, late)), "request_uri")
+
+	push("redirect_uri", "https://evil.example").Refused(400, "invalid_request")
+	push("code_challenge", "").Refused(400, "invalid_request")
+	push("request_uri", "x").Refused(400, "invalid_request")
+	s.Do("POST", "/oauth/par", s.Platform.Request().Encode()).Refused(401, "invalid_client")
+}
