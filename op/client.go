@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -117,6 +118,9 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	c.client, request.From(ctx).Client = client, string(client.ID)
 	if c.endpoint.route != routeToken {
 		return nil
+	}
+	if most := cmp.Or(client.RateLimit, s.RateLimit); most > 0 && !s.rates.Allow(string(client.ID), s.Store.Now(), float64(most), most) {
+		return tryLater(http.StatusTooManyRequests, 1, fmt.Sprintf("this client may make %d token requests a second", most))
 	}
 	if err := s.verifyProof(ctx, c, ""); err != nil {
 		return err

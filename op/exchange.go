@@ -35,6 +35,7 @@ func (s *server) exchange(ctx context.Context, c *call) (*grantResponse, error) 
 // openExchange authenticates the client from the same read that decides the
 // exchange, which makes it one round trip to the store.
 func (s *server) openExchange(ctx context.Context, c *call) error {
+	request.From(ctx).Exchange = true
 	req, malformed := parseExchange(c.form)
 	req.Client = c.credentials.id
 	var err error
@@ -48,7 +49,6 @@ func (s *server) openExchange(ctx context.Context, c *call) error {
 	if err := s.verifyClient(ctx, c, client); err != nil {
 		return err
 	}
-	request.From(ctx).Exchange = true
 	if !c.client.IsPlatform() {
 		return s.exchangeRefusal(consent.ErrNotPlatform)
 	}

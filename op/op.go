@@ -50,6 +50,8 @@ type Config struct {
 	Registry *registry.Service
 	// RefreshGrace is how long a replaced refresh token keeps working.
 	RefreshGrace time.Duration
+	// RateLimit caps the token requests a second of a client that has no limit of its own; zero is none.
+	RateLimit int
 	// ErrorPage tells a buyer of a request that cannot be sent back to its
 	// client. The detail is for that client's developer.
 	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
@@ -58,6 +60,7 @@ type Config struct {
 type server struct {
 	Config
 	intake limit.Intake
+	rates  limit.Keyed
 }
 
 // Mount adds the endpoints to mux, below the issuer's path.

@@ -134,6 +134,7 @@ func (s *Store) RecoverAccount(ctx context.Context, ticket string, change Accoun
 		}
 		b.Generation++
 		tx.endAccess(b.ID)
+		tx.announceToAll(AccessEnded, b.ID)
 		return tx.changeAccount(b, func(a *Account) (ActivityKind, error) {
 			proved := b.EmailVerified
 			kind, err := change(a)

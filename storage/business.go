@@ -31,6 +31,13 @@ type Business struct {
 	Descriptions map[string]string `json:"descriptions,omitempty"`
 	// Algorithm signs its grants; the default is ES256.
 	Algorithm string `json:"algorithm,omitempty"`
+	// EventsEndpoint receives its security events, if it wants them.
+	EventsEndpoint string `json:"events_endpoint,omitempty"`
+	// Refresh is when its profile is next read, if it was read from its site.
+	// PendingIssuer and Notes are what the last reading left for the operator.
+	Refresh       time.Time `json:"refresh,omitzero"`
+	PendingIssuer string    `json:"pending_issuer,omitempty"`
+	Notes         []string  `json:"notes,omitempty"`
 	// Epoch rises when the business moves to an issuer on another origin. A
 	// consent holds only in the epoch in which it was given.
 	Epoch    int       `json:"epoch,omitempty"`
@@ -63,10 +70,14 @@ func (tx *tx) putBusiness(b *Business) error {
 	if other := businesses.first(tx, "issuer", b.Issuer); other != nil && other.ID != b.ID {
 		return ErrExists
 	}
-	_, b.Host, _ = strings.Cut(b.origin(), "://")
-	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + unsearchable(string(b.ID))
+	b.derive()
 	businesses.put(tx, b)
 	return nil
+}
+
+func (b *Business) derive() {
+	_, b.Host, _ = strings.Cut(b.origin(), "://")
+	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + unsearchable(string(b.ID))
 }
 
 // unsearchable spells s in capitals, which no search holds.
@@ -166,7 +177,8 @@ func (s *Store) RemoveBusiness(ctx context.Context, id BusinessID) error {
 		for _, c := range clients.scan(tx, batch) {
 			n += 1 + tx.removeClientBatch(c)
 		}
-		if n == 0 {
+		if n += events.clear(tx, limit(under(string(id)), batchSize)); n == 0 {
+			outboxes.clear(tx, under(string(id)))
 			businesses.remove(tx, b)
 		}
 		return n

@@ -86,13 +86,15 @@ func (s *Store) SetBuyerDisabled(ctx context.Context, id BuyerID, disabled bool)
 		if disabled && !b.Disabled {
 			sessions.clear(tx, where("buyer", string(id)))
 			tickets.clear(tx, where("buyer", string(id)))
+			tx.announceToAll(AccountDisabled, id)
 		}
 		b.Disabled = disabled
 		return tx.putBuyer(b)
 	})
 }
 
-// RemoveBuyer deletes a buyer and every record that names them.
+// RemoveBuyer deletes a buyer and every record that names them. Only the events
+// that tell businesses so, and the audit log, keep the id, which no longer leads anywhere.
 func (s *Store) RemoveBuyer(ctx context.Context, id BuyerID) error {
 	return s.write(ctx, func(tx *tx) error {
 		b := buyers.get(tx, string(id))
@@ -100,6 +102,7 @@ func (s *Store) RemoveBuyer(ctx context.Context, id BuyerID) error {
 			return ErrNotFound
 		}
 		owned, keyed := where("buyer", string(id)), under(string(id))
+		tx.announceToAll(AccountDeleted, id)
 		tx.endAccess(id)
 		passkeys.clear(tx, owned)
 		consents.clear(tx, keyed)

@@ -49,6 +49,7 @@ func (tx *tx) putConsent(c *Consent, detail string) {
 	switch {
 	case c.Given.IsZero() && stood:
 		entry.Kind = ConsentWithdrawn
+		tx.announce(AccessEnded, c.Buyer, c.Client, tx.told(old))
 	case c.Given.IsZero() && len(c.Declines) > 0 && c.Declines[0].Time.Equal(tx.now):
 		entry.Kind = ConsentDeclined
 	case c.Given.IsZero():

@@ -151,6 +151,10 @@ func (tx *tx) endLink(l *Link) {
 	owned, keyed := where("buyer", string(l.Buyer)), under(string(l.Buyer), string(l.Client))
 	families.remove(tx, slices.DeleteFunc(families.scanAll(tx, owned), func(f *Family) bool { return f.Client != l.Client })...)
 	codes.remove(tx, slices.DeleteFunc(codes.scanAll(tx, owned), func(c *Code) bool { return c.Client != l.Client })...)
+	for _, c := range consents.scan(tx, keyed) {
+		tx.announce(AccessEnded, l.Buyer, l.Client, tx.told(c))
+	}
+	tx.announce(AccessEnded, l.Buyer, l.Client, tx.siteOf(l))
 	approvals.clear(tx, keyed)
 	consents.clear(tx, keyed)
 	links.remove(tx, l)

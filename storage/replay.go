@@ -31,6 +31,9 @@ type replayKey [16]byte
 // whatever was issued up to then. That costs one commit a second at most. Only
 // a name that is undated or dated ahead of the clock is itself committed.
 func (s *Store) UseOnce(ctx context.Context, name string, issued, expires time.Time) error {
+	if !issued.IsZero() && issued.Unix() <= s.inherited {
+		return ErrReplayed
+	}
 	sum := sha256.Sum256([]byte(name))
 	key := replayKey(sum[:len(replayKey{})])
 	rec := &replay{base64.RawURLEncoding.EncodeToString(key[:]), expires}
@@ -41,7 +44,7 @@ func (s *Store) UseOnce(ctx context.Context, name string, issued, expires time.T
 		return nil
 	}
 	if s.seen != nil {
-		kept, err := s.seen.claim(key, issued, expires)
+		kept, err := s.seen.claim(key, expires)
 		if err != nil {
 			return err
 		}
@@ -89,21 +92,16 @@ const maxSeen = 400_000
 type seenSet struct {
 	horizon atomic.Int64
 
-	mu        sync.Mutex
-	expiry    map[replayKey]uint32
-	inherited int64     // the horizon that earlier processes left
-	swept     time.Time // names that expired before this are forgotten
-}
-
-func (m *seenSet) start(tx *tx) {
-	m.expiry, m.inherited = map[replayKey]uint32{}, tx.horizon()
+	mu     sync.Mutex
+	expiry map[replayKey]uint32
+	swept  time.Time // names that expired before this are forgotten
 }
 
 // claim refuses a name that may have been seen, and keeps any other if there is room.
-func (m *seenSet) claim(key replayKey, issued, expires time.Time) (kept bool, err error) {
+func (m *seenSet) claim(key replayKey, expires time.Time) (kept bool, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if _, seen := m.expiry[key]; seen || expires.Before(m.swept) || !issued.IsZero() && issued.Unix() <= m.inherited {
+	if _, seen := m.expiry[key]; seen || expires.Before(m.swept) {
 		return false, ErrReplayed
 	}
 	if len(m.expiry) >= maxSeen {

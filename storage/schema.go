@@ -9,7 +9,7 @@ import (
 // The tables: name, key and indexed columns.
 var (
 	settings       = rowsOf[setting]("settings", "name", "")
-	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing")
+	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
 	clients        = rowsOf[Client]("clients", "id", "business expires")
 	buyers         = rowsOf[Buyer]("buyers", "id", "email_key")
 	credentials    = rowsOf[Credentials]("credentials", "buyer", "")
@@ -26,6 +26,12 @@ var (
 	accessTokens   = rowsOf[AccessToken]("access_tokens", "digest", "expires")
 	activities     = rowsOf[Activity]("activities", "buyer id", "expires")
 	uses           = rowsOf[Use]("uses", "buyer client business hour", "expires")
+	applications   = rowsOf[Application]("applications", "site", "expires")
+	events         = rowsOf[Event]("events", "business state id", "expires")
+	outboxes       = rowsOf[Outbox]("outboxes", "business", "due expires")
+	apiTokens      = rowsOf[APIToken]("api_tokens", "id", "digest")
+	auditEntries   = rowsOf[AuditEntry]("audit_entries", "id", "expires")
+	outcomes       = rowsOf[Outcome]("outcomes", "day name", "expires")
 	throttles      = rowsOf[throttle]("throttles", "digest", "expires")
 	replays        = rowsOf[replay]("replays", "digest", "expires")
 )
@@ -34,18 +40,22 @@ var (
 type anyRows interface {
 	describe() *table.Table
 	sweep(*tx) int
+	empty(*tx) int
 }
 
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
 	settings, businesses, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
-	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses, throttles, replays,
+	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses,
+	applications, events, outboxes, apiTokens, auditEntries, outcomes, throttles, replays,
 }
 
 // batchSize bounds the records that one transaction of a long job touches.
 const batchSize = 500
 
 func (r rows[R]) describe() *table.Table { return r.Table }
+
+func (r rows[R]) empty(tx *tx) int { return r.clear(tx, table.Range{Limit: batchSize}) }
 
 func (r rows[R]) sweep(tx *tx) int {
 	if r.expires < 0 {

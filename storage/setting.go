@@ -8,10 +8,11 @@ type setting struct {
 }
 
 const (
-	settingFormat  = "format"
-	settingIssuer  = "issuer"
-	settingKeyring = "keyring"
-	settingHorizon = "replay_horizon"
+	settingFormat    = "format"
+	settingIssuer    = "issuer"
+	settingKeyring   = "keyring"
+	settingRestoring = "restoring"
+	settingHorizon   = "replay_horizon"
 )
 
 func (tx *tx) setting(name string) string {

@@ -12,6 +12,7 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,6 +39,8 @@ var (
 type Options struct {
 	// File is the path of a bbolt file, which is created if it is missing.
 	File string
+	// URL names a PostgreSQL database, and takes the place of File.
+	URL string
 	// Now is the clock; the default is [time.Now].
 	Now func() time.Time
 }
@@ -46,11 +49,23 @@ type Options struct {
 type Store struct {
 	engine table.Engine
 	clock  func() time.Time
-	seen   *seenSet
+	// inherited is the replay horizon that an earlier process or a restore left, and seen is nil unless this process has the store to itself.
+	inherited int64
+	seen      *seenSet
 }
 
 // Open opens a store and checks its format.
 func Open(ctx context.Context, opts Options) (*Store, error) {
+	return open(ctx, opts, func(tx *tx) error {
+		if tx.setting(settingRestoring) != "" {
+			return errors.New("a restore into this store did not finish; run `idp restore` again")
+		}
+		return nil
+	})
+}
+
+// open opens a store, if check accepts what it holds.
+func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, error) {
 	s := &Store{clock: opts.Now}
 	if s.clock == nil {
 		s.clock = time.Now
@@ -59,23 +74,24 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	if s.engine, err = boltdb.Open(opts.File); err != nil {
 		return nil, fmt.Errorf("store %s: %w", opts.File, err)
 	}
-	s.seen = &seenSet{}
-	if err := s.write(ctx, s.start); err != nil {
+	s.seen = &seenSet{expiry: map[replayKey]uint32{}}
+	err = s.write(ctx, func(tx *tx) error {
+		s.inherited = tx.horizon()
+		return cmp.Or(tx.checkFormat(), check(tx))
+	})
+	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *Store) start(tx *tx) error {
+func (tx *tx) checkFormat() error {
 	switch found := tx.setting(settingFormat); found {
 	case "":
 		tx.setSetting(settingFormat, strconv.Itoa(format))
 	case strconv.Itoa(format):
 	default:
 		return fmt.Errorf("the store has format %s and this idp reads format %d; run a newer idp", found, format)
-	}
-	if s.seen != nil {
-		s.seen.start(tx)
 	}
 	return nil
 }

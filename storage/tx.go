@@ -103,9 +103,13 @@ func (r rows[R]) get(tx *tx, key ...string) *R {
 	return rec
 }
 
-func (r rows[R]) put(tx *tx, rec *R) {
+func (r rows[R]) put(tx *tx, recs ...*R) {
+	untyped := make([]any, len(recs))
+	for i, rec := range recs {
+		untyped[i] = rec
+	}
 	if tx.err == nil {
-		tx.err = tx.engine.Put(r.Table, rec)
+		tx.err = tx.engine.Put(r.Table, untyped...)
 	}
 }
 

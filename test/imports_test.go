@@ -19,6 +19,7 @@ const module = "github.com/ucpidp/ucp-idp/"
 var layers = [][]string{
 	{"internal/cli"},
 	{"internal/server"},
+	{"internal/console"},
 	{"op", "web", "internal/admin"},
 	{"consent", "internal/account", "internal/registry"},
 	{"keys"},
@@ -72,5 +73,5 @@ func TestOnlyKnownPlacesSign(t *testing.T) {
 		}
 	}
 	slices.Sort(signers)
-	Equal(t, "files that sign", signers, []string{"op/grant.go", "op/tokens.go"})
+	Equal(t, "files that sign", signers, []string{"internal/signals/signals.go", "op/grant.go", "op/tokens.go"})
 }

@@ -17,7 +17,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -67,9 +66,7 @@ func TestStopLetsARequestFinish(t *testing.T) {
 	Contains(t, Must(replies.ReadString('\n')), "100 Continue")
 
 	Check(t, p.Cmd.Process.Signal(syscall.SIGTERM))
-	for p.Get("/healthz").Succeeded() {
-		runtime.Gosched()
-	}
+	Eventually(t, func() (bool, string) { return !p.Get("/healthz").Succeeded(), "still listening" })
 	fmt.Fprint(conn, body)
 	Contains(t, string(Must(io.ReadAll(replies))), "200 OK", "access_token")
 	Check(t, p.Cmd.Wait())

@@ -10,6 +10,7 @@ want curl curl
 want jq jq
 want openssl openssl
 want npm npm
+[ -x /usr/sbin/nginx ] || want nginx nginx-light
 
 if ((${#packages[@]})) && command -v apt-get >/dev/null; then
   root=(env DEBIAN_FRONTEND=noninteractive)

@@ -11,6 +11,7 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -23,6 +24,9 @@ type Config struct {
 	Keys     *keys.Ring
 	Accounts *account.Service
 	Consents *consent.Service
+	Registry *registry.Service
+	// OpenApplications lets merchants apply.
+	OpenApplications bool
 	// SignUpClosed keeps visitors from making accounts.
 	SignUpClosed bool
 }
@@ -89,6 +93,10 @@ func Mount(cfg Config) {
 		"POST /account/profile/delete":     p.fresh(p.deleteAccount),
 	} {
 		cfg.Site.Handle(pattern, handle)
+	}
+	if cfg.OpenApplications {
+		cfg.Site.Handle("GET /apply", p.showApply)
+		cfg.Site.Handle("POST /apply", p.apply)
 	}
 	cfg.Site.HandleLarge("POST /consent/{id}", maxOffersForm, signedIn(p.answerConsent))
 	cfg.Site.HandleLarge("POST /account/consents", maxOffersForm, signedIn(p.giveConsents))

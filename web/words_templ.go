@@ -412,6 +412,7 @@ var doneWords = map[string]string{
 	"passkey-added":       "Passkey added. You can now sign in with it.",
 	"passkey-removed":     "Passkey removed.",
 	"totp-removed":        "The authenticator app is off.",
+	"applied":             "We have your application. Your site joins when the people who run this service approve it.",
 	"deleted":             "Your account is deleted.",
 	"allowed":             "Allowed.",
 	"declined":            "Declined. Nothing more was shared.",

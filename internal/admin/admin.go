@@ -1,12 +1,15 @@
 // Package admin is what an operator can do. [Service] does it, and the JSON
-// API exposes it. The command line is a client of that API, whether over the
-// local socket or within its own process, so there is one implementation.
+// API and the console expose it. The command line is a client of that API,
+// whether remote, over the local socket or within its own process, so there is
+// one implementation.
 package admin
 
 import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/rs/zerolog"
 
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
@@ -23,6 +26,7 @@ type Service struct {
 	Keys     *keys.Ring
 	Registry *registry.Service
 	Accounts *account.Service
+	Log      zerolog.Logger
 }
 
 // A List is one page of results. Next is the "after" of the following page.
@@ -53,3 +57,14 @@ func named(err error, kind, name string) error {
 
 // array keeps an empty list from being null in JSON.
 func array(list []string) []string { return append([]string{}, list...) }
+
+// changeOf names an update for the audit log.
+func changeOf(disabled *bool) string {
+	switch {
+	case disabled == nil:
+		return "update"
+	case *disabled:
+		return "disable"
+	}
+	return "enable"
+}

@@ -22,9 +22,13 @@ const APIRoot = "/admin/api/v1"
 type operation struct {
 	method, path, summary string
 	// local marks an operation that only the local command line may call.
-	local, paged bool
-	in, out      reflect.Type
-	run          func(*http.Request) (any, error)
+	local bool
+	// upload marks one whose body is a file, not JSON of type in.
+	upload  bool
+	query   []string
+	in, out reflect.Type
+	// run returns nil if it has written the reply itself.
+	run func(http.ResponseWriter, *http.Request) (any, error)
 }
 
 func (o operation) locally() operation {
@@ -37,7 +41,7 @@ func call[In, Out any](pattern, summary string, fn func(ctx context.Context, id 
 	method, path, _ := strings.Cut(pattern, " ")
 	return operation{
 		method: method, path: path, summary: summary, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](),
-		run: func(r *http.Request) (any, error) {
+		run: func(_ http.ResponseWriter, r *http.Request) (any, error) {
 			var in In
 			decoder := json.NewDecoder(r.Body)
 			decoder.DisallowUnknownFields()
@@ -59,8 +63,8 @@ func unreadable(err error) error {
 // list adapts a method that returns one page.
 func list[Item any](path, summary string, fn func(context.Context, storage.Query) (List[Item], error)) operation {
 	return operation{
-		method: http.MethodGet, path: path, summary: summary, paged: true, in: reflect.TypeFor[None](), out: reflect.TypeFor[List[Item]](),
-		run: func(r *http.Request) (any, error) {
+		method: http.MethodGet, path: path, summary: summary, query: []string{"q", "after", "limit"}, in: reflect.TypeFor[None](), out: reflect.TypeFor[List[Item]](),
+		run: func(_ http.ResponseWriter, r *http.Request) (any, error) {
 			params := r.URL.Query()
 			q := storage.Query{Search: params.Get("q"), After: params.Get("after")}
 			if params.Has("limit") {
@@ -75,12 +79,11 @@ func list[Item any](path, summary string, fn func(context.Context, storage.Query
 }
 
 func (o operation) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	out, err := o.run(r)
-	if err != nil {
+	if out, err := o.run(w, r); err != nil {
 		writeError(w, r, err)
-		return
+	} else if out != nil {
+		writeJSON(w, http.StatusOK, out)
 	}
-	writeJSON(w, http.StatusOK, out)
 }
 
 // Local returns the whole API, without authentication, for the local socket.
@@ -90,6 +93,23 @@ func (s *Service) Local() http.Handler {
 		mux.Handle(o.method+" "+APIRoot+o.path, o)
 	}
 	return mux
+}
+
+// Mount adds the API to mux, for holders of a token, and its description, for anybody.
+func (s *Service) Mount(mux *http.ServeMux) {
+	root := s.Issuer.Path(APIRoot)
+	refusal := func(status int, e *Error) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, status, e) })
+	}
+	for _, o := range s.operations() {
+		var h http.Handler = o
+		if o.local {
+			h = refusal(http.StatusForbidden, &Error{Code: "local_only", Message: "this can be done only on the command line where the server runs"})
+		}
+		mux.Handle(o.method+" "+root+o.path, s.authenticated(h))
+	}
+	mux.Handle(root+"/", s.authenticated(refusal(http.StatusNotFound, &Error{Code: "not_found", Message: "the API has no such method and path"})))
+	mux.HandleFunc("GET "+root+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, http.StatusOK, s.openAPI()) })
 }
 
 func (s *Service) ready(ctx context.Context, _ string, _ None) (None, error) {
@@ -106,8 +126,14 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
-// explain returns an error as an operator may see it, with its status.
-func explain(err error) (int, *Error) {
+// Explain returns an error as an operator may see it, with its status.
+func Explain(err error) (int, *Error) {
+	if err == nil {
+		return http.StatusOK, nil
+	}
+	if _, ok := errors.AsType[*registry.Unreadable](err); ok {
+		return http.StatusUnprocessableEntity, &Error{Code: "unreadable", Message: err.Error(), Field: "site"}
+	}
 	if invalid, ok := errors.AsType[*registry.Invalid](err); ok {
 		return http.StatusBadRequest, &Error{Code: "invalid", Message: err.Error(), Field: invalid.Field}
 	}
@@ -126,7 +152,7 @@ func explain(err error) (int, *Error) {
 }
 
 func writeError(w http.ResponseWriter, r *http.Request, err error) {
-	status, body := explain(err)
+	status, body := Explain(err)
 	if status >= http.StatusInternalServerError {
 		request.From(r.Context()).Err = err
 	}

@@ -19,22 +19,29 @@ type Business struct {
 	Scopes         []string           `json:"scopes"`
 	RequiredClaims []string           `json:"required_claims"`
 	Algorithm      string             `json:"algorithm"`
-	Disabled       bool               `json:"disabled"`
-	Created        time.Time          `json:"created"`
+	EventsEndpoint string             `json:"events_endpoint"`
+	// FromProfile is set if its scopes and required claims follow its site's profile.
+	FromProfile bool `json:"from_profile"`
+	// PendingIssuer and Notes are what the last reading of that profile left for the operator.
+	PendingIssuer string    `json:"pending_issuer"`
+	Notes         []string  `json:"notes"`
+	Disabled      bool      `json:"disabled"`
+	Created       time.Time `json:"created"`
 }
 
 func businessView(b *storage.Business) Business {
 	return Business{
 		ID: b.ID, Issuer: b.Issuer, Name: b.Name, Site: b.Site, Scopes: array(b.Scopes), RequiredClaims: array(b.RequiredClaims),
 		Algorithm: cmp.Or(b.Algorithm, keys.ES256), Disabled: b.Disabled, Created: b.Created,
+		EventsEndpoint: b.EventsEndpoint, FromProfile: !b.Refresh.IsZero(), PendingIssuer: b.PendingIssuer, Notes: array(b.Notes),
 	}
 }
 
-func viewBusiness(b *storage.Business, err error) (Business, error) {
+func (s *Service) changedBusiness(ctx context.Context, action string, b *storage.Business, err error) (Business, error) {
 	if err != nil {
 		return Business{}, err
 	}
-	return businessView(b), nil
+	return businessView(b), s.audit(ctx, action, string(b.ID)+" "+b.Issuer, nil)
 }
 
 // Businesses lists businesses.
@@ -45,12 +52,16 @@ func (s *Service) Businesses(ctx context.Context, q storage.Query) (List[Busines
 // Business returns a business, named by id or issuer.
 func (s *Service) Business(ctx context.Context, name string, _ None) (Business, error) {
 	b, err := s.Registry.FindBusiness(ctx, name)
-	return viewBusiness(b, named(err, "business", name))
+	if err != nil {
+		return Business{}, named(err, "business", name)
+	}
+	return businessView(b), nil
 }
 
 // AddBusiness registers a business as described.
 func (s *Service) AddBusiness(ctx context.Context, _ string, in registry.BusinessInput) (Business, error) {
-	return viewBusiness(s.Registry.AddBusiness(ctx, in))
+	b, err := s.Registry.AddBusiness(ctx, in)
+	return s.changedBusiness(ctx, "business.add", b, err)
 }
 
 // UpdateBusiness changes, disables or enables a business.
@@ -59,7 +70,8 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 	if err != nil {
 		return b, err
 	}
-	return viewBusiness(s.Registry.UpdateBusiness(ctx, b.ID, in))
+	changed, err := s.Registry.UpdateBusiness(ctx, b.ID, in)
+	return s.changedBusiness(ctx, "business."+changeOf(in.Disabled), changed, err)
 }
 
 // RemoveBusiness deletes a business with its consents.
@@ -68,5 +80,5 @@ func (s *Service) RemoveBusiness(ctx context.Context, name string, _ None) (None
 	if err != nil {
 		return None{}, err
 	}
-	return None{}, s.Store.RemoveBusiness(ctx, b.ID)
+	return None{}, s.audit(ctx, "business.remove", string(b.ID)+" "+b.Issuer, s.Store.RemoveBusiness(ctx, b.ID))
 }

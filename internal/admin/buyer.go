@@ -59,7 +59,7 @@ func (s *Service) UpdateBuyer(ctx context.Context, name string, in BuyerInput) (
 		return b, err
 	}
 	b.Disabled = *in.Disabled
-	return b, s.Store.SetBuyerDisabled(ctx, b.ID, b.Disabled)
+	return b, s.audit(ctx, "buyer."+changeOf(in.Disabled), string(b.ID), s.Store.SetBuyerDisabled(ctx, b.ID, b.Disabled))
 }
 
 // RemoveBuyer deletes a buyer's account.
@@ -68,7 +68,7 @@ func (s *Service) RemoveBuyer(ctx context.Context, name string, _ None) (None, e
 	if err != nil {
 		return None{}, err
 	}
-	return None{}, s.Store.RemoveBuyer(ctx, b.ID)
+	return None{}, s.audit(ctx, "buyer.remove", string(b.ID), s.Store.RemoveBuyer(ctx, b.ID))
 }
 
 // A Link signs in whoever has it, once.
@@ -92,5 +92,21 @@ func (s *Service) recoveryLink(ctx context.Context, name string, in RecoveryInpu
 		return Link{}, &registry.Invalid{Field: "buyer", Problem: "is disabled; enable the account first"}
 	}
 	address, err := s.Accounts.RecoveryLink(ctx, b.ID, in.ResetFactors)
-	return Link{address, s.Store.Now().Add(account.TicketLife)}, err
+	return Link{address, s.Store.Now().Add(account.TicketLife)}, s.audit(ctx, "buyer.recover", string(b.ID), err)
+}
+
+// MailRecovery mails a recovery link to a buyer's proved address. The operator never sees it.
+func (s *Service) MailRecovery(ctx context.Context, name string, _ None) (None, error) {
+	b, err := s.Buyer(ctx, name, None{})
+	if err != nil {
+		return None{}, err
+	}
+	if s.Accounts.Mail == nil || !b.EmailVerified || b.Disabled {
+		return None{}, &registry.Invalid{Field: "buyer", Problem: "must be enabled and have a proved address, and the server needs --smtp-url; otherwise use `idp buyer recover`"}
+	}
+	address, err := s.Accounts.RecoveryLink(ctx, b.ID, false)
+	if err == nil {
+		s.Accounts.Mail.Send(b.Email, "recovery", "Link", address)
+	}
+	return None{}, s.audit(ctx, "buyer.mail-recovery", string(b.ID), err)
 }

@@ -6,9 +6,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/url"
+
+	"github.com/ucpidp/ucp-idp/internal/issuer"
 )
 
 // A Client calls the API.
@@ -26,12 +29,19 @@ func LocalClient(dial func(context.Context) (net.Conn, error)) *Client {
 	return &Client{http: &http.Client{Transport: transport}, root: "http://local" + APIRoot}
 }
 
+// RemoteClient returns a client for the server of an issuer.
+func RemoteClient(iss issuer.Issuer, token string) *Client {
+	direct := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &Client{http: &http.Client{CheckRedirect: direct}, root: iss.URL(APIRoot), token: token}
+}
+
 // Send makes a request, and returns the body of a success. A refusal is an [*Error].
-func (c *Client) Send(ctx context.Context, method, path string, body io.Reader) (io.ReadCloser, error) {
-	req, err := http.NewRequestWithContext(ctx, method, c.root+path, body)
+func (c *Client) Send(ctx context.Context, method, path string, header http.Header, body []byte) (io.ReadCloser, error) {
+	req, err := http.NewRequestWithContext(ctx, method, c.root+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
+	maps.Copy(req.Header, header)
 	if c.token != "" {
 		req.Header.Set("Authorization", "Bearer "+c.token)
 	}
@@ -58,7 +68,12 @@ func Call[Out any](ctx context.Context, c *Client, method, path string, in any) 
 			return out, err
 		}
 	}
-	body, err := c.Send(ctx, method, path, bytes.NewReader(payload))
+	return Upload[Out](ctx, c, method, path, http.Header{"Content-Type": {"application/json"}}, payload)
+}
+
+// Upload sends a body as it is, and decodes the reply.
+func Upload[Out any](ctx context.Context, c *Client, method, path string, header http.Header, payload []byte) (out Out, err error) {
+	body, err := c.Send(ctx, method, path, header, payload)
 	if err != nil {
 		return out, err
 	}

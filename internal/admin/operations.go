@@ -15,6 +15,13 @@ func (s *Service) operations() []operation {
 		call("GET /businesses/{id}", "Show a business", s.Business),
 		call("PATCH /businesses/{id}", "Update a business", s.UpdateBusiness),
 		call("DELETE /businesses/{id}", "Remove a business", s.RemoveBusiness),
+		call("POST /sites", "Add a business from its site's profile", s.AddSite),
+		call("POST /businesses/{id}/refresh", "Read a business's profile again", s.RefreshBusiness),
+		s.importOperation(),
+
+		list("/applications", "List applications", s.Applications),
+		call("POST /applications/{id}/approval", "Approve an application", s.ApproveApplication),
+		call("DELETE /applications/{id}", "Reject an application", s.RejectApplication),
 
 		list("/clients", "List businesses' own clients", s.SiteClients),
 		call("POST /businesses/{id}/clients", "Add a client for a business's own site", s.AddSiteClient),
@@ -27,12 +34,24 @@ func (s *Service) operations() []operation {
 		call("GET /buyers/{id}", "Show a buyer", s.Buyer),
 		call("PATCH /buyers/{id}", "Update a buyer", s.UpdateBuyer),
 		call("DELETE /buyers/{id}", "Remove a buyer", s.RemoveBuyer),
-		call("POST /buyers/{id}/recovery-link", "Make a recovery link", s.recoveryLink).locally(),
+		call("POST /buyers/{id}/recovery-mail", "Mail a recovery link to a buyer's proved address", s.MailRecovery),
 
 		call("GET /keys", "List signing keys", s.SigningKeys),
 		call("POST /keys/rotation", "Rotate the signing keys", s.RotateKeys),
 		call("DELETE /keys/{id}", "Revoke a signing key", s.RevokeKey),
 
+		list("/tokens", "List API tokens", s.Tokens),
+		call("DELETE /tokens/{id}", "Revoke an API token", s.RevokeToken),
+		list("/audit", "List operators' actions", s.Actions),
+		call("GET /outcomes", "Count grants and refusals by day", s.Outcomes),
+		list("/event-failures", "List businesses that are not taking their security events", s.Failures),
+		call("POST /businesses/{id}/event-retry", "Send a business's security events again", s.RetryEvents),
+
+		call("POST /buyers/{id}/recovery-link", "Make a recovery link", s.recoveryLink).locally(),
+		call("PUT /buyers/{id}/role", "Give or take the operator's role", s.setRole).locally(),
+		call("POST /console-link", "Make a link into the console", s.consoleLink).locally(),
+		call("POST /tokens", "Make an API token", s.addToken).locally(),
+		s.backupOperation(),
 		call("GET /ready", "Check that the store can be read", s.ready).locally(),
 	}
 }

@@ -73,7 +73,8 @@ func (s *Service) AddSiteClient(ctx context.Context, business string, in registr
 	if err != nil {
 		return Platform{}, named(err, "business", business)
 	}
-	return withSecret(s.Registry.AddClient(ctx, owner, in))
+	c, secret, err := s.Registry.AddClient(ctx, owner, in)
+	return s.changedClient(ctx, "client.add", c, secret, err)
 }
 
 // Platform returns a client.
@@ -87,31 +88,32 @@ func (s *Service) Platform(ctx context.Context, id string, _ None) (Platform, er
 
 // AddPlatform registers a client.
 func (s *Service) AddPlatform(ctx context.Context, _ string, in registry.ClientInput) (Platform, error) {
-	return withSecret(s.Registry.AddClient(ctx, nil, in))
+	c, secret, err := s.Registry.AddClient(ctx, nil, in)
+	return s.changedClient(ctx, "platform.add", c, secret, err)
 }
 
 // UpdatePlatform changes, disables or enables a client.
 func (s *Service) UpdatePlatform(ctx context.Context, id string, in registry.ClientInput) (Platform, error) {
 	c, err := s.Registry.UpdateClient(ctx, storage.ClientID(id), in)
-	return withSecret(c, "", named(err, "platform", id))
+	return s.changedClient(ctx, "platform."+changeOf(in.Disabled), c, "", named(err, "platform", id))
 }
 
 // RotateSecret replaces a client's secret.
 func (s *Service) RotateSecret(ctx context.Context, id string, _ None) (Platform, error) {
 	c, secret, err := s.Registry.RotateSecret(ctx, storage.ClientID(id))
-	return withSecret(c, secret, named(err, "platform", id))
+	return s.changedClient(ctx, "platform.rotate-secret", c, secret, named(err, "platform", id))
 }
 
 // RemovePlatform deletes a client with its links.
 func (s *Service) RemovePlatform(ctx context.Context, id string, _ None) (None, error) {
-	return None{}, named(s.Store.RemoveClient(ctx, storage.ClientID(id)), "platform", id)
+	return None{}, s.audit(ctx, "platform.remove", id, named(s.Store.RemoveClient(ctx, storage.ClientID(id)), "platform", id))
 }
 
-func withSecret(c *storage.Client, secret string, err error) (Platform, error) {
+func (s *Service) changedClient(ctx context.Context, action string, c *storage.Client, secret string, err error) (Platform, error) {
 	if err != nil {
 		return Platform{}, err
 	}
 	p := platformView(c)
 	p.ClientSecret = secret
-	return p, nil
+	return p, s.audit(ctx, action, string(c.ID), nil)
 }

@@ -16,6 +16,7 @@ func (buyers) columns() []string {
 
 type buyerCmds struct {
 	Recover recoverCmd                      `cmd:"" set:"id=The buyer's id or email address." help:"Print a link with which a buyer chooses a new password. It works once, for 15 minutes."`
+	Update  buyerUpdateCmd                  `cmd:"" set:"id=The buyer's id or email address." help:"Give or take the operator's role."`
 	Common  recordCmds[buyers, admin.Buyer] `embed:"" set:"id=The buyer's id or email address."`
 }
 
@@ -39,4 +40,13 @@ func printLink(e *env, path string, in any) error {
 	defer e.note("It works once, for 15 minutes, for whoever has it.")
 	_, err = fmt.Fprintln(e.stdout, link.URL)
 	return err
+}
+
+type buyerUpdateCmd struct {
+	One      one[buyers] `embed:""`
+	Operator *bool       `negatable:"" required:"" help:"Admit this buyer to the console."`
+}
+
+func (c buyerUpdateCmd) Run(e *env) error {
+	return askAndShow[admin.Buyer](e, http.MethodPut, c.One.path()+"/role", admin.RoleInput{Operator: *c.Operator})
 }

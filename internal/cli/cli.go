@@ -33,6 +33,9 @@ type commands struct {
 	Business businessCmds `cmd:"" help:"Manage the merchants that accept grants."`
 	Buyer    buyerCmds    `cmd:"" help:"Manage buyers' accounts."`
 	Keys     keysCmds     `cmd:"" help:"Manage the signing keys."`
+	Admin    adminCmds    `cmd:"" help:"Enter the console, and manage API tokens."`
+	Backup   backupCmd    `cmd:"" help:"Write the whole store to a file, also while serving."`
+	Restore  restoreCmd   `cmd:"" help:"Fill an empty store from a backup."`
 	Check    checkCmd     `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
 	Demo     demoCmd      `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
 	Health   healthCmd    `cmd:"" help:"Exit 0 if the server on this data folder is ready."`
@@ -41,8 +44,11 @@ type commands struct {
 
 type globals struct {
 	Data          string   `env:"IDP_DATA" default:"./data" placeholder:"DIR" help:"The data folder (default: ${default})."`
+	Database      string   `env:"IDP_DATABASE" placeholder:"URL" help:"A postgres:// URL, in place of the store in the data folder."`
 	MasterKeyFile string   `env:"IDP_MASTER_KEY_FILE" placeholder:"FILE" help:"The master key (default: master.key in the data folder). IDP_MASTER_KEY may hold the key itself."`
 	AllowNetwork  networks `env:"IDP_ALLOW_NETWORK" placeholder:"CIDR" help:"A private range that outbound requests may reach. Repeatable."`
+	Server        string   `env:"IDP_SERVER" placeholder:"URL" help:"Manage the server with this issuer through its API, in place of a local one."`
+	Token         string   `env:"IDP_TOKEN" placeholder:"TOKEN" help:"The API token for --server."`
 	JSON          bool     `env:"IDP_JSON" help:"Print results as JSON."`
 	LogLevel      string   `env:"IDP_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" placeholder:"LEVEL" help:"One of ${enum} (default: ${default})."`
 }
@@ -56,7 +62,7 @@ type env struct {
 }
 
 func (e *env) data() server.Data {
-	return server.Data{Dir: e.Data, MasterKeyFile: e.MasterKeyFile, MasterKey: os.Getenv("IDP_MASTER_KEY")}
+	return server.Data{Dir: e.Data, Database: strings.TrimSpace(e.Database), MasterKeyFile: e.MasterKeyFile, MasterKey: os.Getenv("IDP_MASTER_KEY")}
 }
 
 // A usageError is a command line that cannot be right, whatever the store holds.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	"github.com/ucpidp/ucp-idp/internal/control"
+	"github.com/ucpidp/ucp-idp/internal/issuer"
 	"github.com/ucpidp/ucp-idp/internal/server"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -45,8 +46,15 @@ func (e *env) socket() *admin.Client {
 	return admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, e.Data) })
 }
 
-// manage runs fn against the running server or, if there is none, the store itself.
+// manage runs fn against a remote server, the local one or, if there is none, the store itself.
 func (e *env) manage(fn func(*admin.Client) error) error {
+	if e.Server != "" {
+		iss, err := issuer.Parse(strings.TrimSpace(e.Server))
+		if err != nil {
+			return usage("--server: %w", err)
+		}
+		return fn(admin.RemoteClient(iss, strings.TrimSpace(e.Token)))
+	}
 	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork.prefixes()})
 	if errors.Is(err, errServing) {
 		return fn(e.socket())

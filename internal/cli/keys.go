@@ -9,9 +9,10 @@ import (
 )
 
 type keysCmds struct {
-	List   keysListCmd   `cmd:"" help:"List the keys in the JWKS."`
-	Rotate keysRotateCmd `cmd:"" help:"Promote the waiting keys as soon as no cached JWKS can lack them."`
-	Revoke keysRevokeCmd `cmd:"" help:"Take a leaked key out of the JWKS at once."`
+	List         keysListCmd     `cmd:"" help:"List the keys in the JWKS."`
+	Rotate       keysRotateCmd   `cmd:"" help:"Promote the waiting keys as soon as no cached JWKS can lack them."`
+	RotateMaster rotateMasterCmd `cmd:"" help:"Seal the store with a new master key."`
+	Revoke       keysRevokeCmd   `cmd:"" help:"Take a leaked key out of the JWKS at once."`
 }
 
 func showKeys(e *env, method, path string) error {

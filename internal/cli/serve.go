@@ -24,6 +24,13 @@ func (c *serveCmd) Run(e *env) (err error) {
 		return err
 	}
 	defer on.Public.Close()
+	if c.MetricsListen != "" {
+		if on.Metrics, err = new(net.ListenConfig).Listen(e.ctx, "tcp", c.MetricsListen); err != nil {
+			return fmt.Errorf("--metrics-listen: %w", err)
+		}
+		defer on.Metrics.Close()
+		e.log.Info().Stringer("listen", on.Metrics.Addr()).Msg("serving metrics")
+	}
 	s, err := e.open(cfg)
 	if err != nil {
 		return err
@@ -88,6 +95,7 @@ Buyers sign up there. Next, in another terminal:
 
   %[2]s business add --issuer https://shop.example --name "Example Shop"
   %[2]s platform add --name "My agent" --redirect-uri http://127.0.0.1/callback
+  %[2]s admin link
 
 `, iss, idp)
 	return err

@@ -22,14 +22,18 @@ type serveCmd struct {
 	TLSKey              string   `env:"IDP_TLS_KEY" name:"tls-key" and:"tls" placeholder:"FILE" help:"The private key of --tls-cert."`
 	TrustedProxy        networks `env:"IDP_TRUSTED_PROXY" placeholder:"CIDR" help:"A proxy that ends TLS and sets X-Forwarded-For. Repeatable."`
 
+	MetricsListen string `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
+
+	RateLimit    int           `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
 	RefreshGrace time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
 	KeyRotation  time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
 
-	TrustClientHost []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
-	StandingConsent bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
-	CloseSignup     bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
-	SMTPURL         string   `env:"IDP_SMTP_URL" name:"smtp-url" placeholder:"URL" help:"The mail server: smtp://user:password@host:587, which needs STARTTLS off loopback, or smtps://."`
-	MailFrom        string   `env:"IDP_MAIL_FROM" placeholder:"ADDRESS" help:"The sender of mail (default: no-reply at the issuer's host)."`
+	TrustClientHost  []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
+	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
+	OpenApplications bool     `env:"IDP_OPEN_APPLICATIONS" help:"Let merchants apply at /apply."`
+	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
+	SMTPURL          string   `env:"IDP_SMTP_URL" name:"smtp-url" placeholder:"URL" help:"The mail server: smtp://user:password@host:587, which needs STARTTLS off loopback, or smtps://."`
+	MailFrom         string   `env:"IDP_MAIL_FROM" placeholder:"ADDRESS" help:"The sender of mail (default: no-reply at the issuer's host)."`
 
 	Name       string `env:"IDP_NAME" default:"UCP IdP" placeholder:"NAME" help:"The name on pages and in mail (default: ${default})."`
 	Logo       string `env:"IDP_LOGO" placeholder:"FILE" help:"A PNG, JPEG, GIF, WebP or SVG image of up to 1 MiB."`
@@ -44,10 +48,11 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		Data: e.data(), Log: e.log, Issuer: strings.TrimSpace(c.Issuer), ConfirmIssuerChange: c.ConfirmIssuerChange,
 		TrustedProxies: c.TrustedProxy.prefixes(), RefreshGrace: c.RefreshGrace, KeyRotation: c.KeyRotation,
 		TrustedClientHosts: text.List(c.TrustClientHost...), AllowedNetworks: e.AllowNetwork.prefixes(),
+		OpenApplications: c.OpenApplications, RateLimit: c.RateLimit,
 		StandingConsent: c.StandingConsent, SignUpClosed: c.CloseSignup, SMTPURL: c.SMTPURL, MailFrom: c.MailFrom,
 	}
-	if c.RefreshGrace < 0 || c.KeyRotation < 0 {
-		return cfg, usage("--refresh-grace and --key-rotation cannot be negative")
+	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
+		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
 	}
 	if _, err := issuer.Parse(cfg.Issuer); err != nil && cfg.Issuer != "" {
 		return cfg, usageError{err}

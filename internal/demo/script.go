@@ -68,7 +68,12 @@ func (d *Demo) Script(ctx context.Context, out io.Writer) error {
 	s.tell("Revoking at a shop leaves the IdP's token working.")
 	s.call(retailer, "POST /oauth/revoke", url.Values{"token": {first.token()}}, "", http.StatusOK, "{}")
 	s.call(retailer, "GET /orders", nil, first.token(), http.StatusUnauthorized, "identity_required")
-	s.act("Reuse its token at "+retailer.name, "knows you as customer")
+	renewed := s.act("Reuse its token at "+retailer.name, "knows you as customer")
+
+	s.tell("The retailer takes security events, so a withdrawal ends its token too.")
+	s.withdraw(retailer)
+	s.do(func() error { return d.idp.Maintain(ctx) }) // Delivers now, rather than within the second.
+	s.call(retailer, "GET /orders", nil, renewed.token(), http.StatusUnauthorized, "identity_required")
 
 	s.tell("Revoking at the IdP leaves a shop's token working. So the agent unlinks at both.")
 	s.revokeAtIdP()

@@ -29,6 +29,8 @@ type shop struct {
 	linking     ucp.Linking
 	// gated shops need a buyer for everything, and those with terms want them accepted first.
 	gated, terms bool
+	// listens is set for a shop that takes the IdP's security events.
+	listens bool
 
 	site, secret string
 
@@ -46,7 +48,7 @@ func newShops(issuer string) []*shop {
 		return []ucp.Provider{{Name: "example.idp", AuthURL: issuer, RequiredClaims: claims}}
 	}
 	return []*shop{{
-		name: "Fernway Outfitters", about: "A retailer with guest checkout.",
+		name: "Fernway Outfitters", about: "A retailer with guest checkout. It hears from the IdP when you withdraw.", listens: true,
 		linking: ucp.Linking{Providers: provider("email"), Scopes: []ucp.Scope{{Name: readOrders}, {Name: checkout + ":manage", Optional: true}}},
 	}, {
 		name: "Bulkhead Supply", about: "A wholesaler that gates everything. Its profile has the proposal's form.", gated: true,
@@ -82,9 +84,11 @@ func (d *Demo) open(ctx context.Context, s *shop, agentAtIdP string) (err error)
 	for _, scope := range s.linking.Scopes {
 		scopes = append(scopes, scope.Name)
 	}
-	_, err = d.idp.Admin.AddBusiness(ctx, "", registry.BusinessInput{
-		Issuer: &s.site, Name: &s.name, Scopes: &scopes, RequiredClaims: &s.linking.Providers[0].RequiredClaims,
-	})
+	in := registry.BusinessInput{Issuer: &s.site, Name: &s.name, Scopes: &scopes, RequiredClaims: &s.linking.Providers[0].RequiredClaims}
+	if s.listens {
+		in.EventsEndpoint = new(s.site + "/oauth/events")
+	}
+	_, err = d.idp.Admin.AddBusiness(ctx, "", in)
 	return err
 }
 

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 )
 
 // Must returns the result of a step that sets the scene, and panics if it failed.
@@ -97,6 +98,21 @@ func Seed(t testing.TB, checks int) {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
 			Check(t, f.Value.Set(value))
 			t.Cleanup(func() { Check(t, f.Value.Set(f.DefValue)) })
+		}
+	}
+}
+
+// Eventually waits for what another process or a background job does by itself.
+// The deadline only keeps a broken test from hanging.
+func Eventually(t testing.TB, condition func() (met bool, state string)) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+		met, state := condition()
+		if met {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting: %s", state)
 		}
 	}
 }

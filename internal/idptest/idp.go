@@ -127,10 +127,16 @@ var seed = sync.OnceValues(func() (master, keyring string) {
 	return data.MasterKey, Must(s.Admin.Store.Keyring(context.Background()))
 })
 
+// EmptyData returns a place for a deployment, with a master key and no store yet.
+func EmptyData(t testing.TB) server.Data {
+	master, _ := seed()
+	return server.Data{Dir: t.TempDir(), MasterKey: master}
+}
+
 // NewData returns a new deployment that has nothing but its keys.
 func NewData(t testing.TB) server.Data {
-	master, keyring := seed()
-	data := server.Data{Dir: t.TempDir(), MasterKey: master}
+	data := EmptyData(t)
+	_, keyring := seed()
 	store := Must(data.OpenStore(t.Context()))
 	Must(store.SwapKeyring(t.Context(), "", keyring))
 	Check(t, store.Close())

@@ -59,7 +59,7 @@ var Binary = sync.OnceValue(func() string {
 // Command returns an idp command for a deployment.
 func Command(t testing.TB, data server.Data, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), Binary(), args...)
-	cmd.Env = append(os.Environ(), "IDP_DATA="+data.Dir, "IDP_MASTER_KEY="+data.MasterKey)
+	cmd.Env = append(os.Environ(), "IDP_DATA="+data.Dir, "IDP_MASTER_KEY="+data.MasterKey, "IDP_DATABASE="+data.Database)
 	return cmd
 }
 
@@ -97,7 +97,7 @@ type Process struct {
 func Spawn(t testing.TB, data server.Data, args ...string) *Process {
 	t.Helper()
 	p := &Process{IdP: &IdP{T: t, Log: &Buffer{}}, Data: data, args: args}
-	p.Admin = admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, data.Dir) })
+	p.Admin = admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, p.Data.Dir) })
 	var addr string
 	p.Issuer, addr = p.Launch(Command(t, data, append([]string{"serve", "--json", "--listen", "127.0.0.1:0"}, args...)...))
 	p.Addr = func() string { return addr }
@@ -152,4 +152,37 @@ func Node(t testing.TB, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), "node", args...)
 	cmd.Dir = Root()
 	return cmd
+}
+
+// Tool finds a program that `make test` installs, also where Debian keeps it off a user's PATH.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	path := findTool(name)
+	if path == "" {
+		Skip(t, name)
+	}
+	return path
+}
+
+func findTool(name string) string {
+	versions, _ := filepath.Glob("/usr/lib/postgresql/*/bin/" + name) // The pattern is well formed.
+	for _, candidate := range append(versions, name, "/usr/sbin/"+name) {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	return ""
+}
+
+// Daemon runs somebody else's server until the test ends, and waits until it listens.
+func Daemon(t testing.TB, cmd *exec.Cmd, addr string) {
+	t.Helper()
+	var log Buffer
+	cmd.Stdout, cmd.Stderr = &log, &log
+	Check(t, cmd.Start())
+	t.Cleanup(func() { cmd.Wait() }) //nolint:errcheck // The test's context has killed it.
+	Eventually(t, func() (bool, string) {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", addr)
+		return err == nil && conn.Close() == nil, log.String()
+	})
 }

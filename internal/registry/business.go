@@ -35,6 +35,7 @@ type BusinessInput struct {
 	Scopes         *[]string `json:"scopes,omitempty"`
 	RequiredClaims *[]string `json:"required_claims,omitempty"`
 	Algorithm      *string   `json:"algorithm,omitempty"`
+	EventsEndpoint *string   `json:"events_endpoint,omitempty"`
 	Disabled       *bool     `json:"disabled,omitempty"`
 	// EndConsents ends every consent for the business. A move to an issuer on another origin needs it.
 	EndConsents bool `json:"end_consents,omitempty"`
@@ -89,6 +90,7 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	set(&b.Scopes, in.Scopes)
 	set(&b.RequiredClaims, in.RequiredClaims)
 	set(&b.Algorithm, in.Algorithm)
+	set(&b.EventsEndpoint, in.EventsEndpoint)
 	set(&b.Disabled, in.Disabled)
 
 	if b.Issuer = text.Line(b.Issuer); b.Issuer == "" {
@@ -102,6 +104,12 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	}
 	if before != "" && in.EndConsents {
 		b.Epoch++
+	}
+	if b.Issuer == b.PendingIssuer {
+		b.PendingIssuer, b.Notes = "", nil
+	}
+	if b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint); b.EventsEndpoint != "" && checkKeysURL(b.EventsEndpoint) != nil {
+		return invalid("events_endpoint", "must be an HTTPS URL")
 	}
 	if b.Name, err = cleanName(b.Name); err != nil {
 		return err

@@ -29,8 +29,8 @@ const (
 	unlinkedLife = 2 * time.Hour
 )
 
-// ErrBusy means that too many documents are being fetched.
-var ErrBusy = errors.New("too many client documents are being fetched; try again shortly")
+// ErrBusy means that strangers are asking for too many fetches.
+var ErrBusy = errors.New("too many documents are being fetched; try again shortly")
 
 // Current returns a client as it is now, given what the store has for its id,
 // which may be nil. For a URL that takes reading its document, unless the stored

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Info belongs to the goroutine that serves its request.
@@ -21,7 +22,7 @@ type Info struct {
 	Client, Buyer, Business, GrantID string
 	// Refusal is the error code that the client was given, and Err the cause that it was not.
 	Refusal string
-	// Exchange is set for a token exchange by an authenticated client.
+	// Exchange is set for a token exchange.
 	Exchange bool
 	Err      error
 
@@ -84,4 +85,11 @@ func LimitBody(w http.ResponseWriter, r *http.Request, bytes int64) {
 		info.body = r.Body
 	}
 	r.Body = http.MaxBytesReader(w, info.body, bytes)
+}
+
+// AllowTime gives a request longer than the server's time-outs do.
+func AllowTime(w http.ResponseWriter, d time.Duration) {
+	controller, deadline := http.NewResponseController(w), time.Now().Add(d)
+	controller.SetReadDeadline(deadline)  //nolint:errcheck // A connection that has no deadlines needs none raised.
+	controller.SetWriteDeadline(deadline) //nolint:errcheck // Likewise.
 }

@@ -19,6 +19,8 @@ import (
 // Data says where a deployment keeps its store and its master key.
 type Data struct {
 	Dir string
+	// Database is a PostgreSQL URL. It takes the place of the store in Dir.
+	Database string
 	// MasterKey is the key itself. It takes the place of any file.
 	MasterKey     string
 	MasterKeyFile string
@@ -41,7 +43,7 @@ func exists(path string) bool {
 
 // open opens the store and its keys, and makes both for a new deployment.
 func (d Data) open(ctx context.Context) (*storage.Store, *keys.Ring, error) {
-	if !exists(d.StoreFile()) && exists(d.defaultKeyFile()) {
+	if d.Database == "" && !exists(d.StoreFile()) && exists(d.defaultKeyFile()) {
 		return nil, nil, fmt.Errorf("%s is missing, though its master key is there; run `idp restore` or, to start afresh, remove %s",
 			d.StoreFile(), d.defaultKeyFile())
 	}
@@ -58,10 +60,19 @@ func (d Data) open(ctx context.Context) (*storage.Store, *keys.Ring, error) {
 
 // OpenStore opens the store alone.
 func (d Data) OpenStore(ctx context.Context) (*storage.Store, error) {
-	if err := d.makeDir(); err != nil {
-		return nil, fmt.Errorf("make the data folder: %w", err)
+	opts, err := d.options()
+	if err != nil {
+		return nil, err
 	}
-	return storage.Open(ctx, storage.Options{File: d.StoreFile(), Now: d.Now})
+	return storage.Open(ctx, opts)
+}
+
+// options makes the data folder. Beside a database, it can be done without.
+func (d Data) options() (storage.Options, error) {
+	if err := d.makeDir(); err != nil && d.Database == "" {
+		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
+	}
+	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now}, nil
 }
 
 // makeDir makes the folder private, unless it already holds something.
@@ -82,7 +93,7 @@ func (d Data) openKeys(ctx context.Context, store *storage.Store) (*keys.Ring, e
 	}
 	master, err := d.Master()
 	if errors.Is(err, fs.ErrNotExist) && sealed == "" {
-		if master, err = NewMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
+		if master, err = newMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
 			master, err = d.Master()
 		}
 	}
@@ -113,8 +124,8 @@ func (d Data) Master() (keys.Master, error) {
 	return master, nil
 }
 
-// NewMasterFile saves a new master key in a file that does not exist yet.
-func NewMasterFile(path string) (keys.Master, error) {
+// newMasterFile saves a new master key in a file that does not exist yet.
+func newMasterFile(path string) (keys.Master, error) {
 	master := keys.NewMaster()
 	err := durable.Create(path, func(w io.Writer) error {
 		_, err := fmt.Fprintln(w, master.Encode())

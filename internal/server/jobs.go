@@ -17,6 +17,9 @@ func (s *Server) jobs() []job {
 	return []job{
 		{"count uses", 800 * time.Millisecond, s.consents.FlushUses},
 		{"refresh keys", 2 * time.Second, func(ctx context.Context) error { return s.keys.Refresh(ctx, s.cfg.KeyRotation) }},
+		{"count outcomes", 5 * time.Second, func(ctx context.Context) error { return s.metrics.Flush(ctx, s.store) }},
+		{"read profiles", 10 * time.Second, s.Admin.Registry.RefreshDue},
+		{"deliver events", 500 * time.Millisecond, s.signals.Dispatch},
 		{"sweep", 15 * time.Second, s.store.Sweep},
 	}
 }
@@ -26,6 +29,7 @@ func (s *Server) Maintain(ctx context.Context) (err error) {
 	for _, j := range s.jobs() {
 		err = errors.Join(err, j.run(ctx))
 	}
+	s.signals.Wait()
 	return err
 }
 
@@ -48,5 +52,6 @@ func (s *Server) repeat(ctx context.Context, j job) {
 			s.cfg.Log.Info().Str("job", j.name).Msg("job recovered")
 		}
 		failing = err != nil
+		s.metrics.Job(j.name, failing)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/ucpidp/ucp-idp/internal/metrics"
 	"github.com/ucpidp/ucp-idp/internal/request"
 )
 
@@ -65,6 +66,10 @@ func headerSize(r *http.Request) int {
 func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
 	info, status := &out.info, cmp.Or(out.status, http.StatusOK)
 	route := r.Pattern[strings.IndexByte(r.Pattern, ' ')+1:]
+	s.metrics.Request(route, status, took)
+	if info.Exchange {
+		s.metrics.Exchange(cmp.Or(info.Refusal, metrics.Grant))
+	}
 	level, message := zerolog.InfoLevel, "request"
 	switch {
 	case info.Err != nil:
@@ -93,7 +98,9 @@ type recorder struct {
 }
 
 func (w *recorder) WriteHeader(status int) {
-	w.status = cmp.Or(w.status, status)
+	if status >= http.StatusOK { // An interim response is not the answer.
+		w.status = cmp.Or(w.status, status)
+	}
 	w.ResponseWriter.WriteHeader(status)
 }
 

@@ -17,7 +17,7 @@ const stopTime = 15 * time.Second
 
 // Listeners are where a server is reached. A nil one is not served.
 type Listeners struct {
-	Public, Control net.Listener
+	Public, Control, Metrics net.Listener
 }
 
 // Serve runs the server and its jobs until ctx ends, and then lets requests finish.
@@ -31,7 +31,8 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	}
 	//nolint:gosec // serve sets ReadHeaderTimeout.
 	serve(on.Public, &http.Server{Handler: s, ReadTimeout: 15 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 90 * time.Second})
-	serve(on.Control, &http.Server{Handler: s.Admin.Local()}) //nolint:gosec // Likewise.
+	serve(on.Control, &http.Server{Handler: s.Admin.Local()})                                                                    //nolint:gosec // Likewise.
+	serve(on.Metrics, &http.Server{Handler: s.metrics.Handler(), WriteTimeout: 30 * time.Second, IdleTimeout: 90 * time.Second}) //nolint:gosec // Likewise.
 	if on.Public != nil {
 		for _, j := range s.jobs() {
 			group.Go(func() error { s.repeat(ctx, j); return nil })

@@ -17,13 +17,16 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/account"
 	"github.com/ucpidp/ucp-idp/internal/admin"
+	"github.com/ucpidp/ucp-idp/internal/console"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
 	"github.com/ucpidp/ucp-idp/internal/mail"
+	"github.com/ucpidp/ucp-idp/internal/metrics"
 	"github.com/ucpidp/ucp-idp/internal/outbound"
 	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/internal/session"
+	"github.com/ucpidp/ucp-idp/internal/signals"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/op"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -48,6 +51,8 @@ type Config struct {
 	RefreshGrace        time.Duration
 	KeyRotation         time.Duration
 	StandingConsent     bool
+	OpenApplications    bool
+	RateLimit           int
 	SignUpClosed        bool
 	// SMTPURL is empty if there is no mail server.
 	SMTPURL, MailFrom string
@@ -66,6 +71,8 @@ type Server struct {
 	keys     *keys.Ring
 	consents *consent.Service
 	mail     *mail.Sender
+	signals  *signals.Transmitter
+	metrics  *metrics.Metrics
 	handler  http.Handler
 }
 
@@ -75,7 +82,7 @@ func Open(ctx context.Context, cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{cfg: cfg, store: store, keys: ring}
+	s := &Server{cfg: cfg, store: store, keys: ring, metrics: metrics.New()}
 	if err = s.settleIssuer(ctx); err == nil {
 		err = s.wire()
 	}
@@ -124,13 +131,20 @@ func (s *Server) wire() error {
 	}
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
 	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
-	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts}
+	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts, Log: cfg.Log}
+	s.signals = &signals.Transmitter{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log}
 
 	op.Mount(mux, op.Config{
 		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, Registry: clients,
-		RefreshGrace: cfg.RefreshGrace, ErrorPage: site.Problem,
+		RefreshGrace: cfg.RefreshGrace, RateLimit: cfg.RateLimit, ErrorPage: site.Problem,
 	})
-	web.Mount(web.Config{Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, SignUpClosed: cfg.SignUpClosed})
+	web.Mount(web.Config{
+		Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, Registry: clients,
+		SignUpClosed: cfg.SignUpClosed, OpenApplications: cfg.OpenApplications,
+	})
+	console.Mount(site, s.Admin)
+	s.Admin.Mount(mux)
+	s.signals.Mount(mux)
 	s.mountProbes(mux)
 	s.handler = s.observe(mux)
 	return nil
@@ -169,5 +183,6 @@ func (s *Server) Close() error {
 	if s.mail != nil {
 		s.mail.Close()
 	}
-	return errors.Join(s.consents.FlushUses(ctx), s.store.Close())
+	s.signals.Wait()
+	return errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store), s.store.Close())
 }

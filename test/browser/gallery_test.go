@@ -19,6 +19,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/page"
 	"github.com/ucpidp/ucp-idp/internal/registry"
 	"github.com/ucpidp/ucp-idp/internal/server"
+	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 // A gallery inspects pages. With IDP_SCREENSHOTS naming a folder, it also photographs them.
@@ -194,5 +195,40 @@ func TestConsentPages(t *testing.T) {
 		buyer.Code(&Platform{IdP: idp, ID: string(own.ClientID)}, "scope", "openid email")
 		g.visit("account-sites", "/account", "sign in to yourself")
 		g.visit("activity", "/account/activity", "introductions")
+	})
+}
+
+func TestConsolePages(t *testing.T) {
+	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
+		idp, site := g.idp, NewSite(g.t)
+		idp.Config.OpenApplications = true
+		idp.Restart()
+		p, shop := idp.Platform(name("Scout")), idp.Business(name("Alder Books"), "https://alderbooks.example")
+		idp.Patch("businesses", shop.Issuer, "events_endpoint", site.URL+"/events")
+		buyer := box.SignUp(idp, "ada@example.com")
+		token := buyer.Link(p, "resource", shop.Issuer).Access()
+		p.Exchange(token, shop.Issuer).OK()
+		buyer.Withdraw(shop)
+		for _, resource := range []string{shop.Issuer, shop.Issuer, "nowhere"} {
+			p.Exchange(token, resource)
+		}
+		idp.Maintain()
+		Operate[admin.Token](idp, "POST", "/tokens", JSON{"name": name("Deploys")})
+
+		site.Set(ProfilePath, ucp.Profile{Linking: &ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}}})
+		site.Set(MetadataPath, ucp.Metadata{Issuer: site.URL}).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, Name: name("Birch Tools")})
+		g.visit("apply", "/apply", "Join as a business")
+		g.fill("site", site.URL).press("Apply")
+		g.visit("admin-locked", "/admin", "for operators")
+		g.visit("admin-enter", Operate[admin.Link](idp, "POST", "/console-link", nil).URL, "Enter the console?")
+		g.press("Enter")
+		g.inspect("admin-overview", "answered 404")
+		for route, words := range map[string]string{
+			"businesses": "Alder", "businesses/" + string(shop.ID): "security events", "applications": "Approve", "platforms": "Scout",
+			"platforms/" + p.ID: "Client id", "buyers": "Mail a recovery", "keys": "Deploys", "audit": "business.add",
+		} {
+			g.visit("admin-"+regexp.MustCompile(`/.*`).ReplaceAllString(route, "-one"), "/admin/"+route, words)
+		}
+		g.open("/admin/applications").press("Approve").says("No applications")
 	})
 }

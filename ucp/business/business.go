@@ -54,7 +54,7 @@ type Config struct {
 	// Tokens keeps the issued tokens. The default keeps them in memory.
 	Tokens TokenStore
 	// TokenLife is an hour by default. A token outlasts the buyer's withdrawal
-	// at the provider by up to this long.
+	// at the provider by up to this long, unless [Server.EventHandler] hears of it.
 	TokenLife time.Duration
 	// AuthenticateAlways demands the platform's credentials along with a buyer's
 	// token. Set it if they do not travel in the Authorization header.

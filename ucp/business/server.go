@@ -24,6 +24,7 @@ type Server struct {
 	verifier *Verifier
 	issuer   *url.URL
 	entry    json.RawMessage
+	ended    *endings
 }
 
 // New returns a Server. Like [NewVerifier], it can take up to a second.
@@ -47,11 +48,12 @@ func New(cfg Config) (*Server, error) {
 		cfg.Tokens = NewMemoryTokens(0)
 	}
 	issuer, err := url.Parse(cfg.Issuer)
-	return &Server{cfg, verifier, issuer, entry}, err
+	return &Server{cfg, verifier, issuer, entry, newEndings()}, err
 }
 
 // Mount adds the server's handlers to mux: both metadata documents at their
-// well-known paths, and /oauth/token and /oauth/revoke below the issuer's path.
+// well-known paths, and /oauth/token, /oauth/revoke and /oauth/events below the
+// issuer's path.
 // The profile is the business's own; see [Server.ProfileEntry].
 func (s *Server) Mount(mux *http.ServeMux) {
 	base := strings.TrimSuffix(s.issuer.Path, "/")
@@ -59,6 +61,7 @@ func (s *Server) Mount(mux *http.ServeMux) {
 	mux.Handle("GET "+resourcePath, s.ResourceMetadataHandler())
 	mux.Handle("POST "+base+"/oauth/token", s.TokenHandler())
 	mux.Handle("POST "+base+"/oauth/revoke", s.RevocationHandler())
+	mux.Handle("POST "+base+"/oauth/events", s.EventHandler())
 }
 
 func (s *Server) scopeNames() []string {

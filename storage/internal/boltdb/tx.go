@@ -2,7 +2,10 @@ package boltdb
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 
 	"go.etcd.io/bbolt"
 
@@ -33,31 +36,47 @@ func (t *tx) load(tab *table.Table, key []byte, rec any) (bool, error) {
 	return true, decode(tab, value, rec)
 }
 
-func (t *tx) Put(tab *table.Table, rec any) error {
-	key := tab.KeyOf(rec)
-	if !table.Storable(key...) {
-		return fmt.Errorf("a key in %s is not text", tab.Name)
+// An edit stores a value under a key or, if the value is nil, deletes the key.
+type edit struct {
+	bucket     string
+	key, value []byte
+}
+
+func (t *tx) Put(tab *table.Table, recs ...any) error {
+	var edits []edit
+	for _, rec := range recs {
+		key := tab.KeyOf(rec)
+		if !table.Storable(key...) {
+			return fmt.Errorf("a key in %s is not text", tab.Name)
+		}
+		value, err := encode(rec)
+		if err != nil {
+			return err
+		}
+		if edits, err = t.replace(edits, tab, joinKey(key...), rec, value); err != nil {
+			return err
+		}
 	}
-	value, err := encode(rec)
-	if err != nil {
-		return err
-	}
-	return t.replace(tab, joinKey(key...), rec, value)
+	return t.apply(edits)
 }
 
 func (t *tx) Delete(tab *table.Table, key []string) error {
 	if !table.Storable(key...) {
 		return nil
 	}
-	return t.replace(tab, joinKey(key...), nil, nil)
+	edits, err := t.replace(nil, tab, joinKey(key...), nil, nil)
+	if err != nil {
+		return err
+	}
+	return t.apply(edits)
 }
 
-// replace puts rec, or nothing, under key and brings the indexes up to date.
-func (t *tx) replace(tab *table.Table, key []byte, rec any, value []byte) error {
+// replace adds the edits that put rec, or nothing, under key and bring the indexes up to date.
+func (t *tx) replace(edits []edit, tab *table.Table, key []byte, rec any, value []byte) ([]edit, error) {
 	old := tab.New()
 	found, err := t.load(tab, key, old)
 	if err != nil || !found && rec == nil {
-		return err
+		return edits, err
 	}
 	for _, column := range tab.Indexes {
 		before, after := indexKey(old, column, key), indexKey(rec, column, key)
@@ -66,17 +85,25 @@ func (t *tx) replace(tab *table.Table, key []byte, rec any, value []byte) error 
 		}
 		bucket := indexBucket(tab, tab.Columns[column])
 		if before != nil {
-			if err := t.set(bucket, before, nil); err != nil {
-				return err
-			}
+			edits = append(edits, edit{bucket, before, nil})
 		}
 		if after != nil {
-			if err := t.set(bucket, after, []byte{}); err != nil {
-				return err
-			}
+			edits = append(edits, edit{bucket, after, []byte{}})
 		}
 	}
-	return t.set(tab.Name, key, value)
+	return append(edits, edit{tab.Name, key, value}), nil
+}
+
+// apply goes in order of key. bbolt splits no page before the commit, so many
+// inserts in any other order take quadratic time.
+func (t *tx) apply(edits []edit) error {
+	slices.SortFunc(edits, func(a, b edit) int { return cmp.Or(strings.Compare(a.bucket, b.bucket), bytes.Compare(a.key, b.key)) })
+	for _, e := range edits {
+		if err := t.set(e.bucket, e.key, e.value); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {

@@ -93,7 +93,8 @@ type Range struct {
 // A Tx is one transaction. Records pass as pointers to their structs.
 type Tx interface {
 	Get(t *Table, key []string, rec any) (found bool, err error)
-	Put(t *Table, rec any) error
+	// Put takes records with distinct keys. Many at once are quicker than one by one.
+	Put(t *Table, recs ...any) error
 	Delete(t *Table, key []string) error
 	// Scan streams records to each, which must not use the transaction.
 	Scan(t *Table, r Range, each func(rec any) error) error
@@ -108,3 +109,13 @@ type Engine interface {
 	Update(ctx context.Context, fn func(Tx) error) error
 	Close() error
 }
+
+type unhurriedKey struct{}
+
+// Unhurried marks a context whose transactions may take long, as a backup's does.
+func Unhurried(ctx context.Context) context.Context {
+	return context.WithValue(ctx, unhurriedKey{}, true)
+}
+
+// IsUnhurried reports whether a context has that mark.
+func IsUnhurried(ctx context.Context) bool { return ctx.Value(unhurriedKey{}) != nil }

@@ -1,0 +1,109 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+type actorKey struct{}
+
+// As says who the operator is, for the audit log. The default is the local command line.
+func As(ctx context.Context, actor string) context.Context {
+	return context.WithValue(ctx, actorKey{}, actor)
+}
+
+// audit records an action unless it failed, and passes its error on.
+func (s *Service) audit(ctx context.Context, action, target string, err error) error {
+	if err != nil {
+		return err
+	}
+	actor, ok := ctx.Value(actorKey{}).(string)
+	if !ok {
+		actor = "command line"
+	}
+	if err := s.Store.Audit(context.WithoutCancel(ctx), actor, action, target); err != nil {
+		return fmt.Errorf("%s was done, and could not be written to the audit log: %w", action, err)
+	}
+	return nil
+}
+
+// An Action is an entry of the audit log.
+type Action struct {
+	Time   time.Time `json:"time"`
+	Actor  string    `json:"actor"`
+	Action string    `json:"action"`
+	Target string    `json:"target"`
+}
+
+// Actions lists the audit log, newest first.
+func (s *Service) Actions(ctx context.Context, q storage.Query) (List[Action], error) {
+	q.Search = ""
+	return listOf(ctx, q, s.Store.AuditEntries, func(e *storage.AuditEntry) Action { return Action{e.Time, e.Actor, e.Action, e.Target} })
+}
+
+// An Outcome counts one day's exchanges that gave a grant, or one refusal.
+type Outcome struct {
+	Day     string `json:"day"`
+	Outcome string `json:"outcome"`
+	Count   int    `json:"count"`
+}
+
+// Outcomes returns the counts of the last 90 days.
+func (s *Service) Outcomes(ctx context.Context, _ string, _ None) (List[Outcome], error) {
+	stored, err := s.Store.Outcomes(ctx)
+	list := List[Outcome]{Items: []Outcome{}}
+	for _, o := range stored {
+		list.Items = append(list.Items, Outcome{o.Day, o.Name, o.Count})
+	}
+	return list, err
+}
+
+// A Failure is a business that has not taken its security events.
+type Failure struct {
+	Business storage.BusinessID `json:"business"`
+	Name     string             `json:"name"`
+	Error    string             `json:"error"`
+	Attempts int                `json:"attempts"`
+	// Next is absent if the business rejected the events, which then wait for a retry.
+	Next time.Time `json:"next,omitzero"`
+}
+
+// Failures lists the businesses to which delivery is failing.
+func (s *Service) Failures(ctx context.Context, q storage.Query) (List[Failure], error) {
+	list, err := listOf(ctx, q, s.Store.Outboxes, func(box *storage.Outbox) Failure { return Failure{box.Business, "", box.Error, box.Failures, box.Due} })
+	list.Items = slices.DeleteFunc(list.Items, func(f Failure) bool { return f.Error == "" })
+	for i, f := range list.Items {
+		if b, err := s.Store.Business(ctx, f.Business); err == nil {
+			list.Items[i].Name = b.Name
+		}
+	}
+	return list, err
+}
+
+// RetryEvents sends a business's events again now.
+func (s *Service) RetryEvents(ctx context.Context, name string, _ None) (None, error) {
+	b, err := s.Business(ctx, name, None{})
+	if err != nil {
+		return None{}, err
+	}
+	return None{}, s.audit(ctx, "events.retry", string(b.ID), s.Store.RetryEvents(ctx, b.ID))
+}
+
+// backupOperation streams the store. It is local: a backup holds password hashes.
+func (s *Service) backupOperation() operation {
+	return operation{method: http.MethodPost, path: "/backup", summary: "Make a backup", local: true, run: func(w http.ResponseWriter, r *http.Request) (any, error) {
+		if err := s.audit(r.Context(), "backup", "", nil); err != nil {
+			s.Log.Warn().Err(err).Msg("backing up all the same") // A full disk is when a backup is needed most.
+		}
+		if err := s.Store.Backup(r.Context(), w); err != nil {
+			s.Log.Error().Err(err).Msg("the backup failed")
+			panic(http.ErrAbortHandler) // The status has gone out; a cut stream is how the client learns.
+		}
+		return nil, nil
+	}}
+}

@@ -1,0 +1,94 @@
+// Package metrics counts requests for Prometheus, and the outcomes of exchanges for the console.
+package metrics
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Grant is the outcome of an exchange that was not refused.
+const Grant = "grant"
+
+// Metrics has labels that only the program chooses: routes, statuses, error codes and job names.
+type Metrics struct {
+	registry  *prometheus.Registry
+	requests  *prometheus.CounterVec
+	durations *prometheus.HistogramVec
+	exchanges *prometheus.CounterVec
+	jobs      *prometheus.GaugeVec
+
+	mu       sync.Mutex
+	outcomes map[string]int
+}
+
+// New returns empty metrics.
+func New() *Metrics {
+	m := &Metrics{
+		registry: prometheus.NewRegistry(), outcomes: map[string]int{},
+		requests: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_requests_total", Help: "HTTP requests."}, []string{"route", "status"}),
+		durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "idp_request_seconds", Help: "Time to answer an HTTP request.", Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
+		}, []string{"route"}),
+		exchanges: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_exchanges_total", Help: "Token exchanges, by grant or error code."}, []string{"outcome"}),
+		jobs:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "idp_job_failing", Help: "1 if a background job's last run failed."}, []string{"name"}),
+	}
+	m.registry.MustRegister(m.requests, m.durations, m.exchanges, m.jobs,
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return m
+}
+
+// Handler serves /metrics.
+func (m *Metrics) Handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}))
+	return mux
+}
+
+// Request counts a request.
+func (m *Metrics) Request(route string, status int, took time.Duration) {
+	m.requests.WithLabelValues(route, strconv.Itoa(status)).Inc()
+	m.durations.WithLabelValues(route).Observe(took.Seconds())
+}
+
+// Job notes how a background job's run ended.
+func (m *Metrics) Job(name string, failed bool) {
+	m.jobs.WithLabelValues(name).Set(map[bool]float64{true: 1}[failed])
+}
+
+// Exchange counts an exchange.
+func (m *Metrics) Exchange(outcome string) {
+	m.exchanges.WithLabelValues(outcome).Inc()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.outcomes[outcome]++
+}
+
+// Flush stores the outcomes counted so far. After a failure they wait for the next call.
+func (m *Metrics) Flush(ctx context.Context, store *storage.Store) error {
+	m.mu.Lock()
+	counts := maps.Clone(m.outcomes)
+	clear(m.outcomes)
+	m.mu.Unlock()
+	if len(counts) == 0 {
+		return nil
+	}
+	err := store.AddOutcomes(ctx, counts)
+	if err != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		for outcome, n := range counts {
+			m.outcomes[outcome] += n
+		}
+	}
+	return err
+}

@@ -1,0 +1,108 @@
+package test_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+	"time"
+
+	"github.com/pquerna/otp/totp"
+
+	"github.com/ucpidp/ucp-idp/internal/admin"
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	"github.com/ucpidp/ucp-idp/internal/server"
+	"github.com/ucpidp/ucp-idp/keys"
+)
+
+// records returns a backup's lines, without those that a backup or a restore changes.
+func records(t *testing.T, file string) string {
+	text := string(Must(io.ReadAll(Must(gzip.NewReader(bytes.NewReader(Must(os.ReadFile(file))))))))
+	kept := regexp.MustCompile(`(?m)^(\{"backup"|\{"records"|.*"replay_horizon"|.*"action":"backup").*\n`).ReplaceAllString(text, "")
+	Contains(t, kept, `"table":"settings"`)
+	return kept
+}
+
+func backUp(t *testing.T, data server.Data) string {
+	t.Helper()
+	file := filepath.Join(t.TempDir(), "idp.backup")
+	Contains(t, Fails(t, 0, Command(t, data, "backup", file)), "does not hold the master key")
+	return file
+}
+
+func TestRestoreBringsEverythingBack(t *testing.T) {
+	p := Spawn(t, NewData(t))
+	s := p.Scene()
+	s.Buyer.SetUpApp()
+	before := s.Exchange(s.A).OK().Access()
+	file := backUp(t, p.Data)
+	Lacks(t, records(t, file), p.Data.MasterKey, s.Tokens.Refresh())
+	Contains(t, Fails(t, 1, Command(t, p.Data, "backup", file)), "overwrites nothing")
+	p.Stop()
+	Contains(t, Fails(t, 1, Command(t, p.Data, "restore", file)), "never overwrites")
+
+	p.Data = EmptyData(t)
+	Contains(t, Fails(t, 1, Command(t, p.Data, "backup", file+"2")), "there is no store")
+	Contains(t, Fails(t, 0, Command(t, p.Data, "restore", file)), "is back")
+	Equal(t, "records", records(t, backUp(t, p.Data)), records(t, file))
+	p.Respawn()
+	s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
+	after := s.Exchange(s.A).OK().Access()
+	Equal(t, "sub and kid", []any{Claims(after)["sub"], Header(after)["kid"]}, []any{Claims(before)["sub"], Header(before)["kid"]})
+}
+
+func TestBadBackupIsRefusedByNameBeforeAnythingIsWritten(t *testing.T) {
+	file := backUp(t, NewData(t))
+	whole := Must(os.ReadFile(file))
+	flipped := bytes.Clone(whole)
+	flipped[len(flipped)-6] ^= 1
+	target := server.Data{Dir: filepath.Join(t.TempDir(), "data"), MasterKey: keys.NewMaster().Encode()}
+	for cause, contents := range map[string][][]byte{
+		"truncated": {nil, whole[:len(whole)/2], whole[:len(whole)-1]}, "damaged": {flipped, []byte("issuer,name,site")},
+		"not the one that this backup was sealed with": {whole},
+	} {
+		for _, content := range contents {
+			Check(t, os.WriteFile(file, content, 0o600))
+			Contains(t, Fails(t, 1, Command(t, target, "restore", file)), cause)
+		}
+	}
+	_, err := os.Stat(target.Dir)
+	Equal(t, "nothing was made", errors.Is(err, fs.ErrNotExist), true)
+}
+
+func TestDeletedAccountLeavesNothingThatNamesTheBuyer(t *testing.T) {
+	p := Spawn(t, NewData(t))
+	s := p.Scene()
+	id := Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+s.Buyer.Email, nil).ID
+	s.Buyer.SetUpApp()
+	s.Visitor(s.Buyer.Email).SignIn("wrong").SignIn(Password)
+	s.Buyer.Open("/account/directory/" + string(s.Business("Cedar", "https://c.example").ID)).Press("Block")
+	s.Exchange(s.B).Approval()
+	s.Exchange(s.A).OK()
+	p.Stop()
+	p.Respawn()
+	s.Exchange(s.A).OK()
+	Contains(t, records(t, backUp(t, p.Data)), string(id), "ada@", "Ada Example")
+	s.Buyer.Open("/account/profile/delete").Press("Delete it")
+	p.Stop()
+	Lacks(t, records(t, backUp(t, p.Data)), string(id), "ada@", "Ada Example")
+}
+
+func TestMasterKeyCanBeRotated(t *testing.T) {
+	p := Spawn(t, NewData(t))
+	s, file := p.Scene(), filepath.Join(t.TempDir(), "new.key")
+	app, sub := s.Buyer.SetUpApp(), s.Exchange(s.A).Grant()["sub"]
+	p.Stop()
+	Run(t, Command(t, p.Data, "keys", "rotate-master", file))
+	Contains(t, Fails(t, 1, Command(t, p.Data, "keys", "list")), "not the one")
+	p.Data.MasterKey = string(Must(os.ReadFile(file)))
+	p.Respawn()
+	Equal(t, "sub", s.Exchange(s.A).Grant()["sub"], sub)
+	code := Must(totp.GenerateCode(app.Seed, time.Now().Add(30*time.Second)))
+	s.Visitor(s.Buyer.Email).SignIn(Password).Press("Continue", "code", code).At("/account")
+}

@@ -1,0 +1,73 @@
+package test_test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/ucpidp/ucp-idp/internal/admin"
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	"github.com/ucpidp/ucp-idp/internal/server"
+)
+
+// freePort returns a loopback port for a program that cannot choose its own.
+func freePort(t *testing.T) string {
+	l := Listen(t)
+	defer l.Close()
+	return l.Addr().String()
+}
+
+func TestWholeFlowThroughNginx(t *testing.T) {
+	dir, addr := t.TempDir(), freePort(t)
+	origin := "https://" + strings.Replace(addr, "127.0.0.1", "localhost", 1)
+	p := Spawn(t, NewData(t), "--issuer", origin+"/auth", "--trusted-proxy", "127.0.0.1")
+	var certFile string
+	certFile, _, p.HTTP = writeCertificate(t, dir)
+	example := strings.NewReplacer("127.0.0.1:8080", p.Addr(), "listen 443", "listen "+addr, "/etc/ucp-idp/tls", dir).
+		Replace(string(Must(os.ReadFile(filepath.Join(Root(), "deploy", "nginx.conf")))))
+	var temp string
+	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
+		temp += fmt.Sprintf("%s_temp_path %s;\n", kind, dir)
+	}
+	config := fmt.Sprintf("daemon off; master_process off; pid %s/pid; error_log stderr;\nevents {}\nhttp {\naccess_log off;\n%s%s}", dir, temp, example)
+	Check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config), 0o600))
+	Daemon(t, exec.CommandContext(t.Context(), Tool(t, "nginx"), "-e", "stderr", "-p", dir, "-c", "nginx.conf"), addr)
+
+	s := p.Scene()
+	Equal(t, "issuer", s.Get(origin+MetadataPath+"/auth").OK().String("issuer"), s.Issuer)
+	s.Buyer.Approve(s.Exchange(s.B).Approval())
+	key := s.NewKey()
+	Equal(t, "iss", s.Platform.Proving(key).Exchange(s.Tokens.Access(), s.B.Issuer).Grant()["iss"], any(origin+"/auth"))
+	s.Buyer.Withdraw(s.B)
+	s.Exchange(s.B).Approval()
+	s.Buyer.Code(s.Platform, "state", strings.Repeat("é", 2048))
+
+	// The command line manages it from afar, and the proxy leaves an encoded issuer in the path alone.
+	token := Operate[admin.Token](s.IdP, "POST", "/tokens", JSON{"name": "remote"}).Token
+	afar := func(args ...string) *exec.Cmd {
+		cmd := Command(t, server.Data{Dir: filepath.Join(dir, "none")}, args...)
+		cmd.Env = append(cmd.Env, "IDP_SERVER="+s.Issuer, "IDP_TOKEN="+token, "SSL_CERT_FILE="+certFile)
+		return cmd
+	}
+	if runtime.GOOS == "linux" { // Elsewhere SSL_CERT_FILE has no effect.
+		Run(t, afar("business", "disable", s.A.Issuer))
+		s.Exchange(s.A).Refused(400, "invalid_target")
+		Contains(t, Fails(t, 1, afar("buyer", "recover", s.Buyer.Email)), "only on the command line where the server runs")
+	}
+}
+
+func TestMetricsAreApartAndTheirLabelsBounded(t *testing.T) {
+	addr := freePort(t)
+	s := Spawn(t, NewData(t), "--metrics-listen", addr).Scene()
+	s.Exchange(s.A).OK()
+	s.Buyer.Open(s.Exchange(s.B).Approval())
+	s.Do("WHATEVER", "/made-up-path", "")
+	Equal(t, "on the public port", s.Get("/metrics").Status, 404)
+	metrics := s.Get("http://" + addr + "/metrics").OK().Body
+	Contains(t, metrics, `idp_exchanges_total{outcome="grant"} 1`, `idp_exchanges_total{outcome="interaction_required"} 1`, `idp_requests_total{route="/approve/{id}",status="200"} 1`)
+	Lacks(t, metrics, "made-up", "WHATEVER", s.Platform.ID, "a.example", "ada@")
+}
