@@ -69,9 +69,10 @@ func wishOf(a *storage.Authorization) []string {
 }
 
 // settled reports whether the page can be skipped. It never can for a public
-// client or a device, because anyone can claim such a client's id.
+// client or a device, because anyone can claim such a client's id. Nor can it
+// after a recovery, because a thief may have made the link.
 func settled(a *storage.Authorization, st *storage.LinkState) bool {
-	if st.Link == nil || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
+	if st.Link == nil || st.Link.Generation != st.Buyer.Generation || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
 		return false
 	}
 	wish := wishOf(a)
@@ -137,6 +138,7 @@ func (s *Service) accept(a *storage.Authorization, st *storage.LinkState, answer
 	if st.Link != nil {
 		link = *st.Link
 	}
+	link.Generation = st.Buyer.Generation
 	shown := intersect(claimScopes, a.Scopes)
 	link.Scopes = union(without(link.Scopes, shown), intersect(shown, answer.Own))
 	if answer.Standing != nil {

@@ -88,7 +88,7 @@ func (s *server) currentClient(ctx context.Context, id storage.ClientID, stored 
 	if _, unfit := errors.AsType[*registry.Invalid](err); unfit {
 		return nil, invalidClient("%v", err)
 	} else if errors.Is(err, registry.ErrBusy) {
-		return nil, tryLater(http.StatusTooManyRequests, 5, err.Error())
+		return nil, tryLater(http.StatusServiceUnavailable, 5, err.Error())
 	}
 	return client, err
 }
@@ -125,7 +125,7 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	if err := s.verifyProof(ctx, c, ""); err != nil {
 		return err
 	}
-	if client.RequireDPoP && c.thumbprint == "" {
+	if client.NeedsDPoP() && c.thumbprint == "" {
 		return invalidProof("this client must send a DPoP proof")
 	}
 	return nil

@@ -3,6 +3,7 @@ package op_test
 import (
 	"fmt"
 	"maps"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -20,7 +21,7 @@ func trusting(hosts ...string) func(*server.Config) {
 func publish(idp *IdP, site *Site, path string, changes JSON) *Platform {
 	doc := JSON{
 		"client_id": site.URL + path, "client_name": "Wander\u202E", "logo_uri": site.URL + "/logo.png", "grant_types": []string{"authorization_code", "implicit"},
-		"redirect_uris": []string{"http://agent.example/plain", Callback, "http://localhost/callback"},
+		"redirect_uris": []string{"http://agent.example/plain", Callback, "http://localhost/callback"}, "post_logout_redirect_uris": []string{Callback},
 	}
 	maps.Copy(doc, changes)
 	site.Set(path, doc)
@@ -36,6 +37,11 @@ func TestPlatformConnectsWithAURLAsItsID(t *testing.T) {
 	Equal(t, "azp", p.Exchange(token, s.A.Issuer).Grant()["azp"], any(p.ID))
 	errorPage(t, s.Get(p.AuthURL("redirect_uri", "http://agent.example/plain")), "redirect_uri")
 	Equal(t, "fetches", site.Requests(), "/client.json")
+
+	errorPage(t, s.Get("/oauth/logout?"+url.Values{"client_id": {p.ID}, "post_logout_redirect_uri": {Callback}}.Encode()), "id_token_hint")
+	site.Set("/client.json", 503)
+	s.Advance(time.Minute)
+	p.Exchange(token, s.A.Issuer).Refused(503, "temporarily_unavailable")
 
 	key := s.NewKey()
 	publish(s.IdP, site, "/client.json", JSON{"token_endpoint_auth_method": "private_key_jwt", "jwks": key.JWKS()})
@@ -74,7 +80,7 @@ func TestBadDocumentsAreRefusedAndNotCached(t *testing.T) {
 	for cause, changes := range map[string]JSON{
 		"another client_id": {"client_id": site.URL + "/other"}, "has a secret": {"client_secret": "x"},
 		"none or private_key_jwt": {"token_endpoint_auth_method": "client_secret_basic"}, "one of jwks": {"token_endpoint_auth_method": "private_key_jwt"},
-		"64 KiB": {"x": strings.Repeat("x", 64<<10)},
+		"16 KiB": {"x": strings.Repeat("x", 16<<10)},
 	} {
 		errorPage(t, idp.Get(publish(idp, site, "/client.json", changes).AuthURL()), cause)
 	}
@@ -94,7 +100,7 @@ func TestUnlinkedDocumentsAreBoundedAndForgotten(t *testing.T) {
 	s, site := NewScene(t, trusting("*")), NewSite(t)
 	s.Buyer.Link(publish(s.IdP, site, "/linked", nil))
 	statuses := Race(60, func(i int) int { return s.Get(publish(s.IdP, site, fmt.Sprint("/", i), nil).AuthURL()).Status })
-	if refused := Count(statuses, func(status int) bool { return status == 429 }); refused < 20 {
+	if refused := Count(statuses, func(status int) bool { return status == 503 }); refused < 20 {
 		t.Errorf("only %d were refused", refused)
 	}
 	s.Advance(2 * time.Hour)

@@ -84,5 +84,5 @@ func (s *server) isEndpoint(address, route string) bool {
 // holds reports whether the request may use a token that is bound to this key,
 // or to none. A client that must use DPoP has no use for unbound tokens.
 func (c *call) holds(bound string) bool {
-	return bound == c.thumbprint || bound == "" && !c.client.RequireDPoP
+	return bound == c.thumbprint || bound == "" && !c.client.NeedsDPoP()
 }

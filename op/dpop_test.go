@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 	"github.com/ucpidp/ucp-idp/internal/secret"
@@ -76,4 +77,13 @@ func TestOperatorCanRequireDPoP(t *testing.T) {
 	p.Refresh(s.Tokens.Refresh()).Refused(400, "invalid_dpop_proof")
 	s.Get("/oauth/userinfo", "Authorization", "Bearer "+s.Tokens.Access()).Refused(401, "invalid_token")
 	p.Exchange(s.Buyer.Link(p).Access(), s.A.Issuer).OK()
+}
+
+func TestThiefCannotBindAStolenFamilyToEscapeReuseDetection(t *testing.T) {
+	s := NewScene(t)
+	thief := s.Platform.Proving(s.NewKey())
+	stolen := thief.Refresh(s.Tokens.Refresh()).OK()
+	s.Advance(time.Minute)
+	s.Platform.Refresh(s.Tokens.Refresh()).Refused(400, "invalid_grant")
+	thief.Refresh(stolen.Refresh()).Refused(400, "invalid_grant")
 }

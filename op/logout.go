@@ -29,6 +29,9 @@ func (s *server) logout(ctx context.Context, c *call) (string, error) {
 	if client == nil || !redirect.Match(client.LogoutURIs, uri) {
 		return "", invalidRequest("post_logout_redirect_uri is not registered for this client")
 	}
+	if client.SelfDescribed() && !c.form.Has("id_token_hint") { // Anybody could register any URI that way.
+		return "", invalidRequest("this client must send id_token_hint")
+	}
 	if state := c.form.Get("state"); len(state) > maxState {
 		return "", invalidRequest("state is longer than %d bytes", maxState)
 	} else if state != "" {

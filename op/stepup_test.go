@@ -57,6 +57,6 @@ func TestAuthorizationCanDemandAStrongerSignIn(t *testing.T) {
 	s := NewScene(t)
 	app := s.Buyer.SetUpApp()
 	s.Buyer.Open(s.Platform.AuthURL("acr_values", "2", "prompt", "none")).Refused("login_required")
-	page := s.Buyer.Open(s.Platform.AuthURL("acr_values", "2")).Follow("Sign in again").SignIn(Password).Press("Continue", "code", app.NextCode())
+	page := s.Buyer.Open(s.Platform.AuthURL("acr_values", "2")).Follow("Sign in again").SignIn(Password).Press("Continue", "code", app.NextCode()).Press("Allow")
 	Equal(t, "acr", s.Platform.Exchange(s.Platform.Redeem(page.Code()).Access(), s.A.Issuer).Grant()["acr"], any("2"))
 }

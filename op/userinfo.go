@@ -68,7 +68,7 @@ func (s *server) userInfo(ctx context.Context, c *call) (*userInfo, error) {
 
 // checkPossession demands the DPoP scheme, with a proof, exactly for a bound token (RFC 9449 §7).
 func (s *server) checkPossession(ctx context.Context, c *call, bound string) error {
-	if c.scheme != tokenType(bound) || bound == "" && c.client.RequireDPoP {
+	if c.scheme != tokenType(bound) || bound == "" && c.client.NeedsDPoP() {
 		return challenge(c.scheme, http.StatusUnauthorized, "invalid_token", "the DPoP scheme is for bound tokens, and they take no other")
 	}
 	if bound == "" {

@@ -91,14 +91,10 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 	if err != nil {
 		return nil, err
 	}
-	before, was := slices.Clone(a.Passkeys), *b
+	before := slices.Clone(a.Passkeys)
 	kind, err := change(a)
 	if err != nil {
 		return nil, err
-	}
-	if b.Email != was.Email || b.Generation != was.Generation {
-		// A code that was mailed to the old address must not reset the account.
-		tickets.clear(tx, where("buyer", string(b.ID)))
 	}
 	passkeys.remove(tx, slices.DeleteFunc(before, func(p *Passkey) bool { return slices.Contains(a.Passkeys, p) })...)
 	for _, p := range a.Passkeys {

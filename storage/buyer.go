@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -21,8 +22,8 @@ type Buyer struct {
 	Address       Address `json:"address,omitzero"`
 	Operator      bool    `json:"operator,omitempty"`
 	Disabled      bool    `json:"disabled,omitempty"`
-	// Generation rises when the password is replaced or the account recovered,
-	// which voids any sign-in that began before.
+	// Generation rises when the password is replaced, a second factor added or
+	// the account recovered, which voids any sign-in that began before.
 	Generation int       `json:"generation,omitempty"`
 	Created    time.Time `json:"created"`
 
@@ -39,7 +40,7 @@ type Address struct {
 	Country    string `json:"country,omitempty"`
 }
 
-func emailKey(email string) string { return strings.ToLower(strings.TrimSpace(email)) }
+func emailKey(email string) string { return text.Fold(strings.TrimSpace(email)) }
 
 func (tx *tx) putBuyer(b *Buyer) error {
 	b.EmailKey = emailKey(b.Email)

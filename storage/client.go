@@ -28,6 +28,8 @@ type Client struct {
 	// TokenEndpointAudience lets its assertions name the token endpoint in place of the issuer.
 	TokenEndpointAudience bool `json:"token_endpoint_audience,omitempty"`
 	RequireDPoP           bool `json:"require_dpop,omitempty"`
+	// AsksDPoP is set if its own document asks for what RequireDPoP demands.
+	AsksDPoP bool `json:"asks_dpop,omitempty"`
 	// RateLimit caps its token requests a second; zero leaves the server's default.
 	RateLimit int `json:"rate_limit,omitempty"`
 
@@ -43,6 +45,9 @@ type Client struct {
 
 // IsPlatform reports whether the client may exchange tokens for grants.
 func (c *Client) IsPlatform() bool { return c.Business == "" }
+
+// NeedsDPoP reports whether the client's tokens must be bound to a key.
+func (c *Client) NeedsDPoP() bool { return c.RequireDPoP || c.AsksDPoP }
 
 // SelfDescribed reports whether the client's details come from its own document, not from the operator.
 func (c *Client) SelfDescribed() bool { return !c.Stale.IsZero() }
@@ -120,7 +125,7 @@ func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, e
 		c.Created = tx.now
 		if old := clients.get(tx, string(c.ID)); old != nil {
 			c.Created, c.Disabled, c.RateLimit, c.TokenEndpointAudience = old.Created, old.Disabled, old.RateLimit, old.TokenEndpointAudience
-			if c.RequireDPoP = c.RequireDPoP || old.RequireDPoP; old.Expires.IsZero() {
+			if c.RequireDPoP = old.RequireDPoP; old.Expires.IsZero() {
 				c.Expires = time.Time{}
 			}
 		}

@@ -13,7 +13,9 @@ type Link struct {
 	// Scopes are the OpenID scopes that the buyer approved for the client itself.
 	Scopes   []string  `json:"scopes,omitempty"`
 	Standing *Standing `json:"standing,omitempty"`
-	Created  time.Time `json:"created"`
+	// Generation is the buyer's when they last allowed the client on the consent page.
+	Generation int       `json:"generation,omitempty"`
+	Created    time.Time `json:"created"`
 }
 
 // A Standing consent says what any business in the directory may get.

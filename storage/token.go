@@ -20,7 +20,8 @@ type Family struct {
 	// those before it that may still be in their grace time.
 	Refresh string    `json:"refresh"`
 	Retired []Retired `json:"retired,omitempty"`
-	// Thumbprint names the DPoP key to which the tokens are bound.
+	// Thumbprint names the DPoP key to which the family was bound at its start.
+	// A refresh never binds it, or a thief could lock the owner out of it.
 	Thumbprint string    `json:"thumbprint,omitempty"`
 	StepUps    []StepUp  `json:"step_ups,omitempty"`
 	Expires    time.Time `json:"expires"`
@@ -156,7 +157,6 @@ func (s *Store) RotateRefreshToken(ctx context.Context, presented string, grace 
 			families.remove(tx, f)
 			return nil, nil // An error would undo the removal.
 		}
-		f.Thumbprint = issue.Thumbprint
 		return tx.issue(f, issue)
 	})
 	if err == nil && subject == nil {

@@ -45,7 +45,9 @@ func (p *pages) recoveryForm(v *page.Visit, fault error) error {
 }
 
 func (p *pages) recoverAccount(v *page.Visit) error {
-	proof, err := p.Accounts.Recover(v.Context(), v.R.PathValue("token"), v.Field("password"), v.Field("code"))
+	proof, err := p.Accounts.Recover(v.Context(), v.R.PathValue("token"), account.RecoveryForm{
+		Password: v.Field("password"), Code: v.Field("code"), Email: v.Field("email"), RemovePasskeys: v.R.PostForm["remove"],
+	})
 	if err != nil {
 		return p.recoveryForm(v, err)
 	}

@@ -103,7 +103,7 @@ func TestTakeoverSurvivesNeitherResetNorRecovery(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, box := mailScene(t)
 			thief, app := s.Buyer, s.Buyer.SetUpApp()
-			code, approval := thief.Code(s.Platform), s.Exchange(s.B).Approval()
+			code, approval := thief.Code(s.Platform, "prompt", "consent"), s.Exchange(s.B).Approval()
 			halfSignedIn := s.Visitor(thief.Email).SignIn(Password)
 
 			owner, page := reset(s.IdP, box, thief.Email)
@@ -114,7 +114,7 @@ func TestTakeoverSurvivesNeitherResetNorRecovery(t *testing.T) {
 			}
 			page.Press("Save", "password", newPassword).Says("not right")
 			s.Exchange(s.A).OK()
-			page.Press("Save", "password", newPassword, "code", app.NextCode()).Says("all other access has ended")
+			page.Press("Save", "password", newPassword, "code", app.NextCode()).Says("must connect again")
 			Equal(t, "second use", owner.Open(page.URL.String()).Status, 404)
 
 			thief.Open("/account").At("/signin").SignIn(Password).Says("do not match")
@@ -122,6 +122,7 @@ func TestTakeoverSurvivesNeitherResetNorRecovery(t *testing.T) {
 			s.Exchange(s.A).Refused(400, "invalid_request")
 			s.Platform.Refresh(s.Tokens.Refresh()).Refused(400, "invalid_grant")
 			s.Platform.Redeem(code).Refused(400, "invalid_grant")
+			owner.Open(s.Platform.AuthURL("prompt", "none")).Refused("consent_required")
 			owner.Open(approval).Says("not open")
 			owner.Open("/account/activity").Says(words)
 			Equal(t, "acr, under the consent that stays", signInOf(s, owner)[0], any("2"))
@@ -159,4 +160,18 @@ func TestFirstProofOfAnAddressClearsWhatASquatterSetUp(t *testing.T) {
 	owner.Open("/account").Says("No platform is connected")
 	s.Platform.Exchange(owner.Link(s.Platform).Access(), s.A.Issuer).Approval()
 	Equal(t, "operator", Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+owner.Email, nil).Operator, false)
+}
+
+func TestRecoveryUndoesAThiefsAddressAndPasskey(t *testing.T) {
+	s, box := mailScene(t)
+	owner := s.Visitor(s.Buyer.Email)
+	link, id := owner.RecoveryLink(false), Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+owner.Email, nil).ID
+	s.Buyer.Open("/account/profile/email").Press("Continue", "email", "eve@example.com").Press("Continue", "code", box.Next("eve@example.com", "Confirm").Code())
+	s.Buyer.Open("/account/security/password").Press("Save", "password", "the thief's password")
+	Must(s.Server.Admin.Store.ChangeAccount(t.Context(), id, func(a *storage.Account) (storage.ActivityKind, error) {
+		a.Passkeys = []*storage.Passkey{{ID: "own", Buyer: id, Name: "Own phone"}, {ID: "planted", Buyer: id, Name: "Planted"}}
+		return "", nil
+	}))
+	page := owner.Open(link).Says("eve@example.com", "Planted").Press("Save", "email", owner.Email, "password", newPassword, "remove", "planted")
+	page.Says("Own phone").Omits("Planted").Follow("Profile").Says("ada@example.com Not confirmed")
 }

@@ -16,7 +16,10 @@ func signInOf(s *Scene, b *Buyer) []any {
 func TestSecondFactorIsDemandedAndEachCodeWorksOnce(t *testing.T) {
 	s := NewScene(t)
 	s.Buyer.Open("/account/security/app").Press("Turn on", "code", "000000").Says("not right")
+	earlier := s.Visitor(s.Buyer.Email)
+	earlier.SignIn(Password).At("/account")
 	app := s.Buyer.SetUpApp()
+	earlier.Open("/account").At("/signin")
 	Equal(t, "the sign-in from before", signInOf(s, s.Buyer), []any{"1", []any{"pwd"}})
 
 	b := s.Visitor(s.Buyer.Email)

@@ -27,6 +27,8 @@ func TestSignInForgivesCaseSpacesAndNormalForm(t *testing.T) {
 	idp := Start(t)
 	idp.Visitor("").Open("/signup").Press("Create account", "email", "Zoe@Example.com", "password", "caf\u00e9 au lait, noir").At("/account")
 	b := idp.Visitor("  zoe@EXAMPLE.com\u00a0")
+	idp.SignUp("ada@ma\u0130l.example")
+	idp.SignUp("ada@mail.example")
 	b.SignIn("cafe au lait, noir").Says("do not match")
 	b.SignIn("cafe\u0301 au lait, noir").At("/account")
 }

@@ -407,7 +407,7 @@ var doneWords = map[string]string{
 	"choose":              "Tick from 1 to 50 businesses first.",
 	"saved":               "Saved.",
 	"password":            "Your password is changed, and your other browsers are signed out.",
-	"recovered":           "Your password is changed, and all other access has ended. Under Security, remove any passkey that you do not recognise.",
+	"recovered":           "Your password is changed, your other browsers are signed out, and each platform must connect again.",
 	"browsers":            "Signed out there.",
 	"passkey-added":       "Passkey added. You can now sign in with it.",
 	"passkey-removed":     "Passkey removed.",

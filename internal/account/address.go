@@ -3,8 +3,8 @@ package account
 import (
 	"context"
 	"errors"
-	"strings"
 
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -64,7 +64,7 @@ func (s *Service) setEmail(ctx context.Context, by *storage.Session, email strin
 	var before storage.Buyer
 	a, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
 		before, a.Buyer.Email = *a.Buyer, email
-		if strings.ToLower(email) != before.EmailKey {
+		if text.Fold(email) != before.EmailKey {
 			a.Buyer.EmailVerified = proved
 			return storage.EmailChanged, nil
 		}

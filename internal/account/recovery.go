@@ -1,11 +1,14 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/ucpidp/ucp-idp/internal/acr"
 	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -43,6 +46,11 @@ func (s *Service) RecoveryLink(ctx context.Context, id storage.BuyerID, resetFac
 // A Recovery says what using a recovery's token takes and does.
 type Recovery struct {
 	Email string
+	// Mailed is set if it began with a code mailed to that address. Otherwise
+	// the address, which a thief may have set, can be replaced.
+	Mailed bool
+	// Passkeys stay unless the buyer removes them.
+	Passkeys []*storage.Passkey
 	// NeedsCode is set if the second factor must be given too.
 	NeedsCode bool
 	// ResetsFactors is set if the passkeys and the second factor go.
@@ -53,7 +61,7 @@ type Recovery struct {
 }
 
 func recoveryOf(t ticket, a *storage.Account) Recovery {
-	r := Recovery{Email: a.Buyer.Email, FirstProof: t.Email != "" && !a.Buyer.EmailVerified}
+	r := Recovery{Email: a.Buyer.Email, Mailed: t.Email != "", Passkeys: a.Passkeys, FirstProof: t.Email != "" && !a.Buyer.EmailVerified}
 	r.ResetsFactors = t.ResetFactors || r.FirstProof
 	r.NeedsCode = a.Credentials.TOTP != "" && !r.ResetsFactors
 	return r
@@ -61,24 +69,41 @@ func recoveryOf(t ticket, a *storage.Account) Recovery {
 
 // Recovery describes a recovery and changes nothing, so a mail scanner can open its link.
 func (s *Service) Recovery(ctx context.Context, token string) (Recovery, error) {
+	_, r, err := s.readRecovery(ctx, token)
+	return r, err
+}
+
+func (s *Service) readRecovery(ctx context.Context, token string) (ticket, Recovery, error) {
 	t, err := s.read(ctx, forRecovery, token)
 	if err != nil {
-		return Recovery{}, err
+		return t, Recovery{}, err
 	}
 	a, err := s.Store.Account(ctx, t.buyer)
-	if err != nil {
-		return Recovery{}, expired(err)
+	if err != nil || t.outdated(a) {
+		return t, Recovery{}, expired(cmp.Or(err, ErrExpired))
 	}
-	return recoveryOf(t, a), nil
+	return t, recoveryOf(t, a), nil
+}
+
+// outdated reports whether the ticket's code went to an address that the account no longer has.
+func (t ticket) outdated(a *storage.Account) bool { return t.Email != "" && t.Email != a.Buyer.Email }
+
+// A RecoveryForm is what the buyer answers to a [Recovery]. An empty Email keeps the address.
+type RecoveryForm struct {
+	Password, Code, Email string
+	RemovePasskeys        []string
 }
 
 // Recover sets a new password, and ends all access that anybody had.
-func (s *Service) Recover(ctx context.Context, token, password, code string) (*Proof, error) {
-	t, err := s.read(ctx, forRecovery, token)
+func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) (*Proof, error) {
+	t, r, err := s.readRecovery(ctx, token)
 	if err != nil {
 		return nil, err
 	}
-	hash, err := s.hashNew(ctx, password)
+	if form.Email, err = CleanEmail(cmp.Or(form.Email, r.Email)); err != nil {
+		return nil, err
+	}
+	hash, err := s.hashNew(ctx, form.Password)
 	if err != nil {
 		return nil, err
 	}
@@ -88,19 +113,18 @@ func (s *Service) Recover(ctx context.Context, token, password, code string) (*P
 	} else if t.ResetFactors {
 		kind = storage.FactorsReset
 	}
-	var r Recovery
 	var a *storage.Account
 	apply := func() (err error) {
 		a, err = s.Store.RecoverAccount(ctx, secret.Digest(token), func(a *storage.Account) (storage.ActivityKind, error) {
 			r = recoveryOf(t, a)
-			return kind, s.restore(a, t, r, hash, code)
+			return kind, s.restore(a, t, r, hash, form)
 		})
-		return expired(err)
+		return expired(emailTaken(err))
 	}
-	if t.ResetFactors { // The operator's way out must not wait on a thief's wrong guesses.
-		err = apply()
-	} else {
+	if r.NeedsCode {
 		err = s.guessSecondFactor(ctx, t.buyer, apply)
+	} else { // This way in must not wait on somebody else's wrong guesses.
+		err = apply()
 	}
 	if err != nil {
 		return nil, err
@@ -112,22 +136,26 @@ func (s *Service) Recover(ctx context.Context, token, password, code string) (*P
 	return s.proof(a.Buyer, acr.OneFactor, method), nil
 }
 
-func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash, code string) error {
-	if t.Email != "" && t.Email != a.Buyer.Email {
+func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash string, form RecoveryForm) error {
+	if t.outdated(a) {
 		return ErrExpired
 	}
 	if r.NeedsCode {
-		if _, err := s.spendSecondFactor(a, code); err != nil {
+		if _, err := s.spendSecondFactor(a, form.Code); err != nil {
 			return err
 		}
 	}
 	a.Credentials.Password = passwordHash
+	a.Passkeys = slices.DeleteFunc(a.Passkeys, func(p *storage.Passkey) bool { return slices.Contains(form.RemovePasskeys, p.ID) })
+	if !r.Mailed && text.Fold(form.Email) != a.Buyer.EmailKey {
+		a.Buyer.Email, a.Buyer.EmailVerified = form.Email, false
+	}
 	if r.ResetsFactors {
 		a.Passkeys = nil
 		removeTOTP(a)
 	}
 	if b := a.Buyer; r.FirstProof {
-		b.EmailVerified, b.Operator, b.Phone, b.Address = true, false, "", storage.Address{}
+		b.EmailVerified, b.Operator, b.Name, b.Phone, b.Address = true, false, "", "", storage.Address{}
 	}
 	return nil
 }

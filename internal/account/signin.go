@@ -21,14 +21,14 @@ func (*SecondFactorNeeded) Error() string { return "the second factor is needed"
 // SignIn checks an address and a password.
 func (s *Service) SignIn(ctx context.Context, from Origin, email, password string) (*Proof, error) {
 	email = text.Line(email)
-	var a *storage.Account
-	err := s.guessPassword(ctx, from, email, func() (wrong bool, err error) {
-		var hash string
-		if a, err = s.Store.AccountByEmail(ctx, email); err == nil {
-			hash = a.Credentials.Password
-		} else if !errors.Is(err, storage.ErrNotFound) {
-			return false, err
-		}
+	var hash string
+	a, err := s.Store.AccountByEmail(ctx, email)
+	if err == nil {
+		hash = a.Credentials.Password
+	} else if !errors.Is(err, storage.ErrNotFound) {
+		return nil, err
+	}
+	err = s.guessPassword(ctx, from, email, a, func() (wrong bool, _ error) {
 		if ok, err := s.hasher.verify(ctx, password, hash); ok || err != nil {
 			return false, err
 		}

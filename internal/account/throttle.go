@@ -2,13 +2,13 @@ package account
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"strings"
+	"strconv"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -24,21 +24,21 @@ type Origin struct {
 	Badge string
 }
 
-// Badge returns a value by which a browser can show that it has signed in to this account before.
+// Badge returns a value by which a browser can show that it has signed in to
+// this account since its password last changed.
 func (s *Service) Badge(b *storage.Buyer) string {
-	nonce := rand.Text()
-	return nonce + "." + s.Keys.Derive("badge", nonce, b.EmailKey)
+	return s.Keys.Derive("badge", string(b.ID), strconv.Itoa(b.Generation))
 }
 
 // guessPassword limits guesses at one account from one network, at all accounts
 // from one network, and at one account from anywhere.
 //
 // Strangers can use up the last. So every network keeps a small reserve for each
-// account, and a browser with a badge has an allowance that nobody else can touch.
-func (s *Service) guessPassword(ctx context.Context, from Origin, email string, check func() (wrong bool, err error)) error {
-	email = strings.ToLower(email)
-	if nonce, mac, _ := strings.Cut(from.Badge, "."); secret.Equal(mac, s.Keys.Derive("badge", nonce, email)) {
-		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by badge", nonce))
+// account, and browsers with a badge share an allowance that nobody else can touch.
+func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
+	email = text.Fold(email)
+	if a != nil && secret.Equal(from.Badge, s.Badge(a.Buyer)) {
+		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by badge", from.Badge))
 	}
 	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
 	network := s.allowance(100, 5*time.Second, "password by network", from.Network)

@@ -4,10 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -78,7 +78,10 @@ func expired(err error) error {
 // mailCode issues a ticket for t.Email, and mails it a message. Only a genuine
 // ticket gets a code, so that the pages can be the same either way.
 func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, genuine bool, message string) (string, error) {
-	err := s.attempt(ctx, s.allowance(5, 12*time.Minute, "mail to", strings.ToLower(t.Email)), s.allowance(60, 30*time.Second, "mail from", from.Network))
+	// One network cannot use up an address's allowance, and so keep its owner from a reset.
+	email := text.Fold(t.Email)
+	err := s.attempt(ctx, s.allowance(5, 12*time.Minute, "mail by pair", from.Network, email),
+		s.allowance(20, 3*time.Minute, "mail to", email), s.allowance(60, 30*time.Second, "mail from", from.Network))
 	if err != nil {
 		return "", err
 	}

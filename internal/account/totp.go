@@ -72,6 +72,7 @@ func (s *Service) EnableTOTP(ctx context.Context, by *storage.Session, sealed, c
 	}
 	codes, digests := s.newRecoveryCodes(by.Buyer)
 	return codes, s.changeCredentials(ctx, by, storage.TOTPAdded, func(a *storage.Account) error {
+		a.Buyer.Generation++ // Other browsers signed in with the password alone.
 		c := a.Credentials
 		c.TOTP, c.TOTPStep, c.RecoveryCodes = s.Keys.Seal(seedPurpose(by.Buyer), []byte(key.Secret())), step, digests
 		return nil

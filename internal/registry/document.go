@@ -24,13 +24,13 @@ import (
 // client_id is the URL of a document that describes it. The store is the cache.
 
 const (
-	maxDocument = 64 << 10
+	maxDocument = 16 << 10
 	// unlinkedLife is how long a platform is remembered that no buyer has linked.
 	unlinkedLife = 2 * time.Hour
 )
 
-// ErrBusy means that strangers are asking for too many fetches.
-var ErrBusy = errors.New("too many documents are being fetched; try again shortly")
+// ErrBusy means that a document cannot be had just now.
+var ErrBusy = errors.New("the client's document cannot be fetched just now; try again shortly")
 
 // Current returns a client as it is now, given what the store has for its id,
 // which may be nil. For a URL that takes reading its document, unless the stored
@@ -47,8 +47,9 @@ func (s *Service) Current(ctx context.Context, id storage.ClientID, stored *stor
 	case stored != nil && now.Before(stored.Stale):
 		return stored, nil
 	}
-	// Strangers choose unknown URLs, and must not use up the fetches of known platforms.
-	if stored == nil && (!s.fetches.Allow(request.From(ctx).Network(), now, 0.2, 30) || !s.allFetches.Allow("", now, 2, 200)) {
+	// Strangers choose unknown URLs, and must not use up the fetches of linked platforms.
+	linked := stored != nil && stored.Expires.IsZero()
+	if !linked && (!s.fetches.Allow(request.From(ctx).Network(), now, 0.2, 30) || !s.allFetches.Allow("", now, 2, 200)) {
 		return nil, ErrBusy
 	}
 	fetched, err, _ := s.fetching.Do(string(id), func() (any, error) {
@@ -60,8 +61,13 @@ func (s *Service) Current(ctx context.Context, id storage.ClientID, stored *stor
 	if c, ok := fetched.(*storage.Client); ok && err == nil && !c.Disabled {
 		return c, nil
 	}
+	if linked && errors.Is(err, errUnfetched) { // Its tokens are good, and it should keep them.
+		return nil, ErrBusy
+	}
 	return nil, err
 }
+
+var errUnfetched = invalid("client_id", "names a document that could not be fetched with status 200 and no redirect")
 
 func (s *Service) trusts(id storage.ClientID) bool {
 	u, err := url.Parse(string(id))
@@ -85,7 +91,7 @@ func (s *Service) fetchDocument(ctx context.Context, id storage.ClientID) (*stor
 	body, header, err := outbound.Get(ctx, s.HTTP, string(id))
 	if err != nil {
 		request.From(ctx).Err = err // What went wrong on the way could tell a stranger about our network.
-		return nil, invalid("client_id", "names a document that could not be fetched with status 200 and no redirect")
+		return nil, errUnfetched
 	}
 	c, err := parseDocument(id, body)
 	if err != nil {
@@ -129,7 +135,7 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 		Secret       any              `json:"client_secret"`
 	}
 	if len(body) > maxDocument {
-		return nil, errors.New("is larger than 64 KiB")
+		return nil, errors.New("is larger than 16 KiB")
 	}
 	if err := outbound.Decode(body, &doc); err != nil {
 		return nil, err
@@ -139,7 +145,7 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 	}
 	c := &storage.Client{
 		ID: id, RedirectURIs: usable(doc.RedirectURIs), LogoutURIs: usable(doc.LogoutURIs),
-		Public: cmp.Or(doc.Method, "none") == "none", JWKSURI: doc.JWKSURI, RequireDPoP: doc.DPoP,
+		Public: cmp.Or(doc.Method, "none") == "none", JWKSURI: doc.JWKSURI, AsksDPoP: doc.DPoP,
 	}
 	switch {
 	case doc.ID != id:

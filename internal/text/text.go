@@ -93,3 +93,14 @@ func Decode(data []byte) (decoded []byte, guessed bool, err error) {
 	}
 	return bytes.TrimLeft(decoded, "\uFEFF"), guessed, nil
 }
+
+// Fold lowers the case of an email address. It turns no other letter into an
+// ASCII one, as [strings.ToLower] does with İ, since that would be another address.
+func Fold(s string) string {
+	return strings.Map(func(r rune) rune {
+		if lower := unicode.ToLower(r); r < utf8.RuneSelf || lower >= utf8.RuneSelf {
+			return lower
+		}
+		return r
+	}, s)
+}

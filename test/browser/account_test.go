@@ -106,7 +106,7 @@ func TestMailAndSecondFactorJourney(t *testing.T) {
 
 	b.signOut().press("Sign in").press("Forgotten").fill("email", email).press("Send a code").fill("code", box.Next(email, "Reset").Code()).press("Continue")
 	newTab(t, idp).open(b.location()).says("Choose a new password") // A scanner that runs scripts uses nothing up.
-	b.fill("password", "a new and longer password", "code", recovery).press("Save").says("all other access has ended")
+	b.fill("password", "a new and longer password", "code", recovery).press("Save").says("must connect again")
 	b.open("/account/profile").press("Delete").press("Delete it").says("deleted")
 }
 
