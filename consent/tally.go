@@ -12,39 +12,42 @@ const maxTally = 200_000
 
 // A tally holds uses until they are flushed, so that an exchange waits for no disk.
 type tally struct {
-	mu   sync.Mutex
-	uses []storage.Use
+	mu      sync.Mutex
+	journal storage.Journal
+
+	flushing sync.Mutex
+	unsaved  storage.Journal
 }
 
 func (t *tally) add(terms Terms) {
-	t.keep(storage.Use{Buyer: terms.Buyer, Client: terms.Platform, Business: terms.Business.ID, Count: 1, Last: terms.Time})
-}
-
-func (t *tally) keep(uses ...storage.Use) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if len(t.uses) < maxTally {
-		t.uses = append(t.uses, uses...)
+	if t.journal.Len() < maxTally {
+		t.journal.Add(terms.Buyer, terms.Platform, terms.Business.ID, terms.Time)
 	}
-}
-
-func (t *tally) take() []storage.Use {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	uses := t.uses
-	t.uses = make([]storage.Use, 0, len(uses))
-	return uses
 }
 
 // FlushUses stores the uses counted so far. After a failure they wait for the next call.
 func (s *Service) FlushUses(ctx context.Context) error {
-	uses := s.tally.take()
-	if len(uses) == 0 {
+	t := &s.tally
+	t.flushing.Lock()
+	defer t.flushing.Unlock()
+	if err := s.saveUses(ctx); err != nil {
+		return err
+	}
+	t.mu.Lock()
+	t.unsaved, t.journal = t.journal, storage.Journal{}
+	t.mu.Unlock()
+	return s.saveUses(ctx)
+}
+
+func (s *Service) saveUses(ctx context.Context) error {
+	if s.tally.unsaved.Len() == 0 {
 		return nil
 	}
-	err := s.store.AddUses(ctx, uses)
-	if err != nil {
-		s.tally.keep(uses...)
+	err := s.store.AddUses(ctx, &s.tally.unsaved)
+	if err == nil {
+		s.tally.unsaved = storage.Journal{}
 	}
 	return err
 }

@@ -141,7 +141,7 @@ func (s *Store) RecoverAccount(ctx context.Context, ticket string, change Accoun
 				}
 				blocks.clear(tx, own)
 				activities.clear(tx, own)
-				uses.clear(tx, own)
+				tx.forgetUses(b.ID)
 			}
 			return kind, err
 		})

@@ -110,7 +110,7 @@ func (s *Store) RemoveBuyer(ctx context.Context, id BuyerID) error {
 		links.clear(tx, keyed)
 		blocks.clear(tx, keyed)
 		activities.clear(tx, keyed)
-		uses.clear(tx, keyed)
+		tx.forgetUses(id)
 		credentials.clear(tx, keyed)
 		buyers.remove(tx, b)
 		return nil

@@ -1,6 +1,7 @@
 package storage_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -245,6 +246,7 @@ func TestSweepDeletesWhatHasExpiredAndNothingElse(t *testing.T) {
 	w.advance(90 * time.Minute)
 	Check(t, w.Sweep(t.Context()))
 	w.advance(-90 * time.Minute) // Only what was really deleted stays invisible now.
+	w.data.AcceptClock = true
 	w.reopen()
 	for i := range 30 {
 		_, err := w.Authorization(t.Context(), fmt.Sprint(i, "-19"))
@@ -257,14 +259,61 @@ func TestSweepDeletesWhatHasExpiredAndNothingElse(t *testing.T) {
 func TestUsesAreCountedByConsentAndHour(t *testing.T) {
 	w := newWorld(t)
 	hour := w.Now().Truncate(time.Hour)
-	use := func(b storage.BuyerID, at time.Duration) storage.Use {
-		return storage.Use{Buyer: b, Client: platform, Business: business, Count: 1, Last: hour.Add(at)}
+	add := func(b storage.BuyerID, offsets ...time.Duration) {
+		var j storage.Journal
+		for _, offset := range offsets {
+			j.Add(b, platform, business, hour.Add(offset))
+		}
+		Check(t, w.AddUses(t.Context(), &j))
 	}
-	Check(t, w.AddUses(t.Context(), []storage.Use{use(buyer, -time.Minute), use(buyer, time.Minute), use("gone", 0)}))
-	Check(t, w.AddUses(t.Context(), []storage.Use{use(buyer, 0), use(buyer, 0)}))
-	uses := Must(w.Uses(t.Context(), buyer))
-	Equal(t, "counts", []any{len(uses), uses[0].Count, uses[1].Count, uses[1].Last.Sub(hour)}, []any{2, 1, 3, time.Minute})
-	Equal(t, "a missing buyer's", len(Must(w.Uses(t.Context(), "gone"))), 0)
+	check := func(when string, inThisHour int) {
+		uses := Must(w.Uses(t.Context(), buyer))
+		Equal(t, when, []any{len(uses), uses[0].Count, uses[1].Count, uses[1].Last.Sub(hour)}, []any{2, 1, inThisHour, time.Minute})
+	}
+	add(buyer, -time.Minute, time.Minute)
+	add("buy_1_gone", 0)
+	check("in the journal", 1)
+	Must(w.FoldUses(t.Context()))
+	add(buyer, 0, 0)
+	check("partly folded", 3)
+	Equal(t, "folds", Count(Race(5, func(int) bool { return Must(w.FoldUses(t.Context())) }), func(folded bool) bool { return folded }), 1)
+	check("folded", 3)
+	Equal(t, "a missing buyer's", len(Must(w.Uses(t.Context(), "buy_1_gone"))), 0)
+}
+
+func TestWorkIsClaimedOnceAndAgainAfterItsLease(t *testing.T) {
+	w, ctx := newWorld(t), t.Context()
+	Must(w.ChangeBusiness(ctx, business, func(b *storage.Business) error {
+		b.Refresh, b.EventsEndpoint = w.Now(), "https://a.example/events"
+		return nil
+	}))
+	Check(t, w.Withdraw(ctx, w.session, platform, business))
+	claims := func() (total int) {
+		for _, n := range Race(10, func(int) int {
+			return len(Must(w.ClaimOutboxes(ctx, 5, time.Minute))) + 100*len(Must(w.ClaimProfiles(ctx, 5, time.Minute)))
+		}) {
+			total += n
+		}
+		return total
+	}
+	Equal(t, "claims, and claims again", []int{claims(), claims()}, []int{101, 0})
+	w.advance(time.Minute)
+	Equal(t, "claims after the claimant has vanished", claims(), 101)
+}
+
+func TestUnfinishedRestoreCannotBeOpenedAndCanBeRepeated(t *testing.T) {
+	w := newWorld(t)
+	w.redeem()
+	var backup bytes.Buffer
+	Check(t, w.Backup(t.Context(), &backup))
+	w.data = EmptyData(t)
+	opts := storage.Options{File: w.data.StoreFile(), URL: w.data.Database}
+	Contains(t, fmt.Sprint(storage.Restore(t.Context(), opts, bytes.NewReader(backup.Bytes()[:backup.Len()-20]))), "truncated")
+	_, err := storage.Open(t.Context(), opts)
+	Contains(t, fmt.Sprint(err), "did not finish")
+	Check(t, storage.Restore(t.Context(), opts, &backup))
+	w.reopen()
+	Equal(t, "consent", w.exchange().Consent.Given.IsZero(), false)
 }
 
 func TestRemovalsTakeTheirDependents(t *testing.T) {

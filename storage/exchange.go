@@ -3,6 +3,8 @@ package storage
 import (
 	"context"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
 // An ExchangeQuery names what a token exchange is about.
@@ -38,9 +40,21 @@ type Settlement struct {
 
 // LoadExchange reads the facts for an exchange.
 func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, error) {
-	return reading(ctx, s, func(tx *tx) (*Exchange, error) { return tx.exchange(q), nil })
+	view := s.engine.View
+	if s.shared != nil {
+		view = func(ctx context.Context, fn func(table.Tx) error) error {
+			t := parseTarget(q.Target)
+			return s.shared.ViewExchange(ctx, fn, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
+		}
+	}
+	var x *Exchange
+	if err := s.transact(ctx, view, func(tx *tx) error { x = tx.exchange(q); return nil }); err != nil {
+		return nil, err
+	}
+	return x, nil
 }
 
+// exchange must read nothing that the statement behind postgres.ViewExchange does not fetch.
 func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 	x := &Exchange{Now: tx.now, Client: clients.get(tx, string(q.Client)), Subject: tx.subject(q.Token)}
 	if x.Client == nil || x.Subject == nil {

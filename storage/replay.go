@@ -1,10 +1,12 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"maps"
 	"strconv"
 	"sync"
@@ -43,17 +45,22 @@ func (s *Store) UseOnce(ctx context.Context, name string, issued, expires time.T
 		}
 		return nil
 	}
-	if s.seen != nil {
-		kept, err := s.seen.claim(key, expires)
+	if s.shared != nil {
+		// The extra minute keeps a replica whose clock is ahead from sweeping what another still needs.
+		first, err := s.shared.Claim(ctx, rec.Digest, s.Now(), expires.Add(time.Minute))
 		if err != nil {
-			return err
+			return fmt.Errorf("%w: %w", ErrUnavailable, err)
+		} else if !first {
+			return ErrReplayed
 		}
-		if kept && !issued.IsZero() && !issued.After(s.Now()) {
-			if err := s.read(ctx, unused); err != nil {
-				return err
-			}
-			return s.raiseHorizon(ctx, issued.Unix())
-		}
+		return nil
+	}
+	kept, err := s.seen.claim(key, expires)
+	if err != nil {
+		return err
+	}
+	if kept && !issued.IsZero() && !issued.After(s.Now()) {
+		return cmp.Or(s.read(ctx, unused), s.raiseHorizon(ctx, issued.Unix()))
 	}
 	return s.write(ctx, func(tx *tx) error {
 		if err := unused(tx); err != nil {

@@ -26,6 +26,7 @@ var (
 	accessTokens   = rowsOf[AccessToken]("access_tokens", "digest", "expires")
 	activities     = rowsOf[Activity]("activities", "buyer id", "expires")
 	uses           = rowsOf[Use]("uses", "buyer client business hour", "expires")
+	useBatches     = rowsOf[useBatch]("use_batches", "shard id", "created")
 	applications   = rowsOf[Application]("applications", "site", "expires")
 	events         = rowsOf[Event]("events", "business state id", "expires")
 	outboxes       = rowsOf[Outbox]("outboxes", "business", "due expires")
@@ -46,7 +47,7 @@ type anyRows interface {
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
 	settings, businesses, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
-	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses,
+	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses, useBatches,
 	applications, events, outboxes, apiTokens, auditEntries, outcomes, throttles, replays,
 }
 
@@ -74,7 +75,7 @@ func (s *Store) Sweep(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return s.write(ctx, func(tx *tx) error { tx.markTime(); return nil })
 }
 
 // drain repeats batch, a transaction at a time, until it has nothing left to do.

@@ -12,6 +12,7 @@ const (
 	settingIssuer    = "issuer"
 	settingKeyring   = "keyring"
 	settingRestoring = "restoring"
+	settingClock     = "clock"
 	settingHorizon   = "replay_horizon"
 )
 

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
+	"github.com/ucpidp/ucp-idp/storage/internal/postgres"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -43,12 +44,16 @@ type Options struct {
 	URL string
 	// Now is the clock; the default is [time.Now].
 	Now func() time.Time
+	// AcceptClock opens a store that has seen a later time than now.
+	AcceptClock bool
 }
 
 // A Store is an open store. It is safe for concurrent use.
 type Store struct {
 	engine table.Engine
-	clock  func() time.Time
+	// shared is the engine again, if that is PostgreSQL.
+	shared *postgres.DB
+	clock  steadyClock
 	// inherited is the replay horizon that an earlier process or a restore left, and seen is nil unless this process has the store to itself.
 	inherited int64
 	seen      *seenSet
@@ -66,18 +71,26 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 
 // open opens a store, if check accepts what it holds.
 func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, error) {
-	s := &Store{clock: opts.Now}
-	if s.clock == nil {
-		s.clock = time.Now
+	s := &Store{clock: steadyClock{source: opts.Now}}
+	if opts.Now == nil {
+		s.clock.source = time.Now
 	}
 	var err error
-	if s.engine, err = boltdb.Open(opts.File); err != nil {
-		return nil, fmt.Errorf("store %s: %w", opts.File, err)
+	if opts.URL != "" {
+		if s.shared, err = postgres.Open(ctx, opts.URL); err != nil {
+			return nil, fmt.Errorf("database: %w", err)
+		}
+		s.engine = s.shared
+	} else {
+		if s.engine, err = boltdb.Open(opts.File); err != nil {
+			return nil, fmt.Errorf("store %s: %w", opts.File, err)
+		}
+		s.seen = &seenSet{expiry: map[replayKey]uint32{}}
 	}
-	s.seen = &seenSet{expiry: map[replayKey]uint32{}}
 	err = s.write(ctx, func(tx *tx) error {
+		err := cmp.Or(tx.checkFormat(), tx.checkClock(opts.AcceptClock), check(tx))
 		s.inherited = tx.horizon()
-		return cmp.Or(tx.checkFormat(), check(tx))
+		return err
 	})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -99,8 +112,11 @@ func (tx *tx) checkFormat() error {
 // Close releases the store.
 func (s *Store) Close() error { return s.engine.Close() }
 
-// Now returns the time by which the store judges expiry, at the precision that it keeps.
-func (s *Store) Now() time.Time { return s.clock().UTC().Truncate(time.Microsecond) }
+// Now returns the time by which the store judges expiry, at the precision that it keeps. It never goes back.
+func (s *Store) Now() time.Time {
+	now, _ := s.clock.now() // Every operation reports a clock that has stepped back.
+	return now
+}
 
 // Ping reports whether the store can be read.
 func (s *Store) Ping(ctx context.Context) error {

@@ -33,7 +33,8 @@ func (s *Store) write(ctx context.Context, fn func(*tx) error) error {
 func (s *Store) transact(ctx context.Context, run func(context.Context, func(table.Tx) error) error, fn func(*tx) error) error {
 	var verdict error
 	err := run(ctx, func(engine table.Tx) error {
-		t := &tx{engine: engine, now: s.Now()}
+		t := &tx{engine: engine}
+		t.now, t.err = s.clock.now()
 		if verdict = fn(t); t.err != nil {
 			verdict = nil
 			return t.err
@@ -126,12 +127,24 @@ func (r rows[R]) scanAll(tx *tx, within table.Range) (recs []*R) {
 	if tx.err != nil {
 		return nil
 	}
-	tx.err = tx.engine.Scan(r.Table, within, func(rec any) error {
-		typed, _ := rec.(*R)
-		recs = append(recs, typed)
-		return nil
-	})
+	tx.err = tx.engine.Scan(r.Table, within, collect(&recs))
 	return recs
+}
+
+// getAll includes the records that have expired too.
+func (r rows[R]) getAll(tx *tx, keys [][]string) (recs []*R) {
+	if tx.err == nil {
+		tx.err = tx.engine.GetAll(r.Table, keys, collect(&recs))
+	}
+	return recs
+}
+
+func collect[R any](into *[]*R) func(any) error {
+	return func(rec any) error {
+		typed, _ := rec.(*R)
+		*into = append(*into, typed)
+		return nil
+	}
 }
 
 func (r rows[R]) scan(tx *tx, within table.Range) []*R {

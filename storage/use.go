@@ -2,41 +2,186 @@ package storage
 
 import (
 	"context"
+	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
+
+// Grants fall on consents at random, and adding each to its count at once would
+// rewrite a page of the store for each. So they are first appended to a journal,
+// in 32 shards of neighbouring buyers, and later folded into the counts a shard
+// at a time. Reading adds the two together.
+
+// foldSize bounds the batches that one transaction folds.
+const foldSize = 200
 
 // A Use counts the grants under one consent in one hour.
 type Use struct {
 	Buyer    BuyerID    `json:"buyer"`
 	Client   ClientID   `json:"client"`
 	Business BusinessID `json:"business"`
-	// Hour is derived by the store, from Last.
-	Hour    string    `json:"hour"`
-	Count   int       `json:"count"`
-	Last    time.Time `json:"last"`
-	Expires time.Time `json:"expires"`
+	Hour     string     `json:"hour"`
+	Count    int        `json:"count"`
+	Last     time.Time  `json:"last"`
+	Expires  time.Time  `json:"expires"`
 }
 
-func hourOf(t time.Time) string { return t.UTC().Format("2006-01-02T15") }
+// A useBatch is part of the journal. Each line is a grant: buyer, client, business and Unix time.
+type useBatch struct {
+	Shard   string    `json:"shard"`
+	ID      string    `json:"id"`
+	Lines   string    `json:"lines"`
+	Created time.Time `json:"created"`
+}
 
-// AddUses adds to the use counts. It drops those of a buyer who is gone.
-func (s *Store) AddUses(ctx context.Context, batch []Use) error {
+// shardOf returns the start of an id, up to its first random character.
+func shardOf(id BuyerID) string { return string(id[:min(len(id), len("buy_")+1)]) }
+
+// A Journal holds grants in memory. The zero value is empty.
+type Journal struct {
+	shards map[string][]byte
+	size   int
+}
+
+// Add notes a grant.
+func (j *Journal) Add(buyer BuyerID, client ClientID, business BusinessID, at time.Time) {
+	if j.shards == nil {
+		j.shards = map[string][]byte{}
+	}
+	shard := shardOf(buyer)
+	line := append(append(j.shards[shard], buyer...), ' ')
+	line = append(append(line, client...), ' ')
+	line = append(append(line, business...), ' ')
+	j.shards[shard] = append(strconv.AppendInt(line, at.Unix(), 10), '\n')
+	j.size++
+}
+
+// Len returns the number of grants.
+func (j *Journal) Len() int { return j.size }
+
+// AddUses stores a journal.
+func (s *Store) AddUses(ctx context.Context, j *Journal) error {
 	return s.write(ctx, func(tx *tx) error {
-		for _, u := range batch {
-			u.Hour, u.Expires = hourOf(u.Last), u.Last.Truncate(time.Hour).Add(Retention)
-			if old := uses.get(tx, uses.KeyOf(&u)...); old != nil {
-				u.Count, u.Last = u.Count+old.Count, slices.MaxFunc([]time.Time{u.Last, old.Last}, time.Time.Compare)
-			} else if buyers.get(tx, string(u.Buyer)) == nil {
-				continue
-			}
-			uses.put(tx, &u)
+		var batches []*useBatch
+		for shard, lines := range j.shards {
+			batches = append(batches, &useBatch{shard, tx.nextID(), string(lines), tx.now})
 		}
+		useBatches.put(tx, batches...)
 		return nil
 	})
 }
 
-// Uses returns a buyer's use counts.
+type useKey struct {
+	consent string
+	hour    int64
+}
+
+type useSum struct {
+	count int
+	last  int64
+}
+
+// sumUses adds up the lines that start with a prefix.
+func sumUses(batches []*useBatch, prefix string) map[useKey]useSum {
+	sums := map[useKey]useSum{}
+	for _, b := range batches {
+		for line := range strings.Lines(b.Lines) {
+			if i := strings.LastIndexByte(line, ' '); i > 0 && strings.HasPrefix(line, prefix) {
+				at, _ := strconv.ParseInt(strings.TrimSpace(line[i:]), 10, 64) // Add wrote it.
+				key := useKey{line[:i], at / 3600}
+				sums[key] = useSum{sums[key].count + 1, max(sums[key].last, at)}
+			}
+		}
+	}
+	return sums
+}
+
+// usesOf turns sums into records, by their keys in the table.
+func usesOf(sums map[useKey]useSum) map[[4]string]*Use {
+	records := make(map[[4]string]*Use, len(sums))
+	for key, sum := range sums {
+		buyer, rest, _ := strings.Cut(key.consent, " ")
+		client, business, _ := strings.Cut(rest, " ")
+		hour := time.Unix(key.hour*3600, 0).UTC()
+		u := &Use{BuyerID(buyer), ClientID(client), BusinessID(business), hour.Format("2006-01-02T15"), sum.count, time.Unix(sum.last, 0).UTC(), hour.Add(Retention)}
+		records[u.key()] = u
+	}
+	return records
+}
+
+func (u *Use) key() [4]string {
+	return [4]string{string(u.Buyer), string(u.Client), string(u.Business), u.Hour}
+}
+
+// addUse adds a stored count to the records.
+func addUse(records map[[4]string]*Use, stored *Use) {
+	if u := records[stored.key()]; u != nil {
+		stored.Count += u.Count
+		stored.Last = slices.MaxFunc([]time.Time{u.Last, stored.Last}, time.Time.Compare)
+	}
+	records[stored.key()] = stored
+}
+
+// FoldUses moves the journal's oldest shard into the counts, and reports whether
+// there was one. It drops the uses of a buyer who is gone.
+func (s *Store) FoldUses(ctx context.Context) (bool, error) {
+	return writing(ctx, s, func(tx *tx) (bool, error) {
+		oldest := useBatches.scan(tx, table.Range{Index: "created", Limit: 1})
+		if len(oldest) == 0 {
+			return false, nil
+		}
+		batches := useBatches.scan(tx, limit(under(oldest[0].Shard), foldSize))
+		records := usesOf(sumUses(batches, ""))
+		keys, owners := make([][]string, 0, len(records)), map[string]bool{}
+		for key := range records {
+			keys, owners[key[0]] = append(keys, key[:]), false
+		}
+		slices.SortFunc(keys, slices.Compare)
+		for _, stored := range uses.getAll(tx, keys) {
+			addUse(records, stored)
+			delete(owners, string(stored.Buyer))
+		}
+		keys = keys[:0]
+		for id := range owners {
+			keys = append(keys, []string{id})
+		}
+		for _, b := range buyers.getAll(tx, keys) {
+			delete(owners, string(b.ID))
+		}
+		maps.DeleteFunc(records, func(key [4]string, _ *Use) bool { _, gone := owners[key[0]]; return gone })
+		uses.put(tx, slices.Collect(maps.Values(records))...)
+		useBatches.remove(tx, batches...)
+		return true, nil
+	})
+}
+
+// Uses returns a buyer's use counts, in order of consent and hour.
 func (s *Store) Uses(ctx context.Context, buyer BuyerID) ([]*Use, error) {
-	return reading(ctx, s, func(tx *tx) ([]*Use, error) { return uses.scan(tx, under(string(buyer))), nil })
+	return reading(ctx, s, func(tx *tx) ([]*Use, error) {
+		records := usesOf(sumUses(useBatches.scan(tx, under(shardOf(buyer))), string(buyer)+" "))
+		for _, stored := range uses.scan(tx, under(string(buyer))) {
+			addUse(records, stored)
+		}
+		maps.DeleteFunc(records, func(_ [4]string, u *Use) bool { return !uses.live(tx, u) })
+		return slices.SortedFunc(maps.Values(records), func(a, b *Use) int {
+			first, second := a.key(), b.key()
+			return slices.Compare(first[:], second[:])
+		}), nil
+	})
+}
+
+// forgetUses deletes a buyer's counts, and their lines in the journal.
+func (tx *tx) forgetUses(buyer BuyerID) {
+	uses.clear(tx, under(string(buyer)))
+	for _, b := range useBatches.scan(tx, under(shardOf(buyer))) {
+		others := slices.DeleteFunc(slices.Collect(strings.Lines(b.Lines)), func(line string) bool { return strings.HasPrefix(line, string(buyer)+" ") })
+		if kept := strings.Join(others, ""); kept != b.Lines {
+			b.Lines = kept
+			useBatches.put(tx, b)
+		}
+	}
 }

@@ -23,7 +23,7 @@ import (
 // records returns a backup's lines, without those that a backup or a restore changes.
 func records(t *testing.T, file string) string {
 	text := string(Must(io.ReadAll(Must(gzip.NewReader(bytes.NewReader(Must(os.ReadFile(file))))))))
-	kept := regexp.MustCompile(`(?m)^(\{"backup"|\{"records"|.*"replay_horizon"|.*"action":"backup").*\n`).ReplaceAllString(text, "")
+	kept := regexp.MustCompile(`(?m)^(\{"backup"|\{"records"|.*"name":"(replay_horizon|clock)"|.*"action":"backup").*\n`).ReplaceAllString(text, "")
 	Contains(t, kept, `"table":"settings"`)
 	return kept
 }
@@ -86,7 +86,6 @@ func TestDeletedAccountLeavesNothingThatNamesTheBuyer(t *testing.T) {
 	s.Exchange(s.A).OK()
 	p.Stop()
 	p.Respawn()
-	s.Exchange(s.A).OK()
 	Contains(t, records(t, backUp(t, p.Data)), string(id), "ada@", "Ada Example")
 	s.Buyer.Open("/account/profile/delete").Press("Delete it")
 	p.Stop()

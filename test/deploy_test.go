@@ -14,15 +14,8 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/server"
 )
 
-// freePort returns a loopback port for a program that cannot choose its own.
-func freePort(t *testing.T) string {
-	l := Listen(t)
-	defer l.Close()
-	return l.Addr().String()
-}
-
 func TestWholeFlowThroughNginx(t *testing.T) {
-	dir, addr := t.TempDir(), freePort(t)
+	dir, addr := t.TempDir(), FreeAddr(t)
 	origin := "https://" + strings.Replace(addr, "127.0.0.1", "localhost", 1)
 	p := Spawn(t, NewData(t), "--issuer", origin+"/auth", "--trusted-proxy", "127.0.0.1")
 	var certFile string
@@ -61,7 +54,7 @@ func TestWholeFlowThroughNginx(t *testing.T) {
 }
 
 func TestMetricsAreApartAndTheirLabelsBounded(t *testing.T) {
-	addr := freePort(t)
+	addr := FreeAddr(t)
 	s := Spawn(t, NewData(t), "--metrics-listen", addr).Scene()
 	s.Exchange(s.A).OK()
 	s.Buyer.Open(s.Exchange(s.B).Approval())

@@ -94,7 +94,7 @@ func TestLogsAndStoreHoldNoSecrets(t *testing.T) {
 		}
 	}
 	Equal(t, "grant lines", grants, 1)
-	Lacks(t, string(Must(os.ReadFile(p.Data.StoreFile()))), secrets...)
+	Lacks(t, records(t, backUp(t, p.Data)), secrets...)
 }
 
 // writeCertificate saves a self-signed certificate for localhost, and returns a client that trusts it.

@@ -46,6 +46,7 @@ type globals struct {
 	Data          string   `env:"IDP_DATA" default:"./data" placeholder:"DIR" help:"The data folder (default: ${default})."`
 	Database      string   `env:"IDP_DATABASE" placeholder:"URL" help:"A postgres:// URL, in place of the store in the data folder."`
 	MasterKeyFile string   `env:"IDP_MASTER_KEY_FILE" placeholder:"FILE" help:"The master key (default: master.key in the data folder). IDP_MASTER_KEY may hold the key itself."`
+	AcceptClock   bool     `env:"IDP_ACCEPT_CLOCK" help:"Open a store that has seen a later time than now. What expired in between works again."`
 	AllowNetwork  networks `env:"IDP_ALLOW_NETWORK" placeholder:"CIDR" help:"A private range that outbound requests may reach. Repeatable."`
 	Server        string   `env:"IDP_SERVER" placeholder:"URL" help:"Manage the server with this issuer through its API, in place of a local one."`
 	Token         string   `env:"IDP_TOKEN" placeholder:"TOKEN" help:"The API token for --server."`
@@ -62,7 +63,7 @@ type env struct {
 }
 
 func (e *env) data() server.Data {
-	return server.Data{Dir: e.Data, Database: strings.TrimSpace(e.Database), MasterKeyFile: e.MasterKeyFile, MasterKey: os.Getenv("IDP_MASTER_KEY")}
+	return server.Data{Dir: e.Data, AcceptClock: e.AcceptClock, Database: strings.TrimSpace(e.Database), MasterKeyFile: e.MasterKeyFile, MasterKey: os.Getenv("IDP_MASTER_KEY")}
 }
 
 // A usageError is a command line that cannot be right, whatever the store holds.

@@ -22,8 +22,9 @@ const lockPatience = 5 * time.Second
 
 var errServing = errors.New("a server is already running")
 
+// refuseIfServing passes for a database, which any number of processes can open.
 func (e *env) refuseIfServing() error {
-	if control.Answers(e.ctx, e.Data) {
+	if e.Database == "" && control.Answers(e.ctx, e.Data) {
 		return fmt.Errorf("%w on the data folder %s; stop it first, or choose another folder with --data", errServing, e.Data)
 	}
 	return nil

@@ -36,8 +36,12 @@ func (c *serveCmd) Run(e *env) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	if on.Control, err = control.Listen(e.ctx, e.Data); err != nil {
-		return fmt.Errorf("open the local socket: %w", err)
+	if !control.Answers(e.ctx, e.Data) { // Replicas may share a data folder.
+		if on.Control, err = control.Listen(e.ctx, e.Data); err != nil && e.Database == "" {
+			return fmt.Errorf("open the local socket: %w", err)
+		} else if err != nil {
+			e.log.Warn().Err(err).Msg("no local socket, so `idp health` will fail")
+		}
 	}
 
 	e.log.Info().Str("issuer", cfg.Issuer).Stringer("listen", on.Public.Addr()).Str("version", currentVersion()).Msg("serving")

@@ -103,6 +103,14 @@ func (idp *IdP) Now() time.Time { return time.Now().Add(time.Duration(idp.offset
 // Advance moves the server's clock.
 func (idp *IdP) Advance(d time.Duration) { idp.offset.Add(int64(d)) }
 
+// Rewind restarts the server with its clock set back, so that the test can later move it up to the real time.
+func (idp *IdP) Rewind(d time.Duration) {
+	idp.Stop()
+	idp.Advance(-d)
+	idp.Config.Data.AcceptClock = true
+	idp.Restart()
+}
+
 // Maintain runs the server's background jobs now.
 func (idp *IdP) Maintain() {
 	idp.T.Helper()
@@ -129,8 +137,16 @@ var seed = sync.OnceValues(func() (master, keyring string) {
 
 // EmptyData returns a place for a deployment, with a master key and no store yet.
 func EmptyData(t testing.TB) server.Data {
+	if OnPostgres() {
+		return DataAt(t, Database(t))
+	}
+	return DataAt(t, "")
+}
+
+// DataAt is EmptyData for the database at a URL or, with none, for bbolt, whatever the suites run on.
+func DataAt(t testing.TB, database string) server.Data {
 	master, _ := seed()
-	return server.Data{Dir: t.TempDir(), MasterKey: master}
+	return server.Data{Dir: t.TempDir(), Database: database, MasterKey: master}
 }
 
 // NewData returns a new deployment that has nothing but its keys.

@@ -24,6 +24,7 @@ type Data struct {
 	// MasterKey is the key itself. It takes the place of any file.
 	MasterKey     string
 	MasterKeyFile string
+	AcceptClock   bool
 	// Now is the clock; the default is [time.Now].
 	Now func() time.Time
 }
@@ -72,7 +73,7 @@ func (d Data) options() (storage.Options, error) {
 	if err := d.makeDir(); err != nil && d.Database == "" {
 		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
 	}
-	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now}, nil
+	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock}, nil
 }
 
 // makeDir makes the folder private, unless it already holds something.

@@ -16,6 +16,7 @@ type job struct {
 func (s *Server) jobs() []job {
 	return []job{
 		{"count uses", 800 * time.Millisecond, s.consents.FlushUses},
+		{"fold uses", 2 * time.Second, func(ctx context.Context) error { _, err := s.store.FoldUses(ctx); return err }},
 		{"refresh keys", 2 * time.Second, func(ctx context.Context) error { return s.keys.Refresh(ctx, s.cfg.KeyRotation) }},
 		{"count outcomes", 5 * time.Second, func(ctx context.Context) error { return s.metrics.Flush(ctx, s.store) }},
 		{"read profiles", 10 * time.Second, s.Admin.Registry.RefreshDue},

@@ -184,5 +184,8 @@ func (s *Server) Close() error {
 		s.mail.Close()
 	}
 	s.signals.Wait()
-	return errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store), s.store.Close())
+	if err := errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store)); err != nil {
+		s.cfg.Log.Error().Err(err).Msg("the last counts were lost")
+	}
+	return s.store.Close()
 }

@@ -51,7 +51,7 @@ func TestStepUpFollowsTheBusinesssPolicy(t *testing.T) {
 	s := newScene(t, func(c *business.Config) {
 		c.Linking.Scopes[1] = ucp.Scope{Name: Manage, MaxAge: 5 * time.Minute, RequireMFA: true}
 	})
-	s.Advance(-30 * time.Second)
+	s.Rewind(30 * time.Second)
 	app := s.person.SetUpApp()
 	s.linkForShop()
 	client := s.source(Read).Client()

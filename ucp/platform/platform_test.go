@@ -48,7 +48,7 @@ func TestTokenIsCachedAcrossSourcesAndRestarts(t *testing.T) {
 
 func TestExpiredTokensAreReplacedAtBothLayers(t *testing.T) {
 	s := newScene(t, func(c *business.Config) { c.TokenLife = 5 * time.Second }) // Too short to keep.
-	s.Advance(-time.Hour)
+	s.Rewind(time.Hour)
 	s.linkForShop()
 	s.Advance(time.Hour) // The IdP's token has ended, though the agent's clock has not moved.
 	source := s.source(orders)

@@ -24,6 +24,20 @@ func (t *tx) Get(tab *table.Table, key []string, rec any) (bool, error) {
 	return t.load(tab, joinKey(key...), rec)
 }
 
+func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) error {
+	for _, key := range keys {
+		rec := tab.New()
+		found, err := t.Get(tab, key, rec)
+		if found && err == nil {
+			err = each(rec)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (t *tx) load(tab *table.Table, key []byte, rec any) (bool, error) {
 	b := t.bolt.Bucket([]byte(tab.Name))
 	if b == nil {

@@ -93,6 +93,8 @@ type Range struct {
 // A Tx is one transaction. Records pass as pointers to their structs.
 type Tx interface {
 	Get(t *Table, key []string, rec any) (found bool, err error)
+	// GetAll streams those of the records with these keys that exist.
+	GetAll(t *Table, keys [][]string, each func(rec any) error) error
 	// Put takes records with distinct keys. Many at once are quicker than one by one.
 	Put(t *Table, recs ...any) error
 	Delete(t *Table, key []string) error

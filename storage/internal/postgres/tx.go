@@ -1,0 +1,172 @@
+package postgres
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// rowsPerStatement bounds the records that travel in one statement.
+const rowsPerStatement = 2000
+
+// A tx builds SQL from the names in the schema alone. Every value is a parameter.
+type tx struct {
+	ctx context.Context //nolint:containedctx // It lasts as long as the transaction.
+	pgx pgx.Tx
+}
+
+func columns(t *table.Table, which []int) []string {
+	names := make([]string, len(which))
+	for i, column := range which {
+		names[i] = `"` + t.Columns[column] + `"`
+	}
+	return names
+}
+
+// A filter collects a WHERE clause and its parameters.
+type filter struct {
+	terms []string
+	args  []any
+}
+
+func (f *filter) add(term, column string, value any) {
+	f.args = append(f.args, value)
+	f.terms = append(f.terms, fmt.Sprintf(term, column, len(f.args)))
+}
+
+func equal(names, values []string) *filter {
+	f := &filter{terms: []string{"true"}}
+	for i, value := range values {
+		f.add("%s = $%d", names[i], value)
+	}
+	return f
+}
+
+func (f *filter) String() string { return " WHERE " + strings.Join(f.terms, " AND ") }
+
+func (t *tx) query(sql string, args []any, each func(row []byte) error) error {
+	rows, err := t.pgx.Query(t.ctx, sql, args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := each(rows.RawValues()[0]); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func selectFrom(tab *table.Table) string {
+	return "SELECT row_to_json(r)::text FROM " + tab.Name + " r"
+}
+
+func decoding(tab *table.Table, each func(any) error) func([]byte) error {
+	return func(row []byte) error {
+		rec := tab.New()
+		if err := json.Unmarshal(row, rec); err != nil {
+			return err
+		}
+		return each(rec)
+	}
+}
+
+func (t *tx) Get(tab *table.Table, key []string, rec any) (found bool, _ error) {
+	if !table.Storable(key...) {
+		return false, nil
+	}
+	f := equal(columns(tab, tab.Key), key)
+	err := t.query(selectFrom(tab)+f.String(), f.args, func(row []byte) error {
+		found = true
+		return json.Unmarshal(row, rec)
+	})
+	return found, err
+}
+
+func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) error {
+	names := strings.Join(columns(tab, tab.Key), ", ")
+	for batch := range slices.Chunk(keys, rowsPerStatement) {
+		var args []any
+		var arrays []string
+		for i := range tab.Key {
+			values := make([]string, len(batch))
+			for j, key := range batch {
+				values[j] = key[i]
+			}
+			args, arrays = append(args, values), append(arrays, fmt.Sprintf("$%d::text[]", i+1))
+		}
+		// OFFSET keeps the planner to one index lookup for each key.
+		sql := fmt.Sprintf("SELECT found.* FROM unnest(%s) k (%s), LATERAL (%s WHERE (r.%s) = (k.%s) OFFSET 0) found",
+			strings.Join(arrays, ", "), names, selectFrom(tab), strings.ReplaceAll(names, ", ", ", r."), strings.ReplaceAll(names, ", ", ", k."))
+		if err := t.query(sql, args, decoding(tab, each)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *tx) Put(tab *table.Table, recs ...any) error {
+	var updates []string
+	for _, column := range tab.Columns {
+		updates = append(updates, fmt.Sprintf(`"%s" = excluded."%[1]s"`, column))
+	}
+	sql := fmt.Sprintf("INSERT INTO %s SELECT * FROM json_populate_recordset(NULL::%[1]s, $1::text::json) ON CONFLICT (%s) DO UPDATE SET %s",
+		tab.Name, strings.Join(columns(tab, tab.Key), ", "), strings.Join(updates, ", "))
+	for batch := range slices.Chunk(recs, rowsPerStatement) {
+		rows, err := json.Marshal(batch)
+		if err == nil {
+			_, err = t.pgx.Exec(t.ctx, sql, string(rows))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *tx) Delete(tab *table.Table, key []string) error {
+	if !table.Storable(key...) {
+		return nil
+	}
+	f := equal(columns(tab, tab.Key), key)
+	_, err := t.pgx.Exec(t.ctx, "DELETE FROM "+tab.Name+f.String(), f.args...)
+	return err
+}
+
+func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
+	if !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
+		return nil
+	}
+	order := columns(tab, tab.Key)
+	if r.Index != "" {
+		order = append(columns(tab, []int{tab.Column(r.Index)}), order...)
+	}
+	f, free := equal(order, r.Prefix), order[min(len(r.Prefix), len(order)-1)]
+	f.terms = append(f.terms, order[0]+" IS NOT NULL")
+	beyond, direction := "%s > $%d", ""
+	if r.Reverse {
+		beyond, direction = "%s < $%d", " DESC"
+	}
+	if r.After != "" {
+		f.add(beyond, free, r.After)
+	}
+	if r.Contains != "" {
+		f.add("strpos(%s, $%d) > 0", free, r.Contains)
+	}
+	if !r.Until.IsZero() {
+		f.add("%s <= $%d", free, r.Until)
+	}
+	sql := selectFrom(tab) + f.String() + " ORDER BY " + strings.Join(order, direction+", ") + direction
+	if r.Limit > 0 {
+		f.args = append(f.args, r.Limit)
+		sql += fmt.Sprintf(" LIMIT $%d", len(f.args))
+	}
+	return t.query(sql, f.args, decoding(tab, each))
+}

@@ -1,0 +1,42 @@
+package storage_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// A field without a column would be dropped without a word.
+func TestEveryFieldHasAColumnAndEveryIndexExists(t *testing.T) {
+	url := Database(t)
+	for _, err := range Race(5, func(int) error { // As replicas that start at once.
+		s, err := storage.Open(t.Context(), storage.Options{URL: url})
+		if err != nil {
+			return err
+		}
+		return s.Close()
+	}) {
+		Check(t, err)
+	}
+	conn := Must(pgx.Connect(t.Context(), url))
+	defer conn.Close(t.Context()) //nolint:errcheck // The test is over.
+	names := func(sql, table string) []string {
+		return Must(pgx.CollectRows(Must(conn.Query(t.Context(), sql, table)), pgx.RowTo[string]))
+	}
+	for _, table := range storage.Tables() {
+		Equal(t, table.Name, names("SELECT column_name::text FROM information_schema.columns WHERE table_schema = 'public' AND table_name = $1 ORDER BY ordinal_position", table.Name), table.Columns)
+		leading := names("SELECT attname::text FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0] WHERE indrelid = $1::text::regclass", table.Name)
+		for _, column := range table.Indexes {
+			Equal(t, table.Name+" has an index on "+table.Columns[column], slices.Contains(leading, table.Columns[column]), true)
+		}
+	}
+
+	Check(t, Exec(url, "UPDATE settings SET value = '2' WHERE name = 'format'"))
+	_, err := storage.Open(t.Context(), storage.Options{URL: url})
+	Contains(t, fmt.Sprint(err), "has format 2")
+}
