@@ -24,6 +24,9 @@ linters:
         - (*go.etcd.io/bbolt.Tx).Rollback
         - os.Remove
         - os.RemoveAll
+        - (*os.File).Close
+        - (*database/sql.DB).Close
+        - (*github.com/jackc/pgx/v5.Conn).Close
         - (io.Closer).Close
         - (io.ReadCloser).Close
         - (net.Conn).Close
@@ -48,6 +51,8 @@ linters:
       - path: _test\.go
         linters: [revive]
         text: dot-imports
+      - linters: [revive]
+        text: "var-naming: .*IdP"
       # kong's Run methods belong to unexported commands.
       - path: ^internal/cli/
         linters: [unparam]

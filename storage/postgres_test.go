@@ -24,7 +24,7 @@ func TestEveryFieldHasAColumnAndEveryIndexExists(t *testing.T) {
 		Check(t, err)
 	}
 	conn := Must(pgx.Connect(t.Context(), url))
-	defer conn.Close(t.Context()) //nolint:errcheck // The test is over.
+	defer conn.Close(t.Context())
 	names := func(sql, table string) []string {
 		return Must(pgx.CollectRows(Must(conn.Query(t.Context(), sql, table)), pgx.RowTo[string]))
 	}

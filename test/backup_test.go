@@ -35,8 +35,8 @@ func backUp(t *testing.T, data server.Data) string {
 	return file
 }
 
-func TestRestoreBringsEverythingBack(t *testing.T) {
-	p := Spawn(t, NewData(t))
+func TestBackupMovesADeploymentToPostgreSQLAndBack(t *testing.T) {
+	p := Spawn(t, WithKeys(t, DataAt(t, "")))
 	s := p.Scene()
 	s.Buyer.SetUpApp()
 	before := s.Exchange(s.A).OK().Access()
@@ -46,14 +46,20 @@ func TestRestoreBringsEverythingBack(t *testing.T) {
 	p.Stop()
 	Contains(t, Fails(t, 1, Command(t, p.Data, "restore", file)), "never overwrites")
 
-	p.Data = EmptyData(t)
-	Contains(t, Fails(t, 1, Command(t, p.Data, "backup", file+"2")), "there is no store")
-	Contains(t, Fails(t, 0, Command(t, p.Data, "restore", file)), "is back")
-	Equal(t, "records", records(t, backUp(t, p.Data)), records(t, file))
-	p.Respawn()
-	s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
-	after := s.Exchange(s.A).OK().Access()
-	Equal(t, "sub and kid", []any{Claims(after)["sub"], Header(after)["kid"]}, []any{Claims(before)["sub"], Header(before)["kid"]})
+	for _, database := range []string{Database(t), ""} {
+		p.Data = DataAt(t, database)
+		Contains(t, Fails(t, 1, Command(t, p.Data, "backup", file+"2")), "there is no store")
+		Contains(t, Fails(t, 0, Command(t, p.Data, "restore", file)), "is back")
+		Equal(t, "records", records(t, backUp(t, p.Data)), records(t, file))
+		p.Respawn()
+		s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
+		after := s.Exchange(s.A).OK().Access()
+		Equal(t, "sub and kid", []any{Claims(after)["sub"], Header(after)["kid"]}, []any{Claims(before)["sub"], Header(before)["kid"]})
+		s.Buyer.Open("/account").Says("Alder Books")
+		p.Stop()
+		file = backUp(t, p.Data)
+		Contains(t, Fails(t, 1, Command(t, p.Data, "restore", file)), "never overwrites")
+	}
 }
 
 func TestBadBackupIsRefusedByNameBeforeAnythingIsWritten(t *testing.T) {

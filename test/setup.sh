@@ -11,6 +11,8 @@ want jq jq
 want openssl openssl
 want npm npm
 [ -x /usr/sbin/nginx ] || want nginx nginx-light
+[ -x /usr/sbin/pgbouncer ] || want pgbouncer pgbouncer
+compgen -G "/usr/lib/postgresql/*/bin/initdb" >/dev/null || want initdb postgresql
 
 if ((${#packages[@]})) && command -v apt-get >/dev/null; then
   root=(env DEBIAN_FRONTEND=noninteractive)

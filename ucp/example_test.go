@@ -31,6 +31,7 @@ func ExampleLinking_Entry() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%s", entry[bytes.Index(entry, []byte(`"config"`)):])
+	_, config, _ := bytes.Cut(entry, []byte(`"config":`))
+	fmt.Printf(`"config":%s`, config)
 	// Output: "config":{"capabilities":{"dev.ucp.shopping.order":{"required":true,"scopes":["read"]}},"providers":{}}}
 }

@@ -83,7 +83,7 @@ func (s *Service) RejectApplication(ctx context.Context, site string, _ None) (N
 	return None{}, s.audit(ctx, "application.reject", a.Site, s.Store.RemoveApplication(ctx, a.Site))
 }
 
-// ProgressHeader, in a request, asks for interim responses that carry it with the rows done so far.
+// ProgressHeader in a request asks for interim responses that carry it with the rows done so far.
 const ProgressHeader = "Idp-Progress"
 
 // importOperation takes a file as its body.

@@ -43,8 +43,8 @@ func (m *merchant) name(host *Site, path string, vouchesFor ...string) string {
 	return host.URL + path
 }
 
-func refusal(idp *IdP, method, path string, in any) string {
-	_, err := admin.Call[admin.None](idp.T.Context(), idp.Admin, method, path, in)
+func refusal(idp *IdP, path string, in any) string {
+	_, err := admin.Call[admin.None](idp.T.Context(), idp.Admin, "POST", path, in)
 	return fmt.Sprint(err)
 }
 
@@ -56,7 +56,7 @@ func TestBusinessIsReadFromItsSite(t *testing.T) {
 
 	notes := Operate[admin.Business](s.IdP, "POST", "/sites", JSON{"site": newMerchant(t, s.Issuer+"/").URL}).Notes
 	Contains(t, strings.Join(notes, " "), "final slash", `does not list this IdP yet`, `"local.idp": [{"type": "oauth2", "auth_url": "`+s.Issuer+`"}]`)
-	Contains(t, refusal(s.IdP, "POST", "/sites", JSON{"site": NewSite(t).URL}), "/.well-known/ucp answered 404")
+	Contains(t, refusal(s.IdP, "/sites", JSON{"site": NewSite(t).URL}), "/.well-known/ucp answered 404")
 }
 
 func TestSiteCannotTakeAnotherBusinesssIssuerOrAddress(t *testing.T) {
@@ -66,16 +66,16 @@ func TestSiteCannotTakeAnotherBusinesssIssuerOrAddress(t *testing.T) {
 	Operate[admin.Business](idp, "POST", "/sites", JSON{"site": honest.URL})
 
 	rival.name(host, "/1", honest.URL)
-	Contains(t, refusal(idp, "POST", "/sites", JSON{"site": rival.URL}), "--confirm-issuer "+issuer)
+	Contains(t, refusal(idp, "/sites", JSON{"site": rival.URL}), "--confirm-issuer "+issuer)
 	for _, taken := range []string{issuer, rival.name(host, "/1", rival.URL)} {
-		Contains(t, refusal(idp, "POST", "/sites", JSON{"site": rival.URL, "confirm_issuer": taken}), "already exists")
+		Contains(t, refusal(idp, "/sites", JSON{"site": rival.URL, "confirm_issuer": taken}), "already exists")
 	}
-	Contains(t, refusal(idp, "POST", "/sites", JSON{"site": rival.URL, "confirm_issuer": rival.name(honest.Site, "")}), "already exists")
+	Contains(t, refusal(idp, "/sites", JSON{"site": rival.URL, "confirm_issuer": rival.name(honest.Site, "")}), "already exists")
 	honest.name(host, "/3", honest.URL)
-	Contains(t, refusal(idp, "POST", "/sites", JSON{"site": honest.URL}), "already exists")
+	Contains(t, refusal(idp, "/sites", JSON{"site": honest.URL}), "already exists")
 
 	own := rival.name(host, "/2")
-	Contains(t, refusal(idp, "POST", "/sites", JSON{"site": rival.URL, "confirm_issuer": issuer}), "--confirm-issuer "+own)
+	Contains(t, refusal(idp, "/sites", JSON{"site": rival.URL, "confirm_issuer": issuer}), "--confirm-issuer "+own)
 	Operate[admin.Business](idp, "POST", "/sites", JSON{"site": rival.URL, "confirm_issuer": own})
 }
 
@@ -103,7 +103,7 @@ func TestRefreshWidensNoConsentAndMovesNoIssuer(t *testing.T) {
 	Equal(t, "pending issuer", Operate[admin.Business](s.IdP, "POST", route+"/refresh", nil).PendingIssuer, moved)
 	Equal(t, "aud meanwhile", s.Exchange(b).Grant()["aud"], any(b.Issuer))
 	m.Set(ProfilePath, 500)
-	Contains(t, refusal(s.IdP, "POST", route+"/refresh", nil), "answered 500")
+	Contains(t, refusal(s.IdP, route+"/refresh", nil), "answered 500")
 	s.Exchange(b).OK()
 
 	b = Operate[admin.Business](s.IdP, "PATCH", route, JSON{"issuer": moved, "end_consents": true})
@@ -124,9 +124,9 @@ func TestMerchantAppliesAndTheOperatorApproves(t *testing.T) {
 	apply(m.URL).Says("We have your application")
 	s.Exchange(s.A, "resource", issuer).Refused(400, "invalid_target")
 	approval := "/applications/" + url.PathEscape(m.URL) + "/approval"
-	Contains(t, refusal(s.IdP, "POST", approval, nil), "--confirm-issuer")
+	Contains(t, refusal(s.IdP, approval, nil), "--confirm-issuer")
 	m.name(host, "/2", m.URL)
-	Contains(t, refusal(s.IdP, "POST", approval, nil), "has changed its issuer")
+	Contains(t, refusal(s.IdP, approval, nil), "has changed its issuer")
 	m.name(host, "/1")
 	s.Exchange(Operate[admin.Business](s.IdP, "POST", approval, JSON{"confirm_issuer": issuer})).Approval()
 	Equal(t, "applications", len(Operate[admin.List[admin.Application]](s.IdP, "GET", "/applications", nil).Items), 0)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"runtime"
 
 	"github.com/ucpidp/ucp-idp/internal/control"
 	"github.com/ucpidp/ucp-idp/internal/issuer"
@@ -48,9 +50,20 @@ func (c *serveCmd) Run(e *env) (err error) {
 	if err := e.greet(s.Issuer(), on.Public.Addr()); err != nil {
 		return err
 	}
+	defer runtime.KeepAlive(heapFloor())
 	err = s.Serve(e.ctx, on)
 	e.log.Info().Msg("stopped")
 	return err
+}
+
+// heapFloor is never touched, so it takes no memory. It keeps a heap that is
+// small from being collected dozens of times a second, and unlike a higher GOGC
+// it does not multiply one that a flood has made large.
+func heapFloor() []byte {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return nil
+	}
+	return make([]byte, 40<<20)
 }
 
 // listen opens the public listener, and derives the issuer from it if none was given.

@@ -24,9 +24,10 @@ type serveCmd struct {
 
 	MetricsListen string `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 
-	RateLimit    int           `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
-	RefreshGrace time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
-	KeyRotation  time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
+	MaxConnections int           `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
+	RateLimit      int           `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
+	RefreshGrace   time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
+	KeyRotation    time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
 
 	TrustClientHost  []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
 	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
@@ -48,11 +49,14 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		Data: e.data(), Log: e.log, Issuer: strings.TrimSpace(c.Issuer), ConfirmIssuerChange: c.ConfirmIssuerChange,
 		TrustedProxies: c.TrustedProxy.prefixes(), RefreshGrace: c.RefreshGrace, KeyRotation: c.KeyRotation,
 		TrustedClientHosts: text.List(c.TrustClientHost...), AllowedNetworks: e.AllowNetwork.prefixes(),
-		OpenApplications: c.OpenApplications, RateLimit: c.RateLimit,
+		OpenApplications: c.OpenApplications, RateLimit: c.RateLimit, MaxConnections: c.MaxConnections,
 		StandingConsent: c.StandingConsent, SignUpClosed: c.CloseSignup, SMTPURL: c.SMTPURL, MailFrom: c.MailFrom,
 	}
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
+	}
+	if c.MaxConnections < 1 {
+		return cfg, usage("--max-connections must be at least 1")
 	}
 	if _, err := issuer.Parse(cfg.Issuer); err != nil && cfg.Issuer != "" {
 		return cfg, usageError{err}

@@ -53,9 +53,9 @@ func Mount(site *page.Site, service *admin.Service) {
 		"/keys":            {c.keys, c.changeKeys},
 		"/audit":           {view: c.audit},
 	} {
-		site.Handle("GET /admin"+route, c.guarded(p.view.show))
+		site.Handle("GET /admin"+route, c.guarded(p.show))
 		if p.action != nil {
-			site.Handle("POST /admin"+route, c.guarded(func(r *request) error { return p.action.run(r, p.view) }))
+			site.Handle("POST /admin"+route, c.guarded(func(r *request) error { return p.run(r, p.view) }))
 		}
 	}
 	site.Handle("GET /admin/{$}", func(v *page.Visit) error { v.Redirect("/admin"); return nil })

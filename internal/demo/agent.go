@@ -164,7 +164,7 @@ func (a *agent) orders(ctx context.Context, s *shop) (customer string, _ error) 
 	if err != nil {
 		return "", err
 	}
-	resp, err := a.buyer.TokenSource(ctx, s.site, orders).Client().Do(req) //nolint:gosec // One of the demo's own shops.
+	resp, err := a.buyer.TokenSource(ctx, s.site, orders).Client().Do(req)
 	if err != nil {
 		return "", err
 	}

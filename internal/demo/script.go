@@ -206,7 +206,7 @@ func (s *script) send(method, address string, form url.Values, status int, words
 		}
 		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		authorize(req)
-		resp, err := http.DefaultClient.Do(req) //nolint:gosec // One of the demo's own servers.
+		resp, err := http.DefaultClient.Do(req)
 		if err != nil {
 			return err
 		}

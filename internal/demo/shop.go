@@ -120,7 +120,7 @@ func serveAs(list string) http.HandlerFunc {
 			customer = caller.Token.Account
 		}
 		w.Header().Set("Content-Type", "application/json")
-		//nolint:errcheck,errchkjson // Only a client that has gone can fail this.
+		//nolint:errcheck // Only a client that has gone can fail this.
 		json.NewEncoder(w).Encode(map[string]any{
 			"customer": customer, list: []any{}, "messages": caller.IdentityOptional("Sign in for member prices."),
 		})

@@ -31,7 +31,7 @@ func SyncDir(dir string) error {
 	if runtime.GOOS == "windows" { // Windows cannot sync a folder.
 		return nil
 	}
-	d, err := os.Open(dir)
+	d, err := os.Open(dir) //nolint:gosec // The operator names it.
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // Password is every test buyer's.
-const Password = "correct horse battery" //nolint:gosec // For tests.
+const Password = "correct horse battery"
 
 // A Buyer is a person with a browser that runs no JavaScript.
 type Buyer struct {

@@ -131,11 +131,11 @@ var seed = sync.OnceValues(func() (master, keyring string) {
 	data := server.Data{Dir: Must(os.MkdirTemp("", "idptest")), MasterKey: keys.NewMaster().Encode()}
 	defer os.RemoveAll(data.Dir)
 	s := Must(server.Open(context.Background(), server.Config{Data: data}))
-	defer s.Close()
+	defer s.Close() //nolint:errcheck // Its folder goes too.
 	return data.MasterKey, Must(s.Admin.Store.Keyring(context.Background()))
 })
 
-// EmptyData returns a place for a deployment, with a master key and no store yet.
+// EmptyData returns a master key and a place for the kind of store that the suites run on.
 func EmptyData(t testing.TB) server.Data {
 	if OnPostgres() {
 		return DataAt(t, Database(t))
@@ -143,7 +143,7 @@ func EmptyData(t testing.TB) server.Data {
 	return DataAt(t, "")
 }
 
-// DataAt is EmptyData for the database at a URL or, with none, for bbolt, whatever the suites run on.
+// DataAt returns a master key and a place for a store: the database at a URL or, with none, a folder.
 func DataAt(t testing.TB, database string) server.Data {
 	master, _ := seed()
 	return server.Data{Dir: t.TempDir(), Database: database, MasterKey: master}
@@ -151,7 +151,15 @@ func DataAt(t testing.TB, database string) server.Data {
 
 // NewData returns a new deployment that has nothing but its keys.
 func NewData(t testing.TB) server.Data {
-	data := EmptyData(t)
+	data := DataAt(t, "")
+	if OnPostgres() {
+		data.Database = migratedDatabase(t)
+	}
+	return WithKeys(t, data)
+}
+
+// WithKeys makes a store that has nothing but its keys.
+func WithKeys(t testing.TB, data server.Data) server.Data {
 	_, keyring := seed()
 	store := Must(data.OpenStore(t.Context()))
 	Must(store.SwapKeyring(t.Context(), "", keyring))

@@ -15,6 +15,8 @@ import (
 	"testing"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // OnPostgres reports whether IDP_TEST_STORE has the suites run on PostgreSQL in place of bbolt.
@@ -95,9 +97,11 @@ func (c *Cluster) url(database string) string {
 }
 
 // Database makes an empty database, and returns its URL.
-func (c *Cluster) Database(t testing.TB) string {
+func (c *Cluster) Database(t testing.TB) string { return c.clone(t, "template0") }
+
+func (c *Cluster) clone(t testing.TB, template string) string {
 	name := fmt.Sprint("idp", c.databases.Add(1))
-	Check(t, Exec(c.url("postgres"), "CREATE DATABASE "+name))
+	Check(t, Exec(c.url("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+template))
 	return c.url(name)
 }
 
@@ -118,14 +122,21 @@ var shared struct {
 	*Cluster
 }
 
-// Database makes an empty database in the cluster that a package's tests share. That one does not sync.
-func Database(t testing.TB) string {
+// Database makes an empty database in the cluster that a package's tests share.
+func Database(t testing.TB) string { return sharedCluster(t).Database(t) }
+
+// migratedDatabase spares a test the migrations.
+func migratedDatabase(t testing.TB) string { return sharedCluster(t).clone(t, "template1") }
+
+// sharedCluster does not sync.
+func sharedCluster(t testing.TB) *Cluster {
 	t.Helper()
 	shared.Lock()
 	defer shared.Unlock()
 	if shared.Cluster == nil {
 		shared.Cluster = newCluster(t, []string{"fsync=off", "max_connections=300"})
 		AtExit(shared.remove)
+		Check(t, Must(storage.Open(t.Context(), storage.Options{URL: shared.url("template1")})).Close())
 	}
-	return shared.Database(t)
+	return shared.Cluster
 }

@@ -48,6 +48,7 @@ func Root() string {
 var Binary = sync.OnceValue(func() string {
 	dir := Must(os.MkdirTemp("", "idp-binary"))
 	AtExit(func() { os.RemoveAll(dir) })
+	Must(0, os.Chmod(dir, 0o755)) // Some tests run it as another user.
 	build := exec.CommandContext(context.Background(), "go", "build", "-o", dir, "./cmd/idp")
 	build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
@@ -103,6 +104,14 @@ func Spawn(t testing.TB, data server.Data, args ...string) *Process {
 	p.Addr = func() string { return addr }
 	p.Connect()
 	return p
+}
+
+// Long returns long under `make soak`, and otherwise short.
+func Long[T any](short, long T) T {
+	if os.Getenv("IDP_TEST_SOAK") != "" {
+		return long
+	}
+	return short
 }
 
 // Respawn starts a process that has ended again, on the same address.

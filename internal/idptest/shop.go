@@ -15,7 +15,7 @@ import (
 // The credentials that every test shop takes.
 const (
 	ShopClient = "agent"
-	ShopSecret = "the agent's secret" //nolint:gosec // For tests.
+	ShopSecret = "the agent's secret"
 )
 
 // A Shop is a business built on ucp/business. It serves /read and /manage to buyers.

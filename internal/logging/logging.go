@@ -17,7 +17,7 @@ import (
 // IsTerminal reports whether a person is likely to be reading w.
 func IsTerminal(w io.Writer) bool {
 	f, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd())) //nolint:gosec // A descriptor is small.
+	return ok && term.IsTerminal(int(f.Fd()))
 }
 
 // New returns a logger that is readable on a terminal and writes JSON elsewhere.

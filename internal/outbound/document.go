@@ -21,7 +21,7 @@ func Get(ctx context.Context, client *http.Client, address string) ([]byte, http
 		return nil, nil, err
 	}
 	req.Header.Set("Accept", "application/json")
-	resp, err := client.Do(req) //nolint:gosec // The client guards the address.
+	resp, err := client.Do(req)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -23,7 +23,7 @@ func (d Data) MustExist(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer store.Close()
+	defer store.Close() //nolint:errcheck // It was only read.
 	if keyring, err := store.Keyring(ctx); err != nil || keyring != "" {
 		return err
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -23,16 +24,20 @@ type Listeners struct {
 // Serve runs the server and its jobs until ctx ends, and then lets requests finish.
 func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	group, ctx := errgroup.WithContext(ctx)
-	serve := func(l net.Listener, hs *http.Server) {
+	serve := func(l net.Listener, handler http.Handler, remote bool) {
+		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: logging.Std(s.cfg.Log)}
+		if remote {
+			hs.ReadTimeout, hs.WriteTimeout, hs.IdleTimeout = 15*time.Second, 30*time.Second, 90*time.Second
+			hs.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 2 * maxBody}
+			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
+		}
 		if l != nil {
-			hs.ReadHeaderTimeout, hs.MaxHeaderBytes, hs.ErrorLog = 5*time.Second, maxHeaders, logging.Std(s.cfg.Log)
 			group.Go(func() error { return run(ctx, hs, l) })
 		}
 	}
-	//nolint:gosec // serve sets ReadHeaderTimeout.
-	serve(on.Public, &http.Server{Handler: s, ReadTimeout: 15 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 90 * time.Second})
-	serve(on.Control, &http.Server{Handler: s.Admin.Local()})                                                                    //nolint:gosec // Likewise.
-	serve(on.Metrics, &http.Server{Handler: s.metrics.Handler(), WriteTimeout: 30 * time.Second, IdleTimeout: 90 * time.Second}) //nolint:gosec // Likewise.
+	serve(on.Public, s, true)
+	serve(on.Metrics, s.metrics.Handler(), true)
+	serve(on.Control, s.Admin.Local(), false)
 	if on.Public != nil {
 		for _, j := range s.jobs() {
 			group.Go(func() error { s.repeat(ctx, j); return nil })

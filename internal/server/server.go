@@ -35,8 +35,9 @@ import (
 
 // Defaults that every way of starting a server shares.
 const (
-	DefaultIssuer = "http://localhost:8080"
-	DefaultName   = "UCP IdP"
+	DefaultIssuer         = "http://localhost:8080"
+	DefaultName           = "UCP IdP"
+	DefaultMaxConnections = 2000
 )
 
 // Config holds a server's settings.
@@ -53,6 +54,7 @@ type Config struct {
 	StandingConsent     bool
 	OpenApplications    bool
 	RateLimit           int
+	MaxConnections      int
 	SignUpClosed        bool
 	// SMTPURL is empty if there is no mail server.
 	SMTPURL, MailFrom string

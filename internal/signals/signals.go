@@ -53,7 +53,7 @@ func (t *Transmitter) Mount(mux *http.ServeMux) {
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Type", "application/json")
 			w.Header().Set("Access-Control-Allow-Origin", "*")
-			//nolint:errcheck,errchkjson // Only a client that has gone can fail this.
+			//nolint:errcheck // Only a client that has gone can fail this.
 			json.NewEncoder(w).Encode(map[string]any{
 				"spec_version": "1_0", "issuer": t.Issuer.String(), "jwks_uri": t.Issuer.URL("/oauth/jwks"),
 				"delivery_methods_supported": []string{"urn:ietf:rfc:8935"},
@@ -142,7 +142,7 @@ func (t *Transmitter) send(ctx context.Context, b *storage.Business, e *storage.
 	}
 	req.Header.Set("Content-Type", "application/secevent+jwt")
 	req.Header.Set("Accept", "application/json")
-	resp, err := t.HTTP.Do(req) //nolint:gosec // The client guards the address.
+	resp, err := t.HTTP.Do(req)
 	if err != nil {
 		return false, err
 	}

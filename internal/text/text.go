@@ -71,7 +71,7 @@ func List(values ...string) []string {
 // it reports as a guess.
 func Decode(data []byte) (decoded []byte, guessed bool, err error) {
 	has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
-	var from encoding.Encoding = encoding.Nop
+	from := encoding.Nop
 	switch {
 	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
 		from = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)

@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"bytes"
 	"fmt"
 	"maps"
 	"net/http"
@@ -19,16 +20,13 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/surf"
 )
 
-// authenticator gives the browser a virtual one, and returns a switch for whether its user answers.
-func (b *tab) authenticator() (present func(bool)) {
+// authenticator gives the browser a virtual one.
+func (b *tab) authenticator() {
 	Must(chromedp.Call(b.ctx, webauthn.Enable, webauthn.EnableParams{}))
-	id := Must(chromedp.Call(b.ctx, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
+	Must(chromedp.Call(b.ctx, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
 		Protocol: webauthn.AuthenticatorProtocolCtap2, Transport: webauthn.AuthenticatorTransportInternal,
 		HasResidentKey: true, HasUserVerification: true, IsUserVerified: true, AutomaticPresenceSimulation: true,
-	}})).AuthenticatorID
-	return func(answers bool) {
-		Must(chromedp.Call(b.ctx, webauthn.SetAutomaticPresenceSimulation, webauthn.SetAutomaticPresenceSimulationParams{AuthenticatorID: id, Enabled: answers}))
-	}
+	}}))
 }
 
 // await waits for a page that a script leads to.
@@ -58,6 +56,12 @@ func TestPasskeyJourney(t *testing.T) {
 	b.signOut().open(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer)).await("Connect this platform?").press("Allow")
 	grant := p.Exchange(p.Redeem(b.code(), "redirect_uri", callback).Access(), s.A.Issuer).Grant()
 	Equal(t, "sign-in", []any{grant["acr"], grant["amr"]}, []any{"phr", []any{"hwk", "user", "mfa"}})
+
+	var backup bytes.Buffer // The passkey must come through a restore.
+	Check(t, s.Server.Admin.Store.Backup(t.Context(), &backup))
+	s.Config.Data = EmptyData(t)
+	Must(s.Config.Data.Restore(t.Context(), bytes.NewReader(backup.Bytes())))
+	s.Restart()
 
 	b.withoutAutofill("")
 	b.signOut().open("/account/security").press("Use a passkey").says("Used just now")

@@ -155,7 +155,7 @@ func TestDirectOAuthWithABusinessThatListsItself(t *testing.T) {
 	site.Set(ProfilePath, ucp.Profile{Linking: linking}).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, AuthorizationServers: []string{s.Issuer}})
 	s.linkForShop()
 	source := s.buyer.TokenSource(t.Context(), site.URL, Read)
-	as[*ucp.UnvouchedError](t, failure(source.Token()))
+	_ = as[*ucp.UnvouchedError](t, failure(source.Token()))
 
 	s.config.Resolver.TrustIssuer = func(string, string) bool { return true }
 	direct := as[*platform.LinkError](t, failure(source.Token())).Requests // The provider's token is not handed out, even so.
@@ -210,7 +210,7 @@ func TestChainUnderWayDoesNotSurviveUnlink(t *testing.T) {
 			Check(t, s.buyer.Unlink(t.Context(), s.Issuer))
 		}
 	}
-	as[*platform.LinkError](t, failure(s.source(orders).Token()))
+	_ = as[*platform.LinkError](t, failure(s.source(orders).Token()))
 	Equal(t, "links and revocations at the shop", []int{len(s.saved), s.count(strings.TrimPrefix(s.shop.URL, "http://") + "/oauth/revoke")}, []int{0, 1})
 }
 

@@ -1,0 +1,45 @@
+package faults_test
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+)
+
+func TestKillLosesNothingThatWasConfirmed(t *testing.T) {
+	p := Spawn(t, NewData(t))
+	l := newLedger(p.IdP, 6)
+	rounds := Long(5, 200)
+	for range rounds {
+		l.during(func() {
+			l.await(1 + rand.N[int64](40))
+			p.Kill()
+		})
+		p.Respawn()
+		l.audit()
+	}
+	t.Logf("%d kills, %d confirmed writes", rounds, l.confirmed.Load())
+}
+
+func TestClockThatStepsBackRevivesNothing(t *testing.T) {
+	s := NewScene(t)
+	s.Advance(time.Hour + time.Second)
+	s.Exchange(s.A).Refused(400, "invalid_request")
+	s.Maintain()
+	s.Advance(-30 * time.Second)
+	s.Exchange(s.A).Refused(400, "invalid_request")
+	s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
+
+	s.Advance(-time.Hour)
+	s.Exchange(s.A).Refused(503, "temporarily_unavailable")
+	Equal(t, "readiness", s.Get("/readyz").Status, 503)
+	Contains(t, s.Log.String(), "the clock has stepped back")
+	s.Advance(time.Hour)
+	s.Exchange(s.A).OK()
+
+	s.Stop()
+	Contains(t, Fails(t, 1, Command(t, s.Config.Data, "serve", "--listen", "127.0.0.1:0")), "the clock has stepped back", "--accept-clock")
+	Spawn(t, s.Config.Data, "--accept-clock").Get("/readyz").OK()
+}
