@@ -47,7 +47,7 @@ func (s *Service) cleanStanding(st *storage.LinkState, ticked *storage.Standing)
 // than the buyer chose to share gets none, so that the buyer is asked.
 func (s *Service) fromStanding(x *storage.Exchange) *storage.Consent {
 	standing, b := s.Standing(x.Link), x.Business
-	if standing == nil || x.Consent != nil || len(without(required(b), standing.Claims)) > 0 {
+	if standing == nil || x.Consent != nil || x.Returned || len(without(required(b), standing.Claims)) > 0 {
 		return nil
 	}
 	c := &storage.Consent{

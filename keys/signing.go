@@ -6,6 +6,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
+	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
@@ -41,7 +42,8 @@ type signingKey struct {
 	Activates time.Time `json:"activates,omitzero"`
 
 	public  jose.JSONWebKey
-	signers map[string]jose.Signer // by typ
+	private any
+	headers map[string]string // encoded, by typ
 }
 
 func (k *keyring) add(alg string, now, known time.Time) error {
@@ -75,31 +77,52 @@ func (key *signingKey) prepare() error {
 		return fmt.Errorf("signing key %s: %w", key.ID, err)
 	}
 	jwk := jose.JSONWebKey{Key: private, KeyID: key.ID, Algorithm: key.Algorithm, Use: "sig"}
-	key.public, key.signers = jwk.Public(), map[string]jose.Signer{}
+	key.public, key.private, key.headers = jwk.Public(), private, map[string]string{}
 	for _, typ := range []string{TypeJWT, TypeEvent} {
-		signing := jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.Algorithm), Key: jwk}
-		if key.signers[typ], err = jose.NewSigner(signing, new(jose.SignerOptions).WithType(jose.ContentType(typ))); err != nil {
-			return fmt.Errorf("signing key %s: %w", key.ID, err)
+		header, err := json.Marshal(map[string]string{"alg": key.Algorithm, "kid": key.ID, "typ": typ})
+		if err != nil {
+			return err
 		}
+		key.headers[typ] = base64.RawURLEncoding.EncodeToString(header) + "."
 	}
 	return nil
 }
 
-// Sign returns claims as a JWT, signed by the algorithm's active key.
+// Sign returns claims as a JWT, signed by the algorithm's active key. It joins the
+// three parts itself (RFC 7515 §7.1), since go-jose would encode each of them twice.
 func (r *Ring) Sign(alg, typ string, claims any) (string, error) {
 	key := r.state.Load().active(alg, r.store.Now())
-	if key == nil || key.signers[typ] == nil {
+	if key == nil || key.headers[typ] == "" {
 		return "", fmt.Errorf("no key signs a %s with %s", typ, alg)
 	}
 	payload, err := json.Marshal(claims)
 	if err != nil {
 		return "", err
 	}
-	signed, err := key.signers[typ].Sign(payload)
+	jwt := base64.RawURLEncoding.AppendEncode(append(make([]byte, 0, 1024), key.headers[typ]...), payload)
+	signature, err := key.sign(sha256.Sum256(jwt))
 	if err != nil {
 		return "", err
 	}
-	return signed.CompactSerialize()
+	return string(base64.RawURLEncoding.AppendEncode(append(jwt, '.'), signature)), nil
+}
+
+// sign returns a signature in the form of RFC 7518 §3.3 or §3.4.
+func (key *signingKey) sign(digest [sha256.Size]byte) ([]byte, error) {
+	switch private := key.private.(type) {
+	case *rsa.PrivateKey:
+		return rsa.SignPKCS1v15(nil, private, crypto.SHA256, digest[:])
+	case *ecdsa.PrivateKey:
+		r, s, err := ecdsa.Sign(rand.Reader, private, digest[:])
+		if err != nil {
+			return nil, err
+		}
+		signature := make([]byte, 64)
+		r.FillBytes(signature[:32])
+		s.FillBytes(signature[32:])
+		return signature, nil
+	}
+	return nil, fmt.Errorf("signing key %s is of an unknown type", key.ID)
 }
 
 // Verify decodes the claims of a JWT that a published or a former key signed. It

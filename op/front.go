@@ -51,17 +51,20 @@ func callOf(ctx context.Context) *call {
 	return c
 }
 
+// Header values that every answer shares.
+var noStore, noCache, anyOrigin = []string{"no-store"}, []string{"no-cache"}, []string{"*"}
+
 // front is the strict layer before the library.
 func (s *server) front(e endpoint, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
-		h.Set("Cache-Control", "no-store")
+		h["Cache-Control"] = noStore
 		if !e.public {
-			h.Set("Pragma", "no-cache") // RFC 6749 §5.1.
+			h["Pragma"] = noCache // RFC 6749 §5.1.
 		}
 		if !e.browser {
 			// Open to every origin, which is safe because nothing here reads a cookie.
-			h.Set("Access-Control-Allow-Origin", "*")
+			h["Access-Control-Allow-Origin"] = anyOrigin
 			if r.Method == http.MethodOptions {
 				preflight(w, e)
 				return

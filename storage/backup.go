@@ -48,13 +48,15 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	lines, count := json.NewEncoder(zip), 0
+	lines, count, giveWay := json.NewEncoder(zip), 0, s.pacer()
 	err = s.read(table.Unhurried(ctx), func(tx *tx) error {
 		err := lines.Encode(BackupInfo{Kind: backupKind, Format: format, Created: tx.now, Keyring: tx.setting(settingKeyring)})
 		for _, r := range schema {
 			if t := r.describe(); err == nil && tx.err == nil {
 				err = tx.engine.Scan(t, table.Range{}, func(rec any) error {
-					count++
+					if count++; count%500 == 0 {
+						giveWay()
+					}
 					return lines.Encode(backupLine[any]{Table: t.Name, Record: rec})
 				})
 			}
@@ -65,6 +67,19 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	return errors.Join(lines.Encode(backupLine[any]{Records: &count}), zip.Close())
+}
+
+// pacer returns a function for a long job to call between its steps. While
+// exchanges keep the server busy, it makes the job sleep for most of the time.
+func (s *Store) pacer() func() {
+	seen, began := s.exchanges.Load(), time.Now()
+	return func() {
+		now := s.exchanges.Load()
+		if now-seen > 10 {
+			time.Sleep(min(9*time.Since(began), 30*time.Millisecond))
+		}
+		seen, began = now, time.Now()
+	}
 }
 
 // VerifyBackup reads a whole backup, and says what is wrong with it, if anything.

@@ -157,11 +157,23 @@ func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*
 		if b == nil {
 			return nil, ErrNotFound
 		}
+		pending := b.PendingIssuer
 		if err := change(b); err != nil {
 			return nil, err
 		}
+		if b.Issuer == pending { // The site chose it, and not the operator.
+			if err := tx.checkUnclaimed(&Business{ID: b.ID, Issuer: pending}); err != nil {
+				return nil, err
+			}
+		}
 		return b, tx.putBusiness(b)
 	})
+}
+
+// A removal remembers an issuer whose blocks and withdrawals went with its business.
+type removal struct {
+	Issuer  string    `json:"issuer"`
+	Created time.Time `json:"created"`
 }
 
 // RemoveBusiness disables a business, deletes its consents in batches, and then
@@ -180,6 +192,7 @@ func (s *Store) RemoveBusiness(ctx context.Context, id BusinessID) error {
 		if n += events.clear(tx, limit(under(string(id)), batchSize)); n == 0 {
 			outboxes.clear(tx, under(string(id)))
 			businesses.remove(tx, b)
+			removals.put(tx, &removal{strings.TrimSuffix(b.Issuer, "/"), tx.now})
 		}
 		return n
 	})

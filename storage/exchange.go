@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -26,9 +27,11 @@ type Exchange struct {
 	// Ambiguous is set if the target fits several businesses.
 	Ambiguous bool
 
-	// Link, OpenApprovals and the Relation's Approval are read by SettleExchange alone.
+	// The rest, and the Relation's Approval, are read by SettleExchange alone.
 	Link          *Link
 	OpenApprovals []*Approval
+	// Returned is set if a business with this issuer was once removed, and with it what buyers had said of it.
+	Returned bool
 }
 
 // A Settlement is what an exchange leaves behind when no consent covered it:
@@ -40,6 +43,7 @@ type Settlement struct {
 
 // LoadExchange reads the facts for an exchange.
 func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, error) {
+	s.exchanges.Add(1)
 	view := s.engine.View
 	if s.shared != nil {
 		view = func(ctx context.Context, fn func(table.Tx) error) error {
@@ -76,6 +80,7 @@ func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, settle func
 		x := tx.exchange(q)
 		if x.Business != nil {
 			buyer := string(x.Subject.Buyer.ID)
+			x.Returned = removals.get(tx, strings.TrimSuffix(x.Business.Issuer, "/")) != nil
 			x.Link = links.get(tx, buyer, string(q.Client))
 			x.OpenApprovals = approvals.scan(tx, under(buyer, string(q.Client)))
 			x.Approval = approvals.get(tx, buyer, string(q.Client), string(x.Business.ID))

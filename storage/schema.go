@@ -10,6 +10,7 @@ import (
 var (
 	settings       = rowsOf[setting]("settings", "name", "")
 	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
+	removals       = rowsOf[removal]("removals", "issuer", "")
 	clients        = rowsOf[Client]("clients", "id", "business expires")
 	buyers         = rowsOf[Buyer]("buyers", "id", "email_key")
 	credentials    = rowsOf[Credentials]("credentials", "buyer", "")
@@ -46,7 +47,7 @@ type anyRows interface {
 
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
-	settings, businesses, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
+	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses, useBatches,
 	applications, events, outboxes, apiTokens, auditEntries, outcomes, throttles, replays,
 }

@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
@@ -54,6 +55,8 @@ type Store struct {
 	// shared is the engine again, if that is PostgreSQL.
 	shared *postgres.DB
 	clock  steadyClock
+	// exchanges counts them, so that a backup can give way.
+	exchanges atomic.Int64
 	// inherited is the replay horizon that an earlier process or a restore left, and seen is nil unless this process has the store to itself.
 	inherited int64
 	seen      *seenSet

@@ -115,10 +115,14 @@ func (r rows[R]) put(tx *tx, recs ...*R) {
 }
 
 func (r rows[R]) remove(tx *tx, recs ...*R) {
+	var keys [][]string
 	for _, rec := range recs {
-		if rec != nil && tx.err == nil {
-			tx.err = tx.engine.Delete(r.Table, r.KeyOf(rec))
+		if rec != nil {
+			keys = append(keys, r.KeyOf(rec))
 		}
+	}
+	if tx.err == nil {
+		tx.err = tx.engine.Delete(r.Table, keys...)
 	}
 }
 

@@ -64,6 +64,8 @@ func TestStandingConsentOverridesNothing(t *testing.T) {
 
 	s.Exchange(s.B).Approval()
 	s.Exchange(blocked).Refused(400, "access_denied")
+	Operate[admin.None](s.IdP, "DELETE", "/businesses/"+string(blocked.ID), nil)
+	s.Exchange(shop("blocked")).Approval()
 	s.Exchange(withdrawn).Approval()
 	s.Exchange(s.A, "scope", Manage).Approval()
 	s.Exchange(shop("wider"), "scope", Checkout).Approval()

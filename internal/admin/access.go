@@ -95,6 +95,9 @@ func (s *Service) setRole(ctx context.Context, name string, in RoleInput) (Buyer
 	if err != nil {
 		return b, err
 	}
+	if in.Operator && !b.EmailVerified && strings.Contains(name, "@") {
+		return b, &registry.Invalid{Field: "buyer", Problem: "has not proved this address, so anybody could have signed up with it; if you are sure of the account, name it by its id, " + string(b.ID)}
+	}
 	b.Operator = in.Operator
 	_, err = s.Store.ChangeAccount(ctx, b.ID, func(a *storage.Account) (storage.ActivityKind, error) {
 		a.Buyer.Operator = in.Operator

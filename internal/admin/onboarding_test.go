@@ -106,8 +106,13 @@ func TestRefreshWidensNoConsentAndMovesNoIssuer(t *testing.T) {
 	Contains(t, refusal(s.IdP, route+"/refresh", nil), "answered 500")
 	s.Exchange(b).OK()
 
-	b = Operate[admin.Business](s.IdP, "PATCH", route, JSON{"issuer": moved, "end_consents": true})
-	Equal(t, "pending issuer", b.PendingIssuer, "")
+	twin, move := s.Business("Twin", moved+"/"), JSON{"issuer": moved, "end_consents": true}
+	_, err := admin.Call[admin.None](t.Context(), s.Admin, "PATCH", route, move)
+	Contains(t, fmt.Sprint(err), "already exists")
+	Operate[admin.None](s.IdP, "DELETE", "/businesses/"+string(twin.ID), nil)
+	s.Patch("businesses", string(b.ID), "events_endpoint", m.URL+"/events")
+	b = Operate[admin.Business](s.IdP, "PATCH", route, move)
+	Equal(t, "pending issuer and events endpoint", b.PendingIssuer+b.EventsEndpoint, "")
 	s.Exchange(b).Approval()
 }
 

@@ -25,8 +25,10 @@ type backupCmd struct {
 }
 
 func (c backupCmd) Run(e *env) error {
-	if _, err := os.Lstat(c.File); !errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Lstat(c.File); err == nil {
 		return fmt.Errorf("%s already exists; a backup overwrites nothing", c.File)
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	if err := e.data().MustExist(e.ctx); err != nil && e.Server == "" && e.refuseIfServing() == nil {
 		return err

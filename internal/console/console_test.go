@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
 	"testing"
@@ -31,7 +32,10 @@ func TestOnlyALinkOrTheRoleAdmits(t *testing.T) {
 	Equal(t, "a recovery's token", s.Visitor("").Open(strings.Replace(s.Buyer.RecoveryLink(false), "/recover/", "/admin/enter/", 1)).Press("Enter").Status, 404)
 	operator.Open(s.Exchange(s.B).Approval()).At("/signin")
 
-	Operate[admin.Buyer](s.IdP, "PUT", "/buyers/"+s.Buyer.Email+"/role", JSON{"operator": true})
+	_, unproved := admin.Call[admin.Buyer](t.Context(), s.Admin, "PUT", "/buyers/"+s.Buyer.Email+"/role", JSON{"operator": true})
+	id := string(Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+s.Buyer.Email, nil).ID)
+	Contains(t, fmt.Sprint(unproved), "has not proved this address", id)
+	Operate[admin.Buyer](s.IdP, "PUT", "/buyers/"+id+"/role", JSON{"operator": true})
 	s.Buyer.Open("/admin").Says("Overview")
 	s.Advance(12*time.Hour + time.Minute)
 	operator.Open("/admin").Says("for operators")

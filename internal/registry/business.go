@@ -102,6 +102,9 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if before != "" && originOf(before) != originOf(b.Issuer) && !in.EndConsents {
 		return invalid("issuer", "is on another origin than %s, so moving there ends every buyer's consent for this business; confirm with --end-consents", before)
 	}
+	if before != "" && originOf(before) != originOf(b.Issuer) && in.EventsEndpoint == nil {
+		b.EventsEndpoint = "" // It belonged to whoever had the old issuer.
+	}
 	if before != "" && in.EndConsents {
 		b.Epoch++
 	}

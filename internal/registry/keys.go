@@ -130,6 +130,9 @@ var errPrivateKey = errors.New("holds a private or shared key; give the public k
 // cleanKeys turns a JWKS, one JWK, or PEM public keys or certificates into a JWKS.
 func cleanKeys(saved string) (string, error) {
 	data := []byte(strings.TrimSpace(saved))
+	if len(data) == 0 {
+		return "", errors.New("is empty")
+	}
 	var lone struct{ Kty string }
 	if strings.Contains(saved, "-----BEGIN") {
 		var err error

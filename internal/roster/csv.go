@@ -16,6 +16,9 @@ import (
 // headerWithin is how many lines of titles and blanks may stand above the header.
 const headerWithin = 50
 
+// ignored stands for a column that has a heading of its own, which we do not read.
+const ignored = "-"
+
 func newReader(data []byte, separator rune) *csv.Reader {
 	r := csv.NewReader(bytes.NewReader(data))
 	r.Comma, r.FieldsPerRecord, r.LazyQuotes, r.TrimLeadingSpace = separator, -1, true, separator != '\t'
@@ -44,7 +47,7 @@ func findHeader(data []byte) (headings []string, separator rune, line int, rest 
 func (f *File) readCSV(data []byte) error {
 	headings, separator, above, body := findHeader(data)
 	if headings == nil {
-		return errors.New("has no header row with the columns issuer and name; site, scopes and required_claims may follow")
+		return errors.New("has no header row with the columns issuer and name; site, scopes and required_claims may follow. If it is JSON, remove what stands before the first [ or {")
 	}
 	columns := make([]string, len(headings))
 	for i, heading := range headings {
@@ -54,11 +57,12 @@ func (f *File) readCSV(data []byte) error {
 		case column != "":
 			columns[i] = column
 		case text.Line(heading) != "":
-			columns[i] = "-"
+			columns[i] = ignored
 			f.ignore(heading)
 		}
 	}
 	for r := newReader(body, separator); ; {
+		start := r.InputOffset()
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -66,7 +70,13 @@ func (f *File) readCSV(data []byte) error {
 			return fmt.Errorf("cannot be read below line %d: %w", above, err)
 		}
 		line, _ := r.FieldPos(0)
-		if row, ok := rowOf(columns, cells, above+line); ok {
+		wellQuoted := func() bool {
+			strict := newReader(body[start:r.InputOffset()], separator)
+			strict.LazyQuotes = false
+			_, err := strict.Read()
+			return err == nil
+		}
+		if row, ok := rowOf(columns, cells, above+line, wellQuoted); ok {
 			if err := f.add(row); err != nil {
 				return err
 			}
@@ -74,16 +84,14 @@ func (f *File) readCSV(data []byte) error {
 	}
 }
 
-// rowOf reports false for a row that is blank, or repeats the header.
-func rowOf(columns, cells []string, line int) (row Row, ok bool) {
+// rowOf reports false for a row that is blank, or repeats the header. A row that
+// stops short says nothing of the columns that it does not reach.
+func rowOf(columns, cells []string, line int, wellQuoted func() bool) (row Row, ok bool) {
 	row = Row{Line: line, Cells: map[string]string{}}
-	for _, column := range columns {
-		row.Cells[column] = ""
-	}
 	for i, cell := range cells {
 		clean := text.Line(cell)
 		switch ok = ok || clean != ""; {
-		case strings.Contains(cell, "\n") && strings.Contains(cell, "://"):
+		case strings.Contains(cell, "\n") && strings.Contains(cell, "://") && (i >= len(columns) || columns[i] != ignored || !wellQuoted()):
 			row.Fault = "a quotation mark is not closed, so the rows below ran into this one"
 		case i < len(columns) && columns[i] != "":
 			row.Cells[columns[i]] = disarmed.ReplaceAllString(clean, "$1$2")

@@ -65,6 +65,8 @@ func Read(data []byte) (*File, error) {
 	switch {
 	case len(data) > MaxBytes:
 		return nil, errors.New("is larger than 64 MiB")
+	case len(bytes.TrimSpace(data)) == 0:
+		return nil, errors.New("is empty")
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")), bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
 		return nil, errors.New("is a workbook or an archive; save the sheet as CSV")
 	}

@@ -56,6 +56,8 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		"no header row": "https://a.example,Alder", "column name twice": "issuer,name,Name", "save the sheet as CSV": "PK\x03\x04",
 		"2:a|Alder|cell 3 has no heading": "issuer,name\na,Alder, Ltd", "is not closed": "issuer,name\na,\"Alder\nhttps://b.example,Birch",
 		"not valid JSON on line 2": "[{},\n{]", "name must be text": `[{"name":7}]`, "not valid JSON after line 1": `{} }`,
+		"is empty": " \n", "line 3 is in neither": "issuer,name\na,\xff\nb,Café", "line 2 is in neither": "issuer,name\na,\xcc\xe0\xe3\xe0\xe7\xe8\xed",
+		"so the rows below ran":  "issuer,name,notes\na,Alder,\"call\nhttps://b.example,Birch,",
 		"more than 200,000 rows": rows(MaxRows + 1), "larger than 64 MiB": strings.Repeat(" ", MaxBytes+1),
 	} {
 		if got := summary(file); !strings.Contains(got, cause) {
@@ -100,4 +102,14 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestShortRowLeavesItsOtherColumnsAloneAndNotesMaySpanLines(t *testing.T) {
+	f, err := Read([]byte("issuer,name,notes,scopes\na,\x1b[32mAlder\x1b[0m,\"see\nhttps://wiki.example\""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, has := f.Rows[0].Cells[Scopes]; has || f.Rows[0].Fault != "" || f.Rows[0].Cells[Name] != "Alder" {
+		t.Errorf("got %+v", f.Rows)
+	}
 }

@@ -7,6 +7,8 @@ import (
 	"io"
 	"io/fs"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -59,7 +61,7 @@ func (d Data) RotateMaster(ctx context.Context, file string) (err error) {
 	if err := d.MustExist(ctx); err != nil {
 		return err
 	}
-	store, ring, err := d.open(ctx)
+	store, ring, err := d.open(ctx, zerolog.Nop())
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/ucpidp/ucp-idp/internal/durable"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -43,7 +45,7 @@ func exists(path string) bool {
 }
 
 // open opens the store and its keys, and makes both for a new deployment.
-func (d Data) open(ctx context.Context) (*storage.Store, *keys.Ring, error) {
+func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *keys.Ring, error) {
 	if d.Database == "" && !exists(d.StoreFile()) && exists(d.defaultKeyFile()) {
 		return nil, nil, fmt.Errorf("%s is missing, though its master key is there; run `idp restore` or, to start afresh, remove %s",
 			d.StoreFile(), d.defaultKeyFile())
@@ -52,7 +54,7 @@ func (d Data) open(ctx context.Context) (*storage.Store, *keys.Ring, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	ring, err := d.openKeys(ctx, store)
+	ring, err := d.openKeys(ctx, store, log)
 	if err != nil {
 		return nil, nil, errors.Join(err, store.Close())
 	}
@@ -87,12 +89,18 @@ func (d Data) makeDir() error {
 	return nil
 }
 
-func (d Data) openKeys(ctx context.Context, store *storage.Store) (*keys.Ring, error) {
+func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Logger) (*keys.Ring, error) {
 	sealed, err := store.Keyring(ctx)
 	if err != nil {
 		return nil, err
 	}
+	if sealed == "" && d.Database != "" && exists(d.StoreFile()) {
+		return nil, fmt.Errorf("the database is empty, and %s is a store; move it with `idp backup` and `idp restore` or, to start afresh, choose another folder with --data", d.StoreFile())
+	}
 	master, err := d.Master()
+	if err == nil && sealed == "" {
+		log.Warn().Msg("making a new, empty store; if you expected an existing one, check --data and --database")
+	}
 	if errors.Is(err, fs.ErrNotExist) && sealed == "" {
 		if master, err = newMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
 			master, err = d.Master()

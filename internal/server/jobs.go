@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/keys"
 )
 
 // A job is work that the server repeats in the background.
@@ -34,18 +36,21 @@ func (s *Server) Maintain(ctx context.Context) (err error) {
 	return err
 }
 
-// repeat logs when a job starts to fail and when it recovers, not each time.
-func (s *Server) repeat(ctx context.Context, j job) {
+// repeat logs when a job starts to fail and when it recovers, not each time. It
+// gives up only on a new master key, without which it would miss a revocation.
+func (s *Server) repeat(ctx context.Context, j job) error {
 	ticker := time.NewTicker(j.every)
 	defer ticker.Stop()
 	for failing := false; ; {
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-ticker.C:
 		}
 		err := j.run(ctx)
 		switch {
+		case errors.Is(err, keys.ErrWrongMaster):
+			return errors.New("the master key has been rotated; start again with the new one")
 		case ctx.Err() != nil:
 		case err != nil && !failing:
 			s.cfg.Log.Error().Str("job", j.name).Err(err).Msg("job failed")

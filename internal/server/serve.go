@@ -40,7 +40,7 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	serve(on.Control, s.Admin.Local(), false)
 	if on.Public != nil {
 		for _, j := range s.jobs() {
-			group.Go(func() error { s.repeat(ctx, j); return nil })
+			group.Go(func() error { return s.repeat(ctx, j) })
 		}
 	}
 	return group.Wait()

@@ -80,7 +80,7 @@ type Server struct {
 
 // Open opens a deployment's store and keys and builds its handlers.
 func Open(ctx context.Context, cfg Config) (*Server, error) {
-	store, ring, err := cfg.Data.open(ctx)
+	store, ring, err := cfg.Data.open(ctx, cfg.Log)
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -22,9 +23,14 @@ const MaxName = 200
 // ErrLong means that a name has more than [MaxName] characters.
 var ErrLong = fmt.Errorf("is longer than %d characters", MaxName)
 
+var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
 // Line returns s on one line, with single spaces, and without the characters
 // that could steer a terminal or reorder the text around it.
 func Line(s string) string {
+	if strings.Contains(s, "\x1b") {
+		s = colourCode.ReplaceAllString(s, "")
+	}
 	s = strings.Map(func(r rune) rune {
 		switch {
 		case unicode.IsSpace(r):
@@ -83,15 +89,37 @@ func Decode(data []byte) (decoded []byte, guessed bool, err error) {
 	case has("\xef\xbb\xbf"):
 		return nil, false, errors.New("it is marked as UTF-8 and holds bytes that are not; save it again as UTF-8")
 	default:
+		if line := notWestern(data); line > 0 {
+			return nil, false, fmt.Errorf("line %d is in neither UTF-8 nor Windows-1252, or the file mixes them; save it again as UTF-8", line)
+		}
 		from, guessed = charmap.Windows1252, true
 	}
 	if decoded, err = from.NewDecoder().Bytes(data); err != nil {
 		return nil, false, err
 	}
-	if bytes.IndexByte(decoded, 0) >= 0 {
-		return nil, false, errors.New("it is not text")
+	if before, _, found := bytes.Cut(decoded, []byte{0}); found {
+		return nil, false, fmt.Errorf("it is not text: line %d has a zero byte", 1+bytes.Count(before, []byte("\n")))
 	}
 	return bytes.TrimLeft(decoded, "\uFEFF"), guessed, nil
+}
+
+// notWestern returns the first line that Windows-1252 would garble, or zero: one
+// with four bytes in a row beyond ASCII, as words in other alphabets have, or one that is UTF-8.
+func notWestern(data []byte) (number int) {
+	for line := range bytes.Lines(data) {
+		number++
+		run, longest := 0, 0
+		for _, b := range line {
+			if run++; b < utf8.RuneSelf {
+				run = 0
+			}
+			longest = max(longest, run)
+		}
+		if longest >= 4 || longest > 0 && utf8.Valid(line) {
+			return number
+		}
+	}
+	return 0
 }
 
 // Fold lowers the case of an email address. It turns no other letter into an

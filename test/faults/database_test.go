@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -20,11 +21,11 @@ import (
 )
 
 // A wire lies before the database. It counts the times that a client waits for
-// an answer, and can swallow all traffic, as a failed network does.
+// an answer, and can hold all traffic back, as a failed network does.
 type wire struct {
 	URL   string
 	trips atomic.Int64
-	cut   atomic.Bool
+	cut   sync.RWMutex
 }
 
 func newWire(t *testing.T, database string) *wire {
@@ -53,9 +54,9 @@ func (w *wire) relay(t *testing.T, client net.Conn, addr string) {
 		case *pgproto3.Sync, *pgproto3.Query:
 			w.trips.Add(1)
 		}
-		if !w.cut.Load() {
-			database.Write(Must(message.Encode(nil))) //nolint:errcheck // The client notices.
-		}
+		w.cut.RLock()
+		database.Write(Must(message.Encode(nil))) //nolint:errcheck // The client notices.
+		w.cut.RUnlock()
 	}
 }
 
@@ -77,11 +78,11 @@ func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 func TestSilentDatabaseGives503AndRecovers(t *testing.T) {
 	w := newWire(t, Database(t))
 	s := NewScene(t, func(c *server.Config) { c.Data.Database = w.URL })
-	w.cut.Store(true)
+	w.cut.Lock()
 	for _, r := range Race(30, func(int) Reply { return s.Exchange(s.A) }) {
 		r.Refused(503, "temporarily_unavailable")
 	}
-	w.cut.Store(false)
+	w.cut.Unlock()
 	Eventually(t, func() (bool, string) { r := s.Exchange(s.A); return r.Succeeded(), r.Body })
 }
 

@@ -91,7 +91,7 @@ func TestOverwrittenBytesGiveNoWrongGrant(t *testing.T) {
 	s := p.Scene()
 	s.Buyer.Approve(s.Exchange(s.B).Approval())
 	s.Buyer.Withdraw(s.B)
-	p.Stop()
+	p.Kill() // So that the withdrawal is the last commit.
 	file, random, refusals := p.Data.StoreFile(), rand.New(rand.NewPCG(1, 2)), 0
 	whole := Must(os.ReadFile(file))
 	used := len(bytes.TrimRight(whole, "\x00"))
@@ -120,4 +120,12 @@ func TestOverwrittenBytesGiveNoWrongGrant(t *testing.T) {
 		Check(t, opened.Close())
 	}
 	Equal(t, "some damage stopped the start", refusals > 0, true)
+}
+
+func TestEmptyDatabaseBesideAStoreIsRefused(t *testing.T) {
+	data := WithKeys(t, DataAt(t, ""))
+	data.Database = Database(t)
+	Contains(t, Fails(t, 1, Command(t, data, "keys", "list")), "the database is empty", "idp restore")
+	data.Dir = t.TempDir()
+	Contains(t, Fails(t, 0, Command(t, data, "keys", "list")), "making a new, empty store")
 }

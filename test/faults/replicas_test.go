@@ -3,6 +3,7 @@ package faults_test
 import (
 	"math/rand/v2"
 	"net/url"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -70,13 +71,18 @@ func TestReplicasAgreeOnKeysAndGuesses(t *testing.T) {
 
 	stranger := s.Visitor(s.Buyer.Email)
 	for range 10 {
-		stranger.SignIn("a wrong password").Says("not right")
+		stranger.SignIn("a wrong password").Says("do not match")
 	}
 	Equal(t, "the eleventh guess", stranger.SignIn(Password).Status, 429)
 
 	other := f.replicas[0].Data
 	other.Dir, other.MasterKey = t.TempDir(), keys.NewMaster().Encode()
 	Contains(t, Fails(t, 1, Command(t, other, "serve", "--listen", "127.0.0.1:0", "--issuer", f.Issuer)), "master key is not the one")
+
+	Run(t, Command(t, f.replicas[0].Data, "keys", "rotate-master", filepath.Join(t.TempDir(), "new.key")))
+	for _, p := range f.replicas {
+		Eventually(t, func() (bool, string) { return strings.Contains(p.Log.String(), "has been rotated"), "it still serves" })
+	}
 }
 
 func TestWhatWorksOnceWorksOnceAcrossReplicas(t *testing.T) {

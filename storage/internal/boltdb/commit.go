@@ -82,6 +82,8 @@ func (db *DB) commit(group []*write) error {
 	if !changed {
 		return nil
 	}
+	db.readers.suspend()
+	defer db.readers.resume()
 	return btx.Commit()
 }
 

@@ -5,9 +5,11 @@
 package boltdb
 
 import (
-	"context"
+	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -20,7 +22,6 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/ucpidp/ucp-idp/internal/durable"
-	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
 // ErrLocked means that another process has the file open.
@@ -38,6 +39,7 @@ type DB struct {
 	writes  chan *write
 	closing chan struct{}
 	writer  sync.WaitGroup
+	readers readers
 }
 
 // Open opens the file at path, creating it if there is none.
@@ -105,10 +107,32 @@ func (db *DB) open(path string) (err error) {
 		if err == nil && info.Size() < tx.Size() {
 			return fmt.Errorf("it is truncated to %d of %d bytes: %w", info.Size(), tx.Size(), errDamaged)
 		}
-		return err
+		return cmp.Or(err, checkHeads(path, db.bolt.Info().PageSize))
 	})
 	if err != nil {
 		return errors.Join(err, db.bolt.Close())
+	}
+	return nil
+}
+
+// checkHeads verifies both of the file's meta pages. If the newer is damaged, bbolt
+// silently takes the older, which undoes a commit that may have been a withdrawal.
+// A crash cannot tear one, since it lies within a sector.
+func checkHeads(path string, pageSize int) error {
+	const start, size = 16, 56 // After the page's header; the checksum follows.
+	file, err := os.Open(path) //nolint:gosec // The operator names it.
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for page := range 2 {
+		meta, sum := make([]byte, size+8), fnv.New64a()
+		if _, err := file.ReadAt(meta, int64(page*pageSize+start)); err != nil {
+			return err
+		}
+		if sum.Write(meta[:size]); sum.Sum64() != binary.NativeEndian.Uint64(meta[size:]) {
+			return fmt.Errorf("its head fails its checksum: %w", errDamaged)
+		}
 	}
 	return nil
 }
@@ -125,16 +149,10 @@ func guard(fn func() error) (err error) {
 	return fn()
 }
 
-// View implements [table.Engine].
-func (db *DB) View(_ context.Context, fn func(table.Tx) error) error {
-	return guard(func() error {
-		return db.bolt.View(func(btx *bbolt.Tx) error { return fn(&tx{bolt: btx}) })
-	})
-}
-
 // Close waits for the commit in progress and releases the file.
 func (db *DB) Close() error {
 	close(db.closing)
 	db.writer.Wait()
+	db.readers.suspend()
 	return db.bolt.Close()
 }

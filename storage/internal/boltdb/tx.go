@@ -15,6 +15,17 @@ import (
 type tx struct {
 	bolt    *bbolt.Tx
 	journal []change
+	buckets map[string]*bbolt.Bucket // in a reader, those opened so far
+}
+
+func (t *tx) bucket(name string) *bbolt.Bucket {
+	b := t.buckets[name]
+	if b == nil {
+		if b = t.bolt.Bucket([]byte(name)); t.buckets != nil {
+			t.buckets[name] = b
+		}
+	}
+	return b
 }
 
 func (t *tx) Get(tab *table.Table, key []string, rec any) (bool, error) {
@@ -39,7 +50,7 @@ func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) err
 }
 
 func (t *tx) load(tab *table.Table, key []byte, rec any) (bool, error) {
-	b := t.bolt.Bucket([]byte(tab.Name))
+	b := t.bucket(tab.Name)
 	if b == nil {
 		return false, nil
 	}
@@ -74,13 +85,12 @@ func (t *tx) Put(tab *table.Table, recs ...any) error {
 	return t.apply(edits)
 }
 
-func (t *tx) Delete(tab *table.Table, key []string) error {
-	if !table.Storable(key...) {
-		return nil
-	}
-	edits, err := t.replace(nil, tab, joinKey(key...), nil, nil)
-	if err != nil {
-		return err
+func (t *tx) Delete(tab *table.Table, keys ...[]string) (err error) {
+	var edits []edit
+	for _, key := range keys {
+		if edits, err = t.replace(edits, tab, joinKey(key...), nil, nil); err != nil {
+			return err
+		}
 	}
 	return t.apply(edits)
 }
@@ -125,7 +135,7 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 	if r.Index != "" {
 		name = indexBucket(tab, r.Index)
 	}
-	b := t.bolt.Bucket([]byte(name))
+	b := t.bucket(name)
 	if b == nil || !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
 		return nil
 	}
@@ -145,7 +155,7 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 		}
 		if r.Index != "" {
 			_, primary, _ := bytes.Cut(key, []byte{0})
-			value = t.bolt.Bucket([]byte(tab.Name)).Get(primary)
+			value = t.bucket(tab.Name).Get(primary)
 		}
 		rec := tab.New()
 		if err := decode(tab, value, rec); err != nil {

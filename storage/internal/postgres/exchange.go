@@ -70,7 +70,7 @@ type fetchedRow struct {
 var errSnapshot = errors.New("an exchange's snapshot serves only lookups")
 
 func (snapshot) Put(*table.Table, ...any) error                         { return errSnapshot }
-func (snapshot) Delete(*table.Table, []string) error                    { return errSnapshot }
+func (snapshot) Delete(*table.Table, ...[]string) error                 { return errSnapshot }
 func (snapshot) GetAll(*table.Table, [][]string, func(any) error) error { return errSnapshot }
 
 func (s snapshot) each(t *table.Table, fn func(rec any) error) error {

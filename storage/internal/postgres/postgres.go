@@ -2,7 +2,7 @@
 //
 // Each record is a row, with a column for each field; a zero value is NULL. Rows
 // travel as JSON, which the database maps to and from those columns by name.
-// Nothing here keeps state in a session, so a pooler may lie in between.
+// The only state in a session is pgx's prepared statements, which the URL can turn off.
 package postgres
 
 import (
@@ -37,6 +37,8 @@ const (
 	// migrationLock is an advisory lock's key: "ucp-idp" in ASCII.
 	migrationLock = 0x7563702d696470
 )
+
+const poolerHint = "behind a pooler in transaction mode, add default_query_exec_mode=exec to the URL"
 
 // DB is a pool of connections.
 type DB struct{ pool *pgxpool.Pool }
@@ -110,11 +112,19 @@ func (db *DB) within(ctx context.Context, limit time.Duration, fn func(context.C
 	err := fn(ctx)
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Severity == "FATAL" || errors.Is(err, io.ErrUnexpectedEOF) {
 		db.pool.Reset()
+	} else if ok && (refusal.Code == "42P05" || refusal.Code == "26000") { // A prepared statement is another session's.
+		return fmt.Errorf("%w; %s", err, poolerHint)
 	}
 	return err
 }
 
 func (db *DB) transact(ctx context.Context, begin string, fn func(table.Tx) error) error {
+	// A replica that freezes or loses its host must not keep its locks.
+	if begin += "; SET LOCAL idle_in_transaction_session_timeout = "; table.IsUnhurried(ctx) {
+		begin += "'5min'"
+	} else {
+		begin += "'10s'"
+	}
 	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{BeginQuery: begin}, func(t pgx.Tx) error { return fn(&tx{ctx, t}) })
 }
 

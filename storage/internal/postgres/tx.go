@@ -64,9 +64,9 @@ func (t *tx) query(sql string, args []any, each func(row []byte) error) error {
 	return rows.Err()
 }
 
-func selectFrom(tab *table.Table) string {
-	return "SELECT row_to_json(r)::text FROM " + tab.Name + " r"
-}
+const asJSON = "row_to_json(r)::text"
+
+func selectFrom(tab *table.Table) string { return "SELECT " + asJSON + " FROM " + tab.Name + " r" }
 
 func decoding(tab *table.Table, each func(any) error) func([]byte) error {
 	return func(row []byte) error {
@@ -90,22 +90,26 @@ func (t *tx) Get(tab *table.Table, key []string, rec any) (found bool, _ error) 
 	return found, err
 }
 
-func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) error {
-	names := strings.Join(columns(tab, tab.Key), ", ")
-	for batch := range slices.Chunk(keys, rowsPerStatement) {
-		var args []any
-		var arrays []string
-		for i := range tab.Key {
-			values := make([]string, len(batch))
-			for j, key := range batch {
-				values[j] = key[i]
-			}
-			args, arrays = append(args, values), append(arrays, fmt.Sprintf("$%d::text[]", i+1))
+// lookUp returns a FROM clause whose rows, named found, hold a value of each record that has one of the keys.
+func lookUp(tab *table.Table, value string, keys [][]string) (from string, args []any) {
+	var arrays []string
+	for i := range tab.Key {
+		values := make([]string, len(keys))
+		for j, key := range keys {
+			values[j] = key[i]
 		}
-		// OFFSET keeps the planner to one index lookup for each key.
-		sql := fmt.Sprintf("SELECT found.* FROM unnest(%s) k (%s), LATERAL (%s WHERE (r.%s) = (k.%s) OFFSET 0) found",
-			strings.Join(arrays, ", "), names, selectFrom(tab), strings.ReplaceAll(names, ", ", ", r."), strings.ReplaceAll(names, ", ", ", k."))
-		if err := t.query(sql, args, decoding(tab, each)); err != nil {
+		args, arrays = append(args, values), append(arrays, fmt.Sprintf("$%d::text[]", i+1))
+	}
+	names := columns(tab, tab.Key)
+	// OFFSET keeps the planner to one index lookup for each key.
+	return fmt.Sprintf(" FROM unnest(%s) k (%s), LATERAL (SELECT %s FROM %s r WHERE (r.%s) = (k.%s) OFFSET 0) found",
+		strings.Join(arrays, ", "), strings.Join(names, ", "), value, tab.Name, strings.Join(names, ", r."), strings.Join(names, ", k.")), args
+}
+
+func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) error {
+	for batch := range slices.Chunk(keys, rowsPerStatement) {
+		from, args := lookUp(tab, asJSON, batch)
+		if err := t.query("SELECT found.*"+from, args, decoding(tab, each)); err != nil {
 			return err
 		}
 	}
@@ -131,13 +135,14 @@ func (t *tx) Put(tab *table.Table, recs ...any) error {
 	return nil
 }
 
-func (t *tx) Delete(tab *table.Table, key []string) error {
-	if !table.Storable(key...) {
-		return nil
+func (t *tx) Delete(tab *table.Table, keys ...[]string) error {
+	for batch := range slices.Chunk(keys, rowsPerStatement) {
+		from, args := lookUp(tab, "r.ctid", batch)
+		if _, err := t.pgx.Exec(t.ctx, "DELETE FROM "+tab.Name+" WHERE ctid = ANY (ARRAY (SELECT found.*"+from+"))", args...); err != nil {
+			return err
+		}
 	}
-	f := equal(columns(tab, tab.Key), key)
-	_, err := t.pgx.Exec(t.ctx, "DELETE FROM "+tab.Name+f.String(), f.args...)
-	return err
+	return nil
 }
 
 func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {

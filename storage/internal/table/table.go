@@ -97,7 +97,7 @@ type Tx interface {
 	GetAll(t *Table, keys [][]string, each func(rec any) error) error
 	// Put takes records with distinct keys. Many at once are quicker than one by one.
 	Put(t *Table, recs ...any) error
-	Delete(t *Table, key []string) error
+	Delete(t *Table, keys ...[]string) error
 	// Scan streams records to each, which must not use the transaction.
 	Scan(t *Table, r Range, each func(rec any) error) error
 }

@@ -31,6 +31,11 @@ CREATE TABLE businesses (
 CREATE INDEX ON businesses (host);
 CREATE INDEX ON businesses (refresh) WHERE refresh IS NOT NULL;
 
+CREATE TABLE removals (
+    issuer  text COLLATE "C" PRIMARY KEY,
+    created timestamptz NOT NULL
+);
+
 CREATE TABLE clients (
     id                      text COLLATE "C" PRIMARY KEY,
     name                    text NOT NULL,
