@@ -1,7 +1,11 @@
 TOOLS := $(CURDIR)/.cache/bin
 export PATH := $(TOOLS):$(PATH)
 
-.PHONY: build test lint generate check-generated
+VERSION ?= $(shell git describe --tags --always --dirty)
+TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+FUZZTIME ?= 3m
+
+.PHONY: build test lint generate check-generated bench soak fuzz dist
 
 build:
 	CGO_ENABLED=0 go build -o idp ./cmd/idp
@@ -10,6 +14,31 @@ build:
 test:
 	test/setup.sh
 	test/run.sh $(GOTESTFLAGS)
+
+# BENCHFLAGS takes -rounds N, -each 10s, -only PATTERN and -chart FILE.
+bench:
+	test/setup.sh
+	go test ./test/bench -v -run '^$$' -bench . -benchtime 1x -timeout 1h $(BENCHFLAGS)
+
+soak:
+	test/setup.sh
+	IDP_TEST_SOAK=1 go test ./test/faults -v -count=1 -timeout 1h
+
+fuzz:
+	@git grep -o '^func Fuzz[A-Za-z]*' | while IFS=: read -r file target; do \
+	  go test ./$$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZTIME) || exit; \
+	done
+
+dist:
+	rm -rf dist
+	@set -e; for target in $(TARGETS); do \
+	  name=ucp-idp_$(VERSION)_$${target%/*}_$${target#*/}; mkdir -p dist/$$name; \
+	  CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -trimpath -o dist/$$name/idp \
+	    -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/cli.version=$(VERSION)" ./cmd/idp; \
+	  cp -R LICENSE README.md docs deploy dist/$$name; \
+	  tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; echo dist/$$name.tar.gz; \
+	done
+	cd dist && { sha256sum *.tar.gz 2>/dev/null || shasum -a 256 *.tar.gz; } >SHA256SUMS
 
 lint: $(TOOLS)
 	go vet ./...

@@ -32,7 +32,7 @@ type need struct {
 }
 
 func needOf(r Request, x *storage.Exchange) need {
-	n := need{consent: !Live(x.Consent, x.Business, x.Now), scopes: r.Scopes}
+	n := need{consent: !live(x.Consent, x.Business, x.Now), scopes: r.Scopes}
 	if !n.consent {
 		n.scopes = missing(x.Consent, x.Business, r.Scopes)
 	} else if len(r.Scopes) == 0 {

@@ -78,7 +78,7 @@ func settled(a *storage.Authorization, st *storage.LinkState) bool {
 	wish := wishOf(a)
 	return len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) == 0 &&
 		!slices.ContainsFunc(st.Relations, func(rel storage.Relation) bool {
-			return !Live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, declared(rel.Business, wish))) > 0
+			return !live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, declared(rel.Business, wish))) > 0
 		})
 }
 
@@ -174,7 +174,7 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
 			c = change.Consents[i]
 		}
-		if Live(c, rel.Business, st.Now) {
+		if live(c, rel.Business, st.Now) {
 			held = union(held, without(wish, missing(c, rel.Business, wish)))
 		}
 	}

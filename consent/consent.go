@@ -22,7 +22,7 @@ import (
 const (
 	MaxScopes     = 100
 	MaxBusinesses = 50
-	MaxApprovals  = 50
+	maxApprovals  = 50
 )
 
 const (
@@ -49,8 +49,8 @@ func New(store *storage.Store, opts Options) *Service {
 	return &Service{store: store, opts: opts}
 }
 
-// Live reports whether a consent, which may be nil, holds at this time.
-func Live(c *storage.Consent, b *storage.Business, now time.Time) bool {
+// live reports whether a consent, which may be nil, holds at this time.
+func live(c *storage.Consent, b *storage.Business, now time.Time) bool {
 	return c != nil && !c.Given.IsZero() && c.Epoch == b.Epoch && (c.Ends.IsZero() || now.Before(c.Ends))
 }
 

@@ -112,7 +112,7 @@ func judge(r Request, x *storage.Exchange) (*Permit, error) {
 		return nil, ErrUndeclaredScope
 	case x.Blocked:
 		return nil, ErrDenied
-	case !Live(x.Consent, x.Business, x.Now) || len(missing(x.Consent, x.Business, r.Scopes)) > 0:
+	case !live(x.Consent, x.Business, x.Now) || len(missing(x.Consent, x.Business, r.Scopes)) > 0:
 		return nil, errNotCovered
 	}
 	signIn, ok := signInFor(r.Demand, x)
@@ -147,7 +147,7 @@ func (s *Service) settle(r Request, x *storage.Exchange) (*Permit, storage.Settl
 	if slices.ContainsFunc(recentDeclines(x.Consent, x.Now), need.refusedBy) {
 		return nil, storage.Settlement{}, ErrDenied
 	}
-	if x.Approval == nil && len(x.OpenApprovals) >= MaxApprovals {
+	if x.Approval == nil && len(x.OpenApprovals) >= maxApprovals {
 		return nil, storage.Settlement{}, ErrTooManyApprovals
 	}
 	approval, changed := need.addTo(x)

@@ -56,7 +56,7 @@ func offer(rel storage.Relation, wanted []string, all bool, now time.Time) Offer
 	b, o := rel.Business, Offer{Business: rel.Business, Blocked: rel.Blocked}
 	var claims, scopes []string
 	full := all
-	if Live(rel.Consent, b, now) {
+	if live(rel.Consent, b, now) {
 		o.Held, claims, wanted = rel.Consent, rel.Consent.Claims, missing(rel.Consent, b, wanted)
 		scopes, full = Approved(rel.Consent, b)
 	} else if all {
@@ -89,7 +89,7 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 	}
 	c := blank(st, rel)
 	c.Given, c.Epoch = st.Now, b.Epoch
-	if Live(rel.Consent, b, st.Now) {
+	if live(rel.Consent, b, st.Now) {
 		c.Given, c.Ends = rel.Consent.Given, rel.Consent.Ends
 	} else if choice.Held {
 		return nil, ErrChanged
@@ -123,7 +123,7 @@ func declineBusiness(st *storage.LinkState, rel storage.Relation) *storage.Conse
 
 // declineMore refuses what was asked, and leaves a live consent as it is.
 func declineMore(st *storage.LinkState, rel storage.Relation, asked []string, stepUp bool) *storage.Consent {
-	if !Live(rel.Consent, rel.Business, st.Now) {
+	if !live(rel.Consent, rel.Business, st.Now) {
 		return declineBusiness(st, rel)
 	}
 	c := *rel.Consent

@@ -9,8 +9,8 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
-// Retention is how long activity and use counts are kept.
-const Retention = 90 * 24 * time.Hour
+// retention is how long activity and use counts are kept.
+const retention = 90 * 24 * time.Hour
 
 // An ActivityKind says what happened to an account.
 type ActivityKind string
@@ -66,7 +66,7 @@ func (tx *tx) nextID() string {
 }
 
 func (tx *tx) record(a Activity) {
-	a.ID, a.Time, a.Expires = tx.nextID(), tx.now, tx.now.Add(Retention)
+	a.ID, a.Time, a.Expires = tx.nextID(), tx.now, tx.now.Add(retention)
 	activities.put(tx, &a)
 }
 

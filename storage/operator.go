@@ -82,7 +82,7 @@ func (s *Store) AddOutcomes(ctx context.Context, counts map[string]int) error {
 	return s.write(ctx, func(tx *tx) error {
 		day := tx.now.Truncate(24 * time.Hour)
 		for name, n := range counts {
-			o := &Outcome{day.Format(time.DateOnly), name, n, day.Add(Retention)}
+			o := &Outcome{day.Format(time.DateOnly), name, n, day.Add(retention)}
 			if old := outcomes.get(tx, o.Day, name); old != nil {
 				o.Count += old.Count
 			}

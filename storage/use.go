@@ -107,7 +107,7 @@ func usesOf(sums map[useKey]useSum) map[[4]string]*Use {
 		buyer, rest, _ := strings.Cut(key.consent, " ")
 		client, business, _ := strings.Cut(rest, " ")
 		hour := time.Unix(key.hour*3600, 0).UTC()
-		u := &Use{BuyerID(buyer), ClientID(client), BusinessID(business), hour.Format("2006-01-02T15"), sum.count, time.Unix(sum.last, 0).UTC(), hour.Add(Retention)}
+		u := &Use{BuyerID(buyer), ClientID(client), BusinessID(business), hour.Format("2006-01-02T15"), sum.count, time.Unix(sum.last, 0).UTC(), hour.Add(retention)}
 		records[u.key()] = u
 	}
 	return records

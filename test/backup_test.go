@@ -2,9 +2,7 @@ package test_test
 
 import (
 	"bytes"
-	"compress/gzip"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -22,7 +20,7 @@ import (
 
 // records returns a backup's lines, without those that a backup or a restore changes.
 func records(t *testing.T, file string) string {
-	text := string(Must(io.ReadAll(Must(gzip.NewReader(bytes.NewReader(Must(os.ReadFile(file))))))))
+	text := string(unzip(file))
 	kept := regexp.MustCompile(`(?m)^(\{"backup"|\{"records"|.*"name":"(replay_horizon|clock)"|.*"action":"backup").*\n`).ReplaceAllString(text, "")
 	Contains(t, kept, `"table":"settings"`)
 	return kept

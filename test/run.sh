@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs every suite and names the tests that were skipped. With CI=true a skip is a failure.
+# Runs every suite on bbolt, then those that use a store on PostgreSQL, and names
+# the tests that were skipped. With CI=true a skip is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -8,6 +9,9 @@ export IDP_TEST_SKIPPED
 trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
 
 go test -count=1 "$@" ./...
+echo "On PostgreSQL:"
+# The race detector has seen the same code above, and would double the time.
+IDP_TEST_STORE=postgres go test -count=1 "${@/#-race/-race=false}" ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"

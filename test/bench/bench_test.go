@@ -18,8 +18,8 @@ import (
 )
 
 var (
-	rounds   = flag.Int("rounds", 5, "how often each measure is taken")
-	duration = flag.Duration("each", 5*time.Second, "how long each takes")
+	rounds   = flag.Int("rounds", 3, "how often each measure is taken")
+	duration = flag.Duration("each", 4*time.Second, "how long each takes")
 	only     = flag.String("only", "", "take only the measures that match this pattern")
 	chart    = flag.String("chart", "", "write an SVG chart to this file")
 )

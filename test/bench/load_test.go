@@ -36,6 +36,8 @@ type client func(last []byte) []byte
 type result struct {
 	rate float64
 	p99  time.Duration
+	// memory is the most that the server was seen to have, in megabytes.
+	memory float64
 }
 
 // load keeps connections busy for a time. It speaks just enough HTTP to do so,
@@ -64,7 +66,7 @@ func load(b *testing.B, addr string, connections int, d time.Duration, newClient
 	}
 	rate := float64(len(times)) / time.Since(began).Seconds()
 	slices.Sort(times)
-	return result{rate, times[len(times)*99/100]}
+	return result{rate: rate, p99: times[len(times)*99/100]}
 }
 
 func readReply(r *bufio.Reader, buffer []byte) (status int, body []byte) {
@@ -116,7 +118,21 @@ func (p *process) signal(s syscall.Signal) { Must(0, p.cmd.Process.Signal(s)) }
 func (p *process) run(fn func() result) result {
 	p.signal(syscall.SIGCONT)
 	defer p.signal(syscall.SIGSTOP)
-	return fn()
+	done, peak := make(chan struct{}), make(chan float64, 1)
+	go func() {
+		for most, ticks := 0.0, time.Tick(100*time.Millisecond); ; most = max(most, p.memory()) {
+			select {
+			case <-ticks:
+			case <-done:
+				peak <- most
+				return
+			}
+		}
+	}()
+	r := fn()
+	close(done)
+	r.memory = <-peak
+	return r
 }
 
 // memory returns the megabytes that are resident and not a mapped file.

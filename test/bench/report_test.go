@@ -11,22 +11,22 @@ import (
 
 // report prints medians. A share is the median of each round's own.
 func report(measures []*measure, subjects []*subject) {
-	fmt.Println("\n| measure | a second | range | p99, ms | share |\n| --- | ---: | ---: | ---: | --- |")
+	fmt.Println("\n| measure | a second | range | p99, ms | memory, MB | share |\n| --- | ---: | ---: | ---: | ---: | --- |")
 	for _, m := range measures {
 		share := ""
 		if i := slices.IndexFunc(measures, func(other *measure) bool { return other.name == m.against }); i >= 0 {
 			share = fmt.Sprintf("%.2f of %s", m.median(func(round int, r result) float64 { return r.rate / measures[i].results[round].rate }), m.against)
 		}
 		byRate := func(a, b result) int { return cmp.Compare(a.rate, b.rate) }
-		fmt.Printf("| %s | %.0f | %.0f–%.0f | %.1f | %s |\n", m.name, m.rate(), slices.MinFunc(m.results, byRate).rate, slices.MaxFunc(m.results, byRate).rate,
-			m.median(func(_ int, r result) float64 { return r.p99.Seconds() * 1000 }), share)
+		fmt.Printf("| %s | %.0f | %.0f–%.0f | %.1f | %.0f | %s |\n", m.name, m.rate(), slices.MinFunc(m.results, byRate).rate, slices.MaxFunc(m.results, byRate).rate,
+			m.median(func(_ int, r result) float64 { return r.p99.Seconds() * 1000 }), m.median(func(_ int, r result) float64 { return r.memory }), share)
 	}
 	for _, s := range subjects {
 		store := "PostgreSQL"
 		if file, err := os.Stat(s.data.StoreFile()); err == nil {
 			store = fmt.Sprintf("a file of %d MB", file.Size()/1e6)
 		}
-		fmt.Printf("%d consents in %s: ready in %v, at most %.0f MB of memory\n", len(s.buyers["plain"])*consentsEach, store, s.ready.Round(time.Millisecond), s.peak)
+		fmt.Printf("%d consents in %s: ready in %v\n", len(s.buyers["plain"])*consentsEach, store, s.ready.Round(time.Millisecond))
 	}
 }
 

@@ -31,8 +31,6 @@ type subject struct {
 	*deployment
 	b   *testing.B
 	idp *IdP
-	// peak is the most memory seen after a load.
-	peak float64
 }
 
 func serve(b *testing.B, d *deployment) *subject {
@@ -76,7 +74,6 @@ func (s *subject) exchange(d time.Duration) result {
 		mu.Lock()
 		defer mu.Unlock()
 		sample[string(reply)] = shop
-		s.peak = max(s.peak, s.memory())
 	}))
 	var keys jose.JSONWebKeySet
 	Check(s.b, json.Unmarshal([]byte(s.idp.Get("/oauth/jwks").OK().Body), &keys))

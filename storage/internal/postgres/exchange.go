@@ -26,10 +26,10 @@ UNION ALL SELECT 'families', row_to_json(f)::text FROM f
 UNION ALL SELECT 'businesses', row_to_json(b)::text FROM b
 UNION ALL SELECT 'clients', row_to_json(r)::text FROM clients r WHERE id = $1
 UNION ALL SELECT 'buyers', row_to_json(r)::text FROM buyers r WHERE id = (SELECT buyer FROM f)
-UNION ALL SELECT 'consents', row_to_json(r)::text FROM consents r
-          WHERE buyer = (SELECT buyer FROM f) AND client = $1 AND business = ANY (ARRAY (SELECT id FROM b))
-UNION ALL SELECT 'blocks', row_to_json(r)::text FROM blocks r
-          WHERE buyer = (SELECT buyer FROM f) AND business = ANY (ARRAY (SELECT id FROM b))`
+UNION ALL SELECT 'consents', row_to_json(r)::text FROM f, b,
+          LATERAL (SELECT * FROM consents WHERE buyer = f.buyer AND client = $1 AND business = b.id OFFSET 0) r
+UNION ALL SELECT 'blocks', row_to_json(r)::text FROM f, b,
+          LATERAL (SELECT * FROM blocks WHERE buyer = f.buyer AND business = b.id OFFSET 0) r`
 
 // ViewExchange is View for an exchange by a client, with a token, at a business
 // that has one of two issuers or a host.
