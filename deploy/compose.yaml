@@ -1,4 +1,4 @@
-# Two ways to run, both behind a proxy on this host that ends TLS, such as nginx.conf's:
+# Two ways to run from a checkout, both behind a proxy on this host that ends TLS, such as nginx.conf's:
 #   docker compose --profile single up -d      one process on bbolt, at 127.0.0.1:8080
 #   docker compose --profile replicas up -d    three on PostgreSQL, at 127.0.0.1:8080 to 8082
 # Put IDP_ISSUER, IDP_MASTER_KEY and, for replicas, POSTGRES_PASSWORD in .env beside this file.

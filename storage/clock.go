@@ -40,13 +40,17 @@ func checkStep(was, is time.Time) error {
 // markTime lets a later process notice a step back.
 func (tx *tx) markTime() { tx.setSetting(settingClock, tx.now.Format(time.RFC3339)) }
 
-func (tx *tx) checkClock(accept bool) error {
+// resume goes on from the time that an earlier process marked.
+func (c *steadyClock) resume(tx *tx, accept bool) error {
 	marked, _ := time.Parse(time.RFC3339, tx.setting(settingClock)) // Unset is long ago.
 	err := checkStep(marked, tx.now)
-	if err != nil && accept {
+	if accept && marked.After(tx.now) {
 		tx.markTime()
 		settings.clear(tx, under(settingHorizon)) // It would refuse every assertion until that time comes again.
 		return nil
+	}
+	if err == nil && marked.After(tx.now) {
+		c.latest.Store(marked.UnixMicro())
 	}
 	return err
 }

@@ -91,7 +91,7 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 		s.seen = &seenSet{expiry: map[replayKey]uint32{}}
 	}
 	err = s.write(ctx, func(tx *tx) error {
-		err := cmp.Or(tx.checkFormat(), tx.checkClock(opts.AcceptClock), check(tx))
+		err := cmp.Or(tx.checkFormat(), s.clock.resume(tx, opts.AcceptClock), check(tx))
 		s.inherited = tx.horizon()
 		return err
 	})

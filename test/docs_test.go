@@ -26,7 +26,8 @@ func TestSettingsPageEqualsHelp(t *testing.T) {
 func TestOperatorsPageCanBeFollowed(t *testing.T) {
 	p := Spawn(t, server.Data{Dir: t.TempDir()})
 	s := p.Scene()
-	sh := newShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email)
+	sh := newShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email,
+		"/etc/ucp-idp", p.Data.Dir, "/var/lib/ucp-idp", p.Data.Dir, "/tmp/", "")
 	Operate[struct{}](s.IdP, "DELETE", "/businesses/"+url.PathEscape(sh.replace.Replace("https://shop.example")), nil)
 	before := Header(s.Exchange(s.A).Access())["kid"]
 	for _, section := range [][2]string{

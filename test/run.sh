@@ -10,8 +10,7 @@ trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
 
 go test -count=1 "$@" ./...
 echo "On PostgreSQL:"
-# The race detector has seen the same code above, and would double the time.
-IDP_TEST_STORE=postgres go test -count=1 "${@/#-race/-race=false}" ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
+IDP_TEST_STORE=postgres go test -count=1 "$@" ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"

@@ -48,7 +48,7 @@ func (c backupCmd) Run(e *env) error {
 	if err != nil {
 		return err
 	}
-	defer e.note("The backup does not hold the master key, and is useless without it. Keep a copy of that key, somewhere else.")
+	defer e.note("The backup does not hold the master key, and cannot be restored without it. Keep a copy of that key, somewhere else.")
 	return e.show(backupResult{c.File, info.Created, info.Records})
 }
 

@@ -10,6 +10,7 @@ import (
 // connections caps what open connections can cost. At the cap, the one that has
 // gone longest without starting or finishing a request makes room. Refusing the
 // newcomer would let whoever holds slow or idle connections keep everyone out.
+// The server speaks no HTTP/2, so this also caps the requests in flight.
 type connections struct {
 	most int
 

@@ -39,6 +39,9 @@ func (d Data) KeyFile() string { return cmp.Or(d.MasterKeyFile, d.defaultKeyFile
 
 func (d Data) defaultKeyFile() string { return filepath.Join(d.Dir, "master.key") }
 
+// markFile says that the folder has had a store.
+func (d Data) markFile() string { return filepath.Join(d.Dir, ".in-use") }
+
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
@@ -46,15 +49,19 @@ func exists(path string) bool {
 
 // open opens the store and its keys, and makes both for a new deployment.
 func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *keys.Ring, error) {
-	if d.Database == "" && !exists(d.StoreFile()) && exists(d.defaultKeyFile()) {
-		return nil, nil, fmt.Errorf("%s is missing, though its master key is there; run `idp restore` or, to start afresh, remove %s",
-			d.StoreFile(), d.defaultKeyFile())
+	for _, witness := range []string{d.defaultKeyFile(), d.markFile()} {
+		if d.Database == "" && !exists(d.StoreFile()) && exists(witness) {
+			return nil, nil, fmt.Errorf("%s is missing, though %s shows that there was one; run `idp restore` or, to start afresh, empty the folder", d.StoreFile(), witness)
+		}
 	}
 	store, err := d.OpenStore(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	ring, err := d.openKeys(ctx, store, log)
+	if err == nil && d.Database == "" && !exists(d.markFile()) {
+		err = os.WriteFile(d.markFile(), nil, 0o600)
+	}
 	if err != nil {
 		return nil, nil, errors.Join(err, store.Close())
 	}

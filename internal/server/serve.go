@@ -28,7 +28,6 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: logging.Std(s.cfg.Log)}
 		if remote {
 			hs.ReadTimeout, hs.WriteTimeout, hs.IdleTimeout = 15*time.Second, 30*time.Second, 90*time.Second
-			hs.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 2 * maxBody}
 			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
 		}
 		if l != nil {

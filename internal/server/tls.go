@@ -19,7 +19,7 @@ func WithTLS(l net.Listener, certFile, keyFile string, log zerolog.Logger) (net.
 	}
 	return tls.NewListener(l, &tls.Config{
 		MinVersion: tls.VersionTLS12,
-		NextProtos: []string{"h2", "http/1.1"},
+		NextProtos: []string{"http/1.1"},
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 			cert, err := c.current()
 			if err != nil {

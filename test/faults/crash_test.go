@@ -25,11 +25,14 @@ func TestKillLosesNothingThatWasConfirmed(t *testing.T) {
 
 func TestClockThatStepsBackRevivesNothing(t *testing.T) {
 	s := NewScene(t)
-	s.Advance(time.Hour + time.Second)
-	s.Exchange(s.A).Refused(400, "invalid_request")
+	s.Advance(time.Hour + 2*time.Second)
 	s.Maintain()
-	s.Advance(-30 * time.Second)
+	seen := s.Server.Admin.Store.Now().Add(-2 * time.Second) // The mark has whole seconds.
+	s.Advance(-40 * time.Second)
 	s.Exchange(s.A).Refused(400, "invalid_request")
+	Equal(t, "time stands still", s.Server.Admin.Store.Now().After(seen), true)
+	s.Restart()
+	Equal(t, "also after a restart", s.Server.Admin.Store.Now().After(seen), true)
 	s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
 
 	s.Advance(-time.Hour)

@@ -62,7 +62,7 @@ func (w *wire) relay(t *testing.T, client net.Conn, addr string) {
 
 func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 	w := newWire(t, Database(t))
-	s := NewScene(t, func(c *server.Config) { c.Data.Database = w.URL })
+	s := NewScene(t, func(c *server.Config) { c.Data.Dir, c.Data.Database = t.TempDir(), w.URL })
 	for want, p := range map[int64]*Platform{1: s.Platform, 2: s.Platform.Proving(s.NewKey())} {
 		var trips []int64
 		for range 21 { // Jobs, and a connection's first use of a statement, add to a few.
@@ -77,7 +77,7 @@ func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 
 func TestSilentDatabaseGives503AndRecovers(t *testing.T) {
 	w := newWire(t, Database(t))
-	s := NewScene(t, func(c *server.Config) { c.Data.Database = w.URL })
+	s := NewScene(t, func(c *server.Config) { c.Data.Dir, c.Data.Database = t.TempDir(), w.URL })
 	w.cut.Lock()
 	for _, r := range Race(30, func(int) Reply { return s.Exchange(s.A) }) {
 		r.Refused(503, "temporarily_unavailable")

@@ -68,7 +68,7 @@ func TestReadOnlyFolderStopsTheStart(t *testing.T) {
 }
 
 func TestDamagedStoreStopsTheStartAndIsLeftAlone(t *testing.T) {
-	p := Spawn(t, server.Data{Dir: t.TempDir()})
+	p := Spawn(t, DataAt(t, "")) // Its master key is outside the folder.
 	p.Scene()
 	p.Stop()
 	file, start := p.Data.StoreFile(), func() string { return Fails(t, 1, Command(t, p.Data, "serve", "--listen", "127.0.0.1:0")) }

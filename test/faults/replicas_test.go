@@ -66,7 +66,7 @@ func TestReplicasAgreeOnKeysAndGuesses(t *testing.T) {
 	Run(t, Command(t, f.replicas[1].Data, "keys", "revoke", kid))
 	for _, p := range f.replicas {
 		Eventually(t, func() (bool, string) { jwks := p.Get("/oauth/jwks").Body; return !strings.Contains(jwks, kid), jwks })
-		Equal(t, "JWKS", p.Get("/oauth/jwks").Body, f.replicas[1].Get("/oauth/jwks").Body)
+		Equal(t, "JWKS", p.Get("/oauth/jwks").Body, f.replicas[0].Get("/oauth/jwks").Body)
 	}
 
 	stranger := s.Visitor(s.Buyer.Email)
