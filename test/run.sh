@@ -10,7 +10,9 @@ trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
 
 go test -count=1 "$@" ./...
 echo "On PostgreSQL:"
-IDP_TEST_STORE=postgres go test -count=1 "$@" ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
+storeless='^Test((SignIn|Consent|Console)Pages|Dockerfile|GoPrograms|ExportedAPI|ScriptedDemo|DemoIn)'
+IDP_TEST_STORE=postgres go test -count=1 -skip "$storeless" "$@" \
+  ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"
