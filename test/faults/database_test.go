@@ -47,7 +47,10 @@ func (w *wire) relay(t *testing.T, client net.Conn, addr string) {
 		return
 	}
 	defer database.Close()
-	go io.Copy(client, database) //nolint:errcheck // It ends with either side.
+	go func() {
+		defer client.Close()
+		io.Copy(client, database) //nolint:errcheck // It ends with either side.
+	}()
 	messages := pgproto3.NewBackend(client, nil)
 	for message, err := messages.ReceiveStartupMessage(); err == nil; message, err = messages.Receive() {
 		switch message.(type) {
