@@ -56,7 +56,6 @@ check-generated: $(TOOLS)
 	{ echo "the generated code was stale; commit what make generate wrote"; exit 1; }
 	go mod tidy -diff
 
-# Without inlining or debug data, since they take longer to build than to run.
 $(TOOLS): tools/go.mod tools/go.sum
-	GOBIN=$(TOOLS) go -C tools install -gcflags='all=-l -dwarf=false' -ldflags='-s -w' tool
+	GOBIN=$(TOOLS) go -C tools install -ldflags='-s -w' tool
 	touch $@
