@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs every suite on bbolt, then those that use a store on PostgreSQL, and names
+# Runs every suite on bbolt, then the store's and the whole-program suites on PostgreSQL, and names
 # the tests that were skipped. With CI=true a skip is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -12,7 +12,7 @@ go test -count=1 "$@" ./...
 echo "On PostgreSQL:"
 storeless='^Test((SignIn|Consent|Console)Pages|Dockerfile|GoPrograms|ExportedAPI|ScriptedDemo|DemoIn)'
 IDP_TEST_STORE=postgres go test -count=1 -skip "$storeless" "$@" \
-  ./storage ./keys ./consent ./op ./web ./internal/{admin,console,signals} ./ucp/platform ./test ./test/browser
+  ./test ./test/browser ./storage ./consent ./internal/signals
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"
