@@ -329,3 +329,25 @@ func TestRemovalsTakeTheirDependents(t *testing.T) {
 		Equal(t, "removing it again", remove(w), storage.ErrNotFound)
 	}
 }
+
+type panickingWriter struct{}
+
+func (panickingWriter) Write([]byte) (int, error) { panic("a bug") }
+
+func TestPanicInACallbackIsNotCalledDamageAndSparesItsNeighbours(t *testing.T) {
+	w := newWorld(t)
+	errs := Race(20, func(i int) error {
+		_, err := w.ChangeBusiness(t.Context(), business, func(b *storage.Business) error {
+			b.Name += "+"
+			if i%2 == 1 {
+				panic("a bug")
+			}
+			return nil
+		})
+		return err
+	})
+	errs = append(errs, w.Backup(t.Context(), panickingWriter{}))
+	Equal(t, "panics", Count(errs, func(err error) bool { return strings.Contains(fmt.Sprint(err), "panic: a bug") }), 11)
+	Lacks(t, fmt.Sprint(errors.Join(errs...)), "damaged", "restore it")
+	Equal(t, "name", Must(w.Business(t.Context(), business)).Name, "Alder++++++++++")
+}

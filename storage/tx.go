@@ -35,7 +35,8 @@ func (s *Store) transact(ctx context.Context, run func(context.Context, func(tab
 	err := run(ctx, func(engine table.Tx) error {
 		t := &tx{engine: engine}
 		t.now, t.err = s.clock.now()
-		if verdict = fn(t); t.err != nil {
+		verdict = table.Contain(func() error { return fn(t) })
+		if t.err != nil {
 			verdict = nil
 			return t.err
 		}

@@ -129,3 +129,24 @@ func TestEmptyDatabaseBesideAStoreIsRefused(t *testing.T) {
 	data.Dir = t.TempDir()
 	Contains(t, Fails(t, 0, Command(t, data, "keys", "list")), "making a new, empty store")
 }
+
+func TestLimitedAddressSpaceIsNotDamage(t *testing.T) {
+	p := Spawn(t, WithKeys(t, DataAt(t, "")))
+	s := p.Scene()
+	p.Stop()
+	limited := func(bytes int) *exec.Cmd {
+		cmd := Command(t, p.Data, "serve", "--json", "--listen", p.Addr())
+		cmd.Path = Tool(t, "prlimit")
+		cmd.Args = append([]string{"prlimit", fmt.Sprint("--as=", bytes)}, cmd.Args...)
+		return cmd
+	}
+	p.Launch(limited(16_000_000 << 10))
+	s.Exchange(s.A).OK()
+	s.Buyer.Withdraw(s.A)
+	p.Stop()
+
+	Check(t, os.Truncate(p.Data.StoreFile(), 20<<30)) // Sparse, and too large for any map.
+	refusal := Fails(t, 1, limited(16_000_000<<10))
+	Contains(t, refusal, "limit on address space")
+	Lacks(t, refusal, "damaged", "restore")
+}

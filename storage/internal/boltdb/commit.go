@@ -73,7 +73,11 @@ func (db *DB) commit(group []*write) error {
 	changed := false
 	for _, w := range group {
 		t := &tx{bolt: btx}
-		if w.err = w.fn(t); w.err == nil {
+		w.err = w.fn(t)
+		if t.damage != nil {
+			return t.damage
+		}
+		if w.err == nil {
 			changed = changed || len(t.journal) > 0
 		} else if err := t.undo(); err != nil {
 			return err

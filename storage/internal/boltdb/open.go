@@ -5,21 +5,17 @@
 package boltdb
 
 import (
-	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strconv"
 	"sync"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/ucpidp/ucp-idp/internal/durable"
 )
@@ -27,11 +23,10 @@ import (
 // ErrLocked means that another process has the file open.
 var ErrLocked = errors.New("in use by another process")
 
-var errDamaged = errors.New("the file is damaged; restore it from a backup")
-
-// mapSize reserves address space, not memory. Growing the map makes a writer
-// wait for every reader, and new readers for the writer.
-const mapSize = 1 << (30 + 6*(strconv.IntSize/64))
+// mapSizes are the amounts of address space to reserve, in order of preference.
+// Growing the map makes a writer wait for every reader, and new readers for the
+// writer. The smaller ones serve where address space is limited; zero maps just the file.
+var mapSizes = []int{1 << (30 + 6*(strconv.IntSize/64)), 1 << 30, 0}
 
 // DB is an open file.
 type DB struct {
@@ -44,24 +39,64 @@ type DB struct {
 
 // Open opens the file at path, creating it if there is none.
 func Open(path string) (*DB, error) {
-	info, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err = create(path); err == nil {
-			info, err = os.Stat(path)
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		if err := create(path); err != nil {
+			return nil, err
 		}
 	}
+	bolt, err := openFile(path)
+	if err != nil {
+		return nil, err
+	}
+	db := &DB{bolt: bolt, writes: make(chan *write), closing: make(chan struct{})}
+	db.writer.Go(db.commitLoop)
+	return db, nil
+}
+
+// openFile locks and maps a file that exists.
+func openFile(path string) (bolt *bbolt.DB, err error) {
+	for _, size := range mapSizes {
+		err = guard(func() (err error) {
+			bolt, err = mapFile(path, size)
+			return err
+		})
+		if !errors.Is(err, syscall.ENOMEM) {
+			break
+		}
+	}
+	return bolt, err
+}
+
+func mapFile(path string, mapSize int) (*bbolt.DB, error) {
+	info, err := os.Stat(path)
 	if err != nil {
 		return nil, err
 	}
 	if info.Size() == 0 { // bbolt would take this for a new store.
 		return nil, fmt.Errorf("it is empty: %w", errDamaged)
 	}
-	db := &DB{writes: make(chan *write), closing: make(chan struct{})}
-	if err := guard(func() error { return db.open(path) }); err != nil {
+	file, err := os.OpenFile(path, os.O_RDWR, 0) //nolint:gosec // The operator names it.
+	if err != nil {
 		return nil, err
 	}
-	db.writer.Go(db.commitLoop)
-	return db, nil
+	bolt, err := bbolt.Open(path, 0, &bbolt.Options{
+		Timeout:         200 * time.Millisecond,
+		InitialMmapSize: mapSize,
+		FreelistType:    bbolt.FreelistMapType,
+		OpenFile:        handOver(file),
+	})
+	if err != nil {
+		return nil, explainOpen(err)
+	}
+	if err := checkFile(file, bolt); err != nil {
+		return nil, errors.Join(err, bolt.Close())
+	}
+	return bolt, nil
+}
+
+// handOver has bbolt use a file that is already open, and close it.
+func handOver(file *os.File) func(string, int, os.FileMode) (*os.File, error) {
+	return func(string, int, os.FileMode) (*os.File, error) { return file, nil }
 }
 
 // create builds the file under another name, so that a crash cannot leave half of one.
@@ -85,68 +120,6 @@ func create(path string) error {
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(path))
-}
-
-func (db *DB) open(path string) (err error) {
-	db.bolt, err = bbolt.Open(path, 0o600, &bbolt.Options{
-		Timeout:         200 * time.Millisecond,
-		InitialMmapSize: mapSize,
-		FreelistType:    bbolt.FreelistMapType,
-	})
-	var pathErr *fs.PathError
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return ErrLocked
-	case errors.As(err, &pathErr):
-		return err
-	case err != nil:
-		return fmt.Errorf("%w: %w", err, errDamaged)
-	}
-	err = db.bolt.View(func(tx *bbolt.Tx) error {
-		info, err := os.Stat(path)
-		if err == nil && info.Size() < tx.Size() {
-			return fmt.Errorf("it is truncated to %d of %d bytes: %w", info.Size(), tx.Size(), errDamaged)
-		}
-		return cmp.Or(err, checkHeads(path, db.bolt.Info().PageSize))
-	})
-	if err != nil {
-		return errors.Join(err, db.bolt.Close())
-	}
-	return nil
-}
-
-// checkHeads verifies both of the file's meta pages. If the newer is damaged, bbolt
-// silently takes the older, which undoes a commit that may have been a withdrawal.
-// A crash cannot tear one, since it lies within a sector.
-func checkHeads(path string, pageSize int) error {
-	const start, size = 16, 56 // After the page's header; the checksum follows.
-	file, err := os.Open(path) //nolint:gosec // The operator names it.
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	for page := range 2 {
-		meta, sum := make([]byte, size+8), fnv.New64a()
-		if _, err := file.ReadAt(meta, int64(page*pageSize+start)); err != nil {
-			return err
-		}
-		if sum.Write(meta[:size]); sum.Sum64() != binary.NativeEndian.Uint64(meta[size:]) {
-			return fmt.Errorf("its head fails its checksum: %w", errDamaged)
-		}
-	}
-	return nil
-}
-
-// guard turns the panics and memory faults with which bbolt meets a damaged
-// file into errors.
-func guard(fn func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%v: %w", cause, errDamaged)
-		}
-	}()
-	return fn()
 }
 
 // Close waits for the commit in progress and releases the file.

@@ -16,6 +16,8 @@ type tx struct {
 	bolt    *bbolt.Tx
 	journal []change
 	buckets map[string]*bbolt.Bucket // in a reader, those opened so far
+	// damage is set once bbolt has panicked, after which nothing may be committed.
+	damage error
 }
 
 func (t *tx) bucket(name string) *bbolt.Bucket {
@@ -28,7 +30,8 @@ func (t *tx) bucket(name string) *bbolt.Bucket {
 	return b
 }
 
-func (t *tx) Get(tab *table.Table, key []string, rec any) (bool, error) {
+func (t *tx) Get(tab *table.Table, key []string, rec any) (found bool, err error) {
+	defer t.noteDamage(&err)
 	if !table.Storable(key...) {
 		return false, nil
 	}
@@ -67,7 +70,8 @@ type edit struct {
 	key, value []byte
 }
 
-func (t *tx) Put(tab *table.Table, recs ...any) error {
+func (t *tx) Put(tab *table.Table, recs ...any) (err error) {
+	defer t.noteDamage(&err)
 	var edits []edit
 	for _, rec := range recs {
 		key := tab.KeyOf(rec)
@@ -86,6 +90,7 @@ func (t *tx) Put(tab *table.Table, recs ...any) error {
 }
 
 func (t *tx) Delete(tab *table.Table, keys ...[]string) (err error) {
+	defer t.noteDamage(&err)
 	var edits []edit
 	for _, key := range keys {
 		if edits, err = t.replace(edits, tab, joinKey(key...), nil, nil); err != nil {
@@ -130,7 +135,8 @@ func (t *tx) apply(edits []edit) error {
 	return nil
 }
 
-func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
+func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err error) {
+	defer t.noteDamage(&err)
 	name := tab.Name
 	if r.Index != "" {
 		name = indexBucket(tab, r.Index)
@@ -161,7 +167,7 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 		if err := decode(tab, value, rec); err != nil {
 			return err
 		}
-		if err := each(rec); err != nil {
+		if err := table.Contain(func() error { return each(rec) }); err != nil {
 			return err
 		}
 		if count++; count == r.Limit {

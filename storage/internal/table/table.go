@@ -102,7 +102,7 @@ type Tx interface {
 	Scan(t *Table, r Range, each func(rec any) error) error
 }
 
-// An Engine runs transactions.
+// An Engine runs transactions. Their functions must not panic; see [Contain].
 type Engine interface {
 	// View runs fn on one consistent snapshot.
 	View(ctx context.Context, fn func(Tx) error) error
