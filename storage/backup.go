@@ -49,7 +49,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	lines, count, giveWay := json.NewEncoder(zip), 0, s.pacer()
-	err = s.read(table.Unhurried(ctx), func(tx *tx) error {
+	err = s.transact(ctx, s.engine.Snapshot, func(tx *tx) error {
 		err := lines.Encode(BackupInfo{Kind: backupKind, Format: format, Created: tx.now, Keyring: tx.setting(settingKeyring)})
 		for _, r := range schema {
 			if t := r.describe(); err == nil && tx.err == nil {

@@ -2,8 +2,10 @@ package storage_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -32,8 +34,10 @@ const (
 	business = storage.BusinessID("biz_1")
 )
 
-func newWorld(t *testing.T) *world {
-	w := &world{t: t, data: NewData(t)}
+func newWorld(t *testing.T) *world { return worldIn(t, NewData(t)) }
+
+func worldIn(t *testing.T, data server.Data) *world {
+	w := &world{t: t, data: data}
 	w.data.Now = func() time.Time { return time.Now().Add(time.Duration(w.offset.Load())) }
 	w.Store = Must(w.data.OpenStore(t.Context()))
 	t.Cleanup(func() { Check(t, w.Close()) })
@@ -51,6 +55,14 @@ func (w *world) advance(d time.Duration) { w.offset.Add(int64(d)) }
 func (w *world) reopen() {
 	Check(w.t, w.Close())
 	w.Store = Must(w.data.OpenStore(w.t.Context()))
+}
+
+// records returns the lines of a backup, without its head.
+func (w *world) records() string {
+	var backup bytes.Buffer
+	Check(w.t, w.Backup(w.t.Context(), &backup))
+	_, lines, _ := strings.Cut(string(Must(io.ReadAll(Must(gzip.NewReader(&backup))))), "\n")
+	return lines
 }
 
 func (w *world) request(id string) string {

@@ -115,6 +115,14 @@ func (tx *tx) checkFormat() error {
 // Close releases the store.
 func (s *Store) Close() error { return s.engine.Close() }
 
+// Compact rewrites a bbolt file without its free pages. It fails with [ErrLocked] if the file is open.
+func Compact(file string) error {
+	if err := boltdb.Compact(file); err != nil {
+		return fmt.Errorf("store %s: %w", file, err)
+	}
+	return nil
+}
+
 // Now returns the time by which the store judges expiry, at the precision that it keeps. It never goes back.
 func (s *Store) Now() time.Time {
 	now, _ := s.clock.now() // Every operation reports a clock that has stepped back.

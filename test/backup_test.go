@@ -109,3 +109,16 @@ func TestMasterKeyCanBeRotated(t *testing.T) {
 	code := Must(totp.GenerateCode(app.Seed, time.Now().Add(30*time.Second)))
 	s.Visitor(s.Buyer.Email).SignIn(Password).Press("Continue", "code", code).At("/account")
 }
+
+func TestCompactNeedsAStoppedServerAndAFile(t *testing.T) {
+	p := Spawn(t, WithKeys(t, DataAt(t, "")))
+	s := p.Scene()
+	Contains(t, Fails(t, 1, Command(t, p.Data, "compact")), "stop it first")
+	p.Stop()
+	Contains(t, Run(t, Command(t, p.Data, "compact")), "bytes_before", "bytes_after")
+	p.Respawn()
+	s.Exchange(s.A).OK()
+
+	Contains(t, Fails(t, 1, Command(t, DataAt(t, ""), "compact")), "there is no store")
+	Contains(t, Fails(t, 2, Command(t, DataAt(t, "postgres://127.0.0.1:1/idp"), "compact")), "VACUUM")
+}

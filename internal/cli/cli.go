@@ -36,6 +36,7 @@ type commands struct {
 	Admin    adminCmds    `cmd:"" help:"Enter the console, and manage API tokens."`
 	Backup   backupCmd    `cmd:"" help:"Write the whole store to a file, also while serving."`
 	Restore  restoreCmd   `cmd:"" help:"Fill an empty store from a backup."`
+	Compact  compactCmd   `cmd:"" help:"Give the store's free space back to the disk, while the server is stopped."`
 	Check    checkCmd     `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
 	Demo     demoCmd      `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
 	Health   healthCmd    `cmd:"" help:"Exit 0 if the server on this data folder is ready."`

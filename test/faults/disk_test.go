@@ -46,6 +46,7 @@ func TestFullDiskConfirmsNothingAndRecovers(t *testing.T) {
 			})
 		})
 		s.Exchange(s.A).OK() // It writes nothing.
+		Run(t, Command(t, p.Data, "backup", filepath.Join(t.TempDir(), "backup")))
 		Check(t, os.Remove(filler))
 		if round%2 == 1 {
 			p.Kill()

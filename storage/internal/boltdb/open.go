@@ -88,6 +88,9 @@ func mapFile(path string, mapSize int) (*bbolt.DB, error) {
 	if err != nil {
 		return nil, explainOpen(err)
 	}
+	if err := checkNotReplaced(file); err != nil {
+		return nil, errors.Join(err, bolt.Close())
+	}
 	if err := checkFile(file, bolt); err != nil {
 		return nil, errors.Join(err, bolt.Close())
 	}

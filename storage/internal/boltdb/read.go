@@ -66,9 +66,13 @@ func (db *DB) View(_ context.Context, fn func(table.Tx) error) error {
 			if err != nil {
 				return err
 			}
-			t = &tx{bolt: btx, buckets: map[string]*bbolt.Bucket{}}
+			t = newReader(btx)
 		}
 		defer db.readers.release(t, epoch)
 		return fn(t)
 	})
+}
+
+func newReader(btx *bbolt.Tx) *tx {
+	return &tx{bolt: btx, buckets: map[string]*bbolt.Bucket{}}
 }

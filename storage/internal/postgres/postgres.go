@@ -135,6 +135,11 @@ func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
 	})
 }
 
+// Snapshot implements [table.Engine].
+func (db *DB) Snapshot(ctx context.Context, fn func(table.Tx) error) error {
+	return db.View(table.Unhurried(ctx), fn)
+}
+
 // conflicts are the errors of a transaction that lost a race: a serialization
 // failure, a deadlock, and a key that was taken or deleted after it was checked.
 var conflicts = []string{"40001", "40P01", "23505", "23503"}

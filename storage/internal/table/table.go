@@ -106,6 +106,8 @@ type Tx interface {
 type Engine interface {
 	// View runs fn on one consistent snapshot.
 	View(ctx context.Context, fn func(Tx) error) error
+	// Snapshot is View for a reader that may take any time, and must not burden writers.
+	Snapshot(ctx context.Context, fn func(Tx) error) error
 	// Update runs fn as if alone, perhaps more than once, and returns when its
 	// writes are durable. An error from fn undoes them.
 	Update(ctx context.Context, fn func(Tx) error) error
