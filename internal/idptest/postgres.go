@@ -87,6 +87,31 @@ func (c *Cluster) Crash() {
 	}
 }
 
+// Stop shuts the cluster down cleanly, after its standbys have received everything.
+func (c *Cluster) Stop(t testing.TB) {
+	Check(t, c.cmd.Process.Signal(syscall.SIGINT))
+	Check(t, c.cmd.Wait())
+}
+
+// Standby starts a copy of the cluster that follows it.
+func (c *Cluster) Standby(t testing.TB) *Cluster {
+	standby := &Cluster{Addr: FreeAddr(t), dir: Must(os.MkdirTemp("", "idp-postgres")), settings: c.settings}
+	backup := exec.CommandContext(t.Context(), Tool(t, "pg_basebackup"), "-d", c.url("postgres"), "-D", "data", "-R", "--checkpoint=fast", "--no-sync")
+	Run(t, Unprivileged(backup, standby.dir))
+	standby.Start(t)
+	t.Cleanup(standby.remove)
+	return standby
+}
+
+// Promote makes a standby a primary.
+func (c *Cluster) Promote(t testing.TB) { Check(t, Exec(c.url("postgres"), "SELECT pg_promote()")) }
+
+// StartAsStandby starts a stopped cluster as a standby that follows nobody, and so lags for ever.
+func (c *Cluster) StartAsStandby(t testing.TB) {
+	Check(t, os.WriteFile(filepath.Join(c.dir, "data", "standby.signal"), nil, 0o644))
+	c.Start(t)
+}
+
 func (c *Cluster) remove() {
 	c.Crash()
 	os.RemoveAll(c.dir)

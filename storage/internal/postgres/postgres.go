@@ -53,6 +53,8 @@ func Open(ctx context.Context, url string) (*DB, error) {
 		return nil, errors.New("the URL cannot be read; check its parameters, and percent-encode special characters")
 	}
 	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, readTime)
+	// A standby may lag, and so hold a consent that has been withdrawn. This replaces the URL's target_session_attrs.
+	config.ConnConfig.ValidateConnect = requireWritable
 	config.ConnConfig.RuntimeParams["timezone"] = "UTC"
 	if !strings.Contains(url, "pool_max_conns") {
 		config.MaxConns = 10
@@ -66,6 +68,13 @@ func Open(ctx context.Context, url string) (*DB, error) {
 		return nil, err
 	}
 	return &DB{pool}, nil
+}
+
+func requireWritable(ctx context.Context, conn *pgconn.PgConn) error {
+	if err := pgconn.ValidateConnectTargetSessionAttrsReadWrite(ctx, conn); err != nil {
+		return fmt.Errorf("only a writable primary may serve, never a standby: %w", err)
+	}
+	return nil
 }
 
 // migrate lets one replica at a time run goose. The lock belongs to a
