@@ -135,7 +135,7 @@ func (s *Service) AnswerApproval(ctx context.Context, by *storage.Session, id st
 			return change, err
 		}
 		if !choice.Allow {
-			change.Consents = []*storage.Consent{declineMore(st, rel, choice.Asked, len(rel.Approval.Demands) > 0)}
+			addAnswer(&change, declineMore(st, rel, choice.Asked, len(rel.Approval.Demands) > 0))
 			return change, nil
 		}
 		for family, d := range rel.Approval.Demands {

@@ -157,7 +157,12 @@ func (s *Service) accept(a *storage.Authorization, st *storage.LinkState, answer
 				return change, err
 			}
 		}
-		change.Consents = append(change.Consents, c)
+		addAnswer(&change, c)
+	}
+	for _, rel := range st.Disabled {
+		if choice, shown := choiceFor(answer.Choices, rel.Business.ID); shown && !choice.Allow {
+			addAnswer(&change, declineBusiness(st, rel))
+		}
 	}
 	return change, nil
 }
@@ -185,10 +190,15 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 // declines what it would have added.
 func (s *Service) Deny(ctx context.Context, by *storage.Session, id string) error {
 	return s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, _ error) {
-		for _, rel := range st.Relations {
-			if st.Link != nil {
-				change.Consents = append(change.Consents, declineMore(st, rel, declared(rel.Business, wishOf(a)), false))
-			}
+		for _, rel := range slices.Concat(st.Relations, st.Disabled) {
+			addAnswer(&change, declineMore(st, rel, declared(rel.Business, wishOf(a)), false))
+		}
+		if st.Link != nil {
+			return change, nil
+		}
+		change.Consents = nil // Without a link there are only the refusals to keep.
+		if !st.Client.IsPlatform() {
+			change.Refused = append(change.Refused, st.Client.Business)
 		}
 		return change, nil
 	})

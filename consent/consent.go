@@ -8,7 +8,7 @@
 // Consents come to be in three ways. The buyer answers an authorization
 // (authorization.go) or an approval (approval.go), or edits the account
 // (edit.go): each shows an [Offer] and takes back a [Choice]. A standing consent
-// is such a choice made ahead of time (standing.go).
+// is such a choice made ahead of time (standing.go). The ways to say no are in end.go.
 package consent
 
 import (

@@ -109,8 +109,11 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 	if err := next(&info); err != nil || info.Kind != backupKind {
 		return info, damaged(cmp.Or(err, errors.New("it has no head")))
 	}
-	if info.Format != format {
-		return info, fmt.Errorf("the backup has format %d and this idp reads format %d; run a newer idp", info.Format, format)
+	if info.Format < 1 {
+		return info, damaged(errors.New("its head names no format"))
+	}
+	if info.Format > format {
+		return info, table.NewerFormat("backup", info.Format, format)
 	}
 	for tables := schema; ; info.Records++ {
 		var line backupLine[json.RawMessage]
@@ -139,8 +142,9 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 	}
 }
 
-// Restore fills a new store from a backup, which the caller has verified. It
-// never overwrites one. Until it has finished the store cannot be opened, and
+// Restore fills a new store from a backup, which the caller has verified, and
+// migrates it if the backup is of an older format. It never overwrites a store.
+// Until it has finished the store cannot be opened, and
 // Restore can be run again.
 func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 	ctx = table.Unhurried(ctx)
@@ -149,6 +153,7 @@ func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 			return fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
 		}
 		tx.setSetting(settingRestoring, "yes")
+		settings.clear(tx, under(settingMigration))
 		return nil
 	})
 	if err != nil {
@@ -171,7 +176,7 @@ func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 			return nil
 		})
 	}
-	_, err = readBackup(r, func(t *table.Table, rec any) (err error) {
+	info, err := readBackup(r, func(t *table.Table, rec any) (err error) {
 		if t != into || len(batch) == restoreBatch {
 			err = flush()
 		}
@@ -180,6 +185,11 @@ func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 	})
 	if err := cmp.Or(err, flush()); err != nil {
 		return err
+	}
+	if info.Format < format {
+		if err := s.migrate(ctx, opts.report); err != nil {
+			return err
+		}
 	}
 	return s.write(ctx, func(tx *tx) error {
 		// The backup knows nothing of assertions and proofs that were used after it, or were only in memory.

@@ -126,6 +126,10 @@ func (tx *tx) resolve(name string) (*Business, error) {
 	return nil, ErrAmbiguous
 }
 
+func (tx *tx) businessesByID(ids []BusinessID) map[BusinessID]*Business {
+	return mapBy(businesses.getAll(tx, keysOf(ids)), func(b *Business) BusinessID { return b.ID })
+}
+
 // AddBusiness stores a new business, unless its issuer is taken.
 func (s *Store) AddBusiness(ctx context.Context, b *Business) error {
 	return s.write(ctx, func(tx *tx) error {
@@ -157,6 +161,7 @@ func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*
 		if b == nil {
 			return nil, ErrNotFound
 		}
+		before := *b
 		pending := b.PendingIssuer
 		if err := change(b); err != nil {
 			return nil, err
@@ -166,14 +171,11 @@ func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*
 				return nil, err
 			}
 		}
+		if !slices.Equal(namesOf(b), namesOf(&before)) && tx.hasReturned(&before) {
+			tx.markRemoved(b)
+		}
 		return b, tx.putBusiness(b)
 	})
-}
-
-// A removal remembers an issuer whose blocks and withdrawals went with its business.
-type removal struct {
-	Issuer  string    `json:"issuer"`
-	Created time.Time `json:"created"`
 }
 
 // RemoveBusiness disables a business, deletes its consents in batches, and then
@@ -185,14 +187,14 @@ func (s *Store) RemoveBusiness(ctx context.Context, id BusinessID) error {
 	}
 	batch := limit(where("business", string(id)), batchSize)
 	return s.drain(ctx, func(tx *tx) int {
-		n := consents.clear(tx, batch) + approvals.clear(tx, batch) + blocks.clear(tx, batch)
+		n := consents.clear(tx, batch) + approvals.clear(tx, batch) + blocks.clear(tx, batch) + refusals.clear(tx, batch)
 		for _, c := range clients.scan(tx, batch) {
 			n += 1 + tx.removeClientBatch(c)
 		}
 		if n += events.clear(tx, limit(under(string(id)), batchSize)); n == 0 {
 			outboxes.clear(tx, under(string(id)))
 			businesses.remove(tx, b)
-			removals.put(tx, &removal{strings.TrimSuffix(b.Issuer, "/"), tx.now})
+			tx.markRemoved(b)
 		}
 		return n
 	})

@@ -109,6 +109,7 @@ func (s *Store) RemoveBuyer(ctx context.Context, id BuyerID) error {
 		consents.clear(tx, keyed)
 		links.clear(tx, keyed)
 		blocks.clear(tx, keyed)
+		refusals.clear(tx, keyed)
 		activities.clear(tx, keyed)
 		tx.forgetUses(id)
 		credentials.clear(tx, keyed)

@@ -97,6 +97,10 @@ func (tx *tx) client(id ClientID) *Client {
 	return c
 }
 
+func (tx *tx) clientsByID(ids []ClientID) map[ClientID]*Client {
+	return mapBy(clients.getAll(tx, keysOf(ids)), func(c *Client) ClientID { return c.ID })
+}
+
 // Clients lists clients by id.
 func (s *Store) Clients(ctx context.Context, q Query) (Page[Client], error) {
 	return clients.page(ctx, s, table.Range{}, q, func(c *Client) string { return string(c.ID) })

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/consent"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 	"github.com/ucpidp/ucp-idp/internal/server"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -49,6 +50,8 @@ func worldIn(t *testing.T, data server.Data) *world {
 	Check(t, w.allow(w.request("first"), "code"))
 	return w
 }
+
+func (w *world) consents() *consent.Service { return consent.New(w.Store, consent.Options{}) }
 
 func (w *world) advance(d time.Duration) { w.offset.Add(int64(d)) }
 
@@ -187,7 +190,7 @@ func TestExchangeFactsFollowEveryChange(t *testing.T) {
 	x := w.exchange()
 	Equal(t, "facts", []any{x.Client.Name, x.Subject.Buyer.Email, x.Business.Name, x.Consent.Given.IsZero(), x.Blocked},
 		[]any{"Scout", "Ada@example.com", "Alder", false, false})
-	Check(t, w.Block(t.Context(), w.session, business))
+	Check(t, w.consents().Block(t.Context(), w.session, business))
 	x = w.exchange()
 	Equal(t, "after a block", []bool{x.Consent.Given.IsZero(), x.Blocked}, []bool{true, true})
 	Check(t, w.AddBusiness(t.Context(), &storage.Business{ID: "twin", Issuer: "https://host.example/1", Site: "https://a.example", Name: "Twin"}))
@@ -248,7 +251,7 @@ func TestListsArePagedAndSearched(t *testing.T) {
 func TestSweepDeletesWhatHasExpiredAndNothingElse(t *testing.T) {
 	w := newWorld(t)
 	w.redeem()
-	Check(t, w.Withdraw(t.Context(), w.session, platform, business))
+	Check(t, w.consents().Withdraw(t.Context(), w.session, platform, business))
 	Race(30, func(i int) (last string) {
 		for j := range 20 {
 			last = w.request(fmt.Sprint(i, "-", j))
@@ -299,7 +302,7 @@ func TestWorkIsClaimedOnceAndAgainAfterItsLease(t *testing.T) {
 		b.Refresh, b.EventsEndpoint = w.Now(), "https://a.example/events"
 		return nil
 	}))
-	Check(t, w.Withdraw(ctx, w.session, platform, business))
+	Check(t, w.consents().Withdraw(ctx, w.session, platform, business))
 	claims := func() (total int) {
 		for _, n := range Race(10, func(int) int {
 			return len(Must(w.ClaimOutboxes(ctx, 5, time.Minute))) + 100*len(Must(w.ClaimProfiles(ctx, 5, time.Minute)))

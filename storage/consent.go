@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"context"
 	"slices"
 	"time"
 )
@@ -31,12 +30,6 @@ type Decline struct {
 	Time   time.Time `json:"time"`
 }
 
-type block struct {
-	Buyer    BuyerID    `json:"buyer"`
-	Business BusinessID `json:"business"`
-	Created  time.Time  `json:"created"`
-}
-
 // putConsent stores a consent, closes its approval and tells the buyer what changed.
 func (tx *tx) putConsent(c *Consent, detail string) {
 	key := consents.KeyOf(c)
@@ -62,68 +55,4 @@ func (tx *tx) putConsent(c *Consent, detail string) {
 		return
 	}
 	tx.record(entry)
-}
-
-// Withdraw ends one consent and voids its open approval.
-func (s *Store) Withdraw(ctx context.Context, by *Session, client ClientID, business BusinessID) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		if links.get(tx, string(b.ID), string(client)) == nil || businesses.get(tx, string(business)) == nil {
-			return ErrNotFound
-		}
-		tx.withdraw(b.ID, client, business)
-		return nil
-	})
-}
-
-func (tx *tx) withdraw(buyer BuyerID, client ClientID, business BusinessID) {
-	marker := &Consent{Buyer: buyer, Client: client, Business: business}
-	if old := consents.get(tx, consents.KeyOf(marker)...); old != nil {
-		marker.Declines = old.Declines
-	}
-	tx.putConsent(marker, "")
-}
-
-// WithdrawEverywhere ends the buyer's consents for a business on every
-// platform, and the sign-in on the business's own site.
-func (s *Store) WithdrawEverywhere(ctx context.Context, by *Session, business BusinessID) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error { return tx.withdrawEverywhere(b.ID, business) })
-}
-
-func (tx *tx) withdrawEverywhere(buyer BuyerID, business BusinessID) error {
-	if businesses.get(tx, string(business)) == nil {
-		return ErrNotFound
-	}
-	for _, l := range links.scan(tx, under(string(buyer))) {
-		switch c := clients.get(tx, string(l.Client)); {
-		case c != nil && c.Business == business:
-			tx.endLink(l)
-		case l.Standing != nil || consents.get(tx, string(buyer), string(l.Client), string(business)) != nil:
-			tx.withdraw(buyer, l.Client, business)
-		default:
-			approvals.clear(tx, under(string(buyer), string(l.Client), string(business)))
-		}
-	}
-	return nil
-}
-
-// Block withdraws a business everywhere and keeps platforms from asking for it.
-func (s *Store) Block(ctx context.Context, by *Session, business BusinessID) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		if err := tx.withdrawEverywhere(b.ID, business); err != nil {
-			return err
-		}
-		blocks.put(tx, &block{b.ID, business, tx.now})
-		tx.record(Activity{Buyer: b.ID, Kind: BusinessBlocked, Business: business})
-		return nil
-	})
-}
-
-// Unblock lets platforms ask for a business again. It restores no consent.
-func (s *Store) Unblock(ctx context.Context, by *Session, business BusinessID) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		if blocks.clear(tx, under(string(b.ID), string(business))) > 0 {
-			tx.record(Activity{Buyer: b.ID, Kind: BusinessUnblocked, Business: business})
-		}
-		return nil
-	})
 }

@@ -2,7 +2,6 @@ package storage
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -30,7 +29,9 @@ type Exchange struct {
 	// The rest, and the Relation's Approval, are read by SettleExchange alone.
 	Link          *Link
 	OpenApprovals []*Approval
-	// Returned is set if a business with this issuer was once removed, and with it what buyers had said of it.
+	// Refused is set if the buyer has ever declined, withdrawn or blocked the business.
+	Refused bool
+	// Returned is set if a business with this issuer or site was once removed, and with it buyers' refusals.
 	Returned bool
 }
 
@@ -80,7 +81,8 @@ func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, settle func
 		x := tx.exchange(q)
 		if x.Business != nil {
 			buyer := string(x.Subject.Buyer.ID)
-			x.Returned = removals.get(tx, strings.TrimSuffix(x.Business.Issuer, "/")) != nil
+			x.Refused = refusals.get(tx, buyer, string(x.Business.ID)) != nil
+			x.Returned = tx.hasReturned(x.Business)
 			x.Link = links.get(tx, buyer, string(q.Client))
 			x.OpenApprovals = approvals.scan(tx, under(buyer, string(q.Client)))
 			x.Approval = approvals.get(tx, buyer, string(q.Client), string(x.Business.ID))

@@ -9,3 +9,5 @@ func Tables() (tables []*table.Table) {
 	}
 	return tables
 }
+
+const Format = format

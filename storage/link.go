@@ -40,6 +40,8 @@ type LinkState struct {
 	Client    *Client
 	Link      *Link
 	Relations []Relation
+	// Disabled holds the relations with disabled businesses, to which a buyer can only say no.
+	Disabled []Relation
 	// Blocked is set if the client belongs to a business that the buyer has blocked.
 	Blocked bool
 }
@@ -48,25 +50,31 @@ type LinkState struct {
 type LinkChange struct {
 	Link     *Link
 	Consents []*Consent
-	StepUps  []StepUp
-	Code     *Code
+	// Refused lists the businesses that the buyer has declined, with or without a link.
+	Refused []BusinessID
+	StepUps []StepUp
+	Code    *Code
 }
 
-func (tx *tx) relation(buyer BuyerID, client ClientID, b *Business) Relation {
-	key := []string{string(buyer), string(client), string(b.ID)}
-	return Relation{
-		Business: b,
-		Consent:  consents.get(tx, key...),
-		Approval: approvals.get(tx, key...),
-		Blocked:  tx.blocked(buyer, b.ID),
+// relations reads those with the businesses that exist, in the order given.
+func (tx *tx) relations(buyer BuyerID, client ClientID, ids []BusinessID) (list []Relation) {
+	keys := keysOf(ids, string(buyer), string(client))
+	known := tx.businessesByID(ids)
+	given := mapBy(consents.getAll(tx, keys), func(c *Consent) BusinessID { return c.Business })
+	asked := mapBy(approvals.getLive(tx, keys), func(a *Approval) BusinessID { return a.Business })
+	blocked := mapBy(blocks.getAll(tx, keysOf(ids, string(buyer))), func(b *block) BusinessID { return b.Business })
+	for _, id := range ids {
+		if known[id] != nil {
+			list = append(list, Relation{Business: known[id], Consent: given[id], Approval: asked[id], Blocked: blocked[id] != nil})
+		}
 	}
+	return list
 }
 
 func (tx *tx) blocked(buyer BuyerID, business BusinessID) bool {
 	return blocks.get(tx, string(buyer), string(business)) != nil
 }
 
-// linkState leaves out businesses that are gone or disabled.
 func (tx *tx) linkState(by *Session, client ClientID, ids []BusinessID) (*LinkState, error) {
 	b, err := tx.actor(by)
 	if err != nil {
@@ -77,9 +85,11 @@ func (tx *tx) linkState(by *Session, client ClientID, ids []BusinessID) (*LinkSt
 		return nil, ErrNotFound
 	}
 	st.Blocked = !st.Client.IsPlatform() && tx.blocked(b.ID, st.Client.Business)
-	for _, id := range ids {
-		if business := businesses.get(tx, string(id)); business != nil && !business.Disabled {
-			st.Relations = append(st.Relations, tx.relation(b.ID, client, business))
+	for _, rel := range tx.relations(b.ID, client, ids) {
+		if rel.Business.Disabled {
+			st.Disabled = append(st.Disabled, rel)
+		} else {
+			st.Relations = append(st.Relations, rel)
 		}
 	}
 	return st, nil
@@ -130,23 +140,13 @@ func (tx *tx) applyLinkChange(st *LinkState, change LinkChange) {
 	for _, c := range change.Consents {
 		tx.putConsent(c, "")
 	}
+	tx.refuse(st.Buyer.ID, change.Refused...)
 	for _, up := range change.StepUps {
 		tx.stepUp(up)
 	}
 	if change.Code != nil {
 		codes.put(tx, change.Code)
 	}
-}
-
-// Disconnect ends a link with its tokens, codes, approvals and consents.
-func (s *Store) Disconnect(ctx context.Context, by *Session, client ClientID) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		l, err := found(links.get(tx, string(b.ID), string(client)))
-		if err == nil {
-			tx.endLink(l)
-		}
-		return err
-	})
 }
 
 func (tx *tx) endLink(l *Link) {

@@ -26,7 +26,7 @@ func TestEveryFieldHasAColumnAndEveryIndexExists(t *testing.T) {
 	conn := Must(pgx.Connect(t.Context(), url))
 	defer conn.Close(t.Context())
 	names := func(sql, table string) []string {
-		return Must(pgx.CollectRows(Must(conn.Query(t.Context(), sql, table)), pgx.RowTo[string]))
+		return Must(pgx.CollectRows(Must(conn.Query(t.Context(), sql, "idp_"+table)), pgx.RowTo[string]))
 	}
 	for _, table := range storage.Tables() {
 		Equal(t, table.Name, names("SELECT column_name::text FROM information_schema.columns WHERE table_schema = 'public' AND table_name = $1 ORDER BY ordinal_position", table.Name), table.Columns)
@@ -36,7 +36,15 @@ func TestEveryFieldHasAColumnAndEveryIndexExists(t *testing.T) {
 		}
 	}
 
-	Check(t, Exec(url, "UPDATE settings SET value = '2' WHERE name = 'format'"))
-	_, err := storage.Open(t.Context(), storage.Options{URL: url})
-	Contains(t, fmt.Sprint(err), "has format 2")
+}
+
+func TestLaterMigrationShutsThisReleaseOut(t *testing.T) {
+	w := worldIn(t, WithKeys(t, DataAt(t, Database(t))))
+	Check(t, Exec(w.data.Database, fmt.Sprintf("ALTER VIEW idp_format_%d RENAME TO idp_format_99", storage.Format)))
+	_, exchangeErr := w.LoadExchange(t.Context(), storage.ExchangeQuery{})
+	for _, err := range []error{exchangeErr, w.Ping(t.Context()), w.EndSession(t.Context(), "session")} {
+		Contains(t, fmt.Sprint(err), "unavailable", "run a newer idp")
+	}
+	_, err := w.data.OpenStore(t.Context())
+	Contains(t, fmt.Sprint(err), "has format 99")
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
-// The tables: name, key and indexed columns.
+// The tables: name, key and indexed columns. Any change here, or to a record's fields, is a new format.
 var (
 	settings       = rowsOf[setting]("settings", "name", "")
 	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
@@ -21,6 +21,7 @@ var (
 	consents       = rowsOf[Consent]("consents", "buyer client business", "business")
 	approvals      = rowsOf[Approval]("approvals", "buyer client business", "id business expires")
 	blocks         = rowsOf[block]("blocks", "buyer business", "business")
+	refusals       = rowsOf[refusal]("refusals", "buyer business", "business")
 	authorizations = rowsOf[Authorization]("authorizations", "id", "device_code user_code expires")
 	codes          = rowsOf[Code]("codes", "digest", "buyer expires")
 	families       = rowsOf[Family]("families", "id", "buyer expires")
@@ -48,7 +49,7 @@ type anyRows interface {
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
-	approvals, blocks, authorizations, codes, families, accessTokens, activities, uses, useBatches,
+	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, useBatches,
 	applications, events, outboxes, apiTokens, auditEntries, outcomes, throttles, replays,
 }
 

@@ -9,6 +9,7 @@ type setting struct {
 
 const (
 	settingFormat    = "format"
+	settingMigration = "migration" // The progress of one that is under way.
 	settingIssuer    = "issuer"
 	settingKeyring   = "keyring"
 	settingRestoring = "restoring"

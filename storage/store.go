@@ -12,7 +12,6 @@
 package storage
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,9 +23,6 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/postgres"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
-
-// format is the version of what this release stores.
-const format = 1
 
 // Errors that operations share.
 var (
@@ -47,6 +43,14 @@ type Options struct {
 	Now func() time.Time
 	// AcceptClock opens a store that has seen a later time than now.
 	AcceptClock bool
+	// Progress, if set, is told in words how a migration is going.
+	Progress func(string)
+}
+
+func (o Options) report(text string) {
+	if o.Progress != nil {
+		o.Progress(text)
+	}
 }
 
 // A Store is an open store. It is safe for concurrent use.
@@ -62,14 +66,21 @@ type Store struct {
 	seen      *seenSet
 }
 
-// Open opens a store and checks its format.
+// Open opens a store. It migrates one of an older format, and refuses a newer.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	return open(ctx, opts, func(tx *tx) error {
+	s, err := open(ctx, opts, func(tx *tx) error {
 		if tx.setting(settingRestoring) != "" {
 			return errors.New("a restore into this store did not finish; run `idp restore` again")
 		}
 		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
+	if err := s.upgrade(ctx, opts); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
 }
 
 // open opens a store, if check accepts what it holds.
@@ -80,7 +91,7 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 	}
 	var err error
 	if opts.URL != "" {
-		if s.shared, err = postgres.Open(ctx, opts.URL); err != nil {
+		if s.shared, err = postgres.Open(ctx, opts.URL, format); err != nil {
 			return nil, fmt.Errorf("database: %w", err)
 		}
 		s.engine = s.shared
@@ -91,25 +102,22 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 		s.seen = &seenSet{expiry: map[replayKey]uint32{}}
 	}
 	err = s.write(ctx, func(tx *tx) error {
-		err := cmp.Or(tx.checkFormat(), s.clock.resume(tx, opts.AcceptClock), check(tx))
+		if _, err := tx.storedFormat(); err != nil {
+			return err
+		}
+		if tx.setting(settingFormat) == "" {
+			tx.setSetting(settingFormat, strconv.Itoa(format))
+		}
+		if err := s.clock.resume(tx, opts.AcceptClock); err != nil {
+			return err
+		}
 		s.inherited = tx.horizon()
-		return err
+		return check(tx)
 	})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
-}
-
-func (tx *tx) checkFormat() error {
-	switch found := tx.setting(settingFormat); found {
-	case "":
-		tx.setSetting(settingFormat, strconv.Itoa(format))
-	case strconv.Itoa(format):
-	default:
-		return fmt.Errorf("the store has format %s and this idp reads format %d; run a newer idp", found, format)
-	}
-	return nil
 }
 
 // Close releases the store.

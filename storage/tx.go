@@ -106,13 +106,29 @@ func (r rows[R]) get(tx *tx, key ...string) *R {
 }
 
 func (r rows[R]) put(tx *tx, recs ...*R) {
-	untyped := make([]any, len(recs))
-	for i, rec := range recs {
-		untyped[i] = rec
-	}
 	if tx.err == nil {
-		tx.err = tx.engine.Put(r.Table, untyped...)
+		tx.err = tx.engine.Put(r.Table, untyped(recs)...)
 	}
+}
+
+func untyped[R any](recs []*R) []any {
+	list := make([]any, len(recs))
+	for i, rec := range recs {
+		list[i] = rec
+	}
+	return list
+}
+
+// distinct keeps the first record for each key.
+func (r rows[R]) distinct(recs []*R) (kept []*R) {
+	seen := map[string]bool{}
+	for _, rec := range recs {
+		if key := strings.Join(r.KeyOf(rec), "\x00"); !seen[key] {
+			seen[key] = true
+			kept = append(kept, rec)
+		}
+	}
+	return kept
 }
 
 func (r rows[R]) remove(tx *tx, recs ...*R) {
@@ -142,6 +158,27 @@ func (r rows[R]) getAll(tx *tx, keys [][]string) (recs []*R) {
 		tx.err = tx.engine.GetAll(r.Table, keys, collect(&recs))
 	}
 	return recs
+}
+
+func (r rows[R]) getLive(tx *tx, keys [][]string) []*R {
+	return slices.DeleteFunc(r.getAll(tx, keys), func(rec *R) bool { return !r.live(tx, rec) })
+}
+
+// keysOf returns a key for each distinct id, with a prefix before it.
+func keysOf[ID ~string](ids []ID, prefix ...string) (keys [][]string) {
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
+		keys = append(keys, append(slices.Clone(prefix), string(id)))
+	}
+	return keys
+}
+
+// mapBy makes a map of records.
+func mapBy[K comparable, R any](recs []*R, key func(*R) K) map[K]*R {
+	m := make(map[K]*R, len(recs))
+	for _, rec := range recs {
+		m[key(rec)] = rec
+	}
+	return m
 }
 
 func collect[R any](into *[]*R) func(any) error {

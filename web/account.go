@@ -115,15 +115,15 @@ func (p *pages) changeAccount(v *page.Visit) (err error) {
 	client, business := storage.ClientID(v.Field("platform")), storage.BusinessID(v.Field("business"))
 	switch action {
 	case "withdraw":
-		err = p.Store.Withdraw(ctx, v.Session, client, business)
+		err = p.Consents.Withdraw(ctx, v.Session, client, business)
 	case "disconnect":
-		err = p.Store.Disconnect(ctx, v.Session, client)
+		err = p.Consents.Disconnect(ctx, v.Session, client)
 	case "withdraw-everywhere":
-		err = p.Store.WithdrawEverywhere(ctx, v.Session, business)
+		err = p.Consents.WithdrawEverywhere(ctx, v.Session, business)
 	case "block":
-		err = p.Store.Block(ctx, v.Session, business)
+		err = p.Consents.Block(ctx, v.Session, business)
 	case "unblock":
-		err = p.Store.Unblock(ctx, v.Session, business)
+		err = p.Consents.Unblock(ctx, v.Session, business)
 	default:
 		err = page.Status(http.StatusBadRequest)
 	}

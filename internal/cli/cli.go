@@ -64,7 +64,14 @@ type env struct {
 }
 
 func (e *env) data() server.Data {
-	return server.Data{Dir: e.Data, AcceptClock: e.AcceptClock, Database: strings.TrimSpace(e.Database), MasterKeyFile: e.MasterKeyFile, MasterKey: os.Getenv("IDP_MASTER_KEY")}
+	return server.Data{
+		Dir:           e.Data,
+		Database:      strings.TrimSpace(e.Database),
+		MasterKey:     os.Getenv("IDP_MASTER_KEY"),
+		MasterKeyFile: e.MasterKeyFile,
+		AcceptClock:   e.AcceptClock,
+		Progress:      func(text string) { e.log.Info().Msg(text) },
+	}
 }
 
 // A usageError is a command line that cannot be right, whatever the store holds.

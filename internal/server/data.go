@@ -27,6 +27,8 @@ type Data struct {
 	MasterKey     string
 	MasterKeyFile string
 	AcceptClock   bool
+	// Progress, if set, is told how a migration is going.
+	Progress func(string)
 	// Now is the clock; the default is [time.Now].
 	Now func() time.Time
 }
@@ -82,7 +84,7 @@ func (d Data) options() (storage.Options, error) {
 	if err := d.makeDir(); err != nil && d.Database == "" {
 		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
 	}
-	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock}, nil
+	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock, Progress: d.Progress}, nil
 }
 
 // makeDir makes the folder private, unless it already holds something.

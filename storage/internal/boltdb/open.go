@@ -5,6 +5,7 @@
 package boltdb
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -124,6 +125,9 @@ func create(path string) error {
 	}
 	return durable.SyncDir(filepath.Dir(path))
 }
+
+// Alone implements [table.Engine]. The file's lock already keeps other processes out.
+func (*DB) Alone(_ context.Context, fn func() error) error { return fn() }
 
 // Close waits for the commit in progress and releases the file.
 func (db *DB) Close() error {

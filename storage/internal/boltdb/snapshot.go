@@ -49,6 +49,14 @@ func (db *DB) passingCopy() (*bbolt.DB, error) {
 	return bbolt.Open(file.Name(), 0, &bbolt.Options{ReadOnly: true, OpenFile: handOver(file)})
 }
 
+// SaveCopy writes a copy of the store beside it, in place of any file of that name.
+func (db *DB) SaveCopy(name string) error {
+	if err := db.checkRoom(); err != nil {
+		return err
+	}
+	return writeBeside(db.bolt.Path(), name, db.copyTo)
+}
+
 func (db *DB) checkRoom() error {
 	free, known := freeSpace(filepath.Dir(db.bolt.Path()))
 	return db.bolt.View(func(btx *bbolt.Tx) error {

@@ -100,6 +100,17 @@ func (t *tx) Delete(tab *table.Table, keys ...[]string) (err error) {
 	return t.apply(edits)
 }
 
+func (t *tx) FillIndex(tab *table.Table, column string, recs ...any) (err error) {
+	defer t.noteDamage(&err)
+	var edits []edit
+	for _, rec := range recs {
+		if entry := indexKey(rec, tab.Column(column), joinKey(tab.KeyOf(rec)...)); entry != nil {
+			edits = append(edits, edit{indexBucket(tab, column), entry, []byte{}})
+		}
+	}
+	return t.apply(edits)
+}
+
 // replace adds the edits that put rec, or nothing, under key and bring the indexes up to date.
 func (t *tx) replace(edits []edit, tab *table.Table, key []byte, rec any, value []byte) ([]edit, error) {
 	old := tab.New()
@@ -181,6 +192,10 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err er
 func seek(c *bbolt.Cursor, prefix []byte, r table.Range) (key, value []byte) {
 	from := append(bytes.Clone(prefix), r.After...)
 	switch {
+	case r.Past != nil && r.Index != "":
+		return c.Seek(slices.Concat(prefix, joinKey(r.Past...), []byte{0}))
+	case r.Past != nil:
+		return c.Seek(append(joinKey(r.Past...), 0))
 	case !r.Reverse && r.After == "":
 		return c.Seek(from)
 	case !r.Reverse:

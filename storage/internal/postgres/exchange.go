@@ -18,18 +18,19 @@ import (
 // exchangeRows fetches every row that an exchange can look at. It decides
 // nothing: the store's one piece of code does that, reading from these rows.
 const exchangeRows = `
-WITH t AS (SELECT * FROM access_tokens WHERE digest = $2),
-     f AS (SELECT * FROM families WHERE id = (SELECT family FROM t)),
-     b AS (SELECT * FROM businesses WHERE issuer = $3 OR issuer = $4 OR host = $5)
+WITH t AS (SELECT * FROM idp_access_tokens WHERE digest = $2),
+     f AS (SELECT * FROM idp_families WHERE id = (SELECT family FROM t)),
+     b AS (SELECT * FROM idp_businesses WHERE issuer = $3 OR issuer = $4 OR host = $5)
           SELECT 'access_tokens', row_to_json(t)::text FROM t
 UNION ALL SELECT 'families', row_to_json(f)::text FROM f
 UNION ALL SELECT 'businesses', row_to_json(b)::text FROM b
-UNION ALL SELECT 'clients', row_to_json(r)::text FROM clients r WHERE id = $1
-UNION ALL SELECT 'buyers', row_to_json(r)::text FROM buyers r WHERE id = (SELECT buyer FROM f)
+UNION ALL SELECT 'clients', row_to_json(r)::text FROM idp_clients r WHERE id = $1
+UNION ALL SELECT 'buyers', row_to_json(r)::text FROM idp_buyers r WHERE id = (SELECT buyer FROM f)
 UNION ALL SELECT 'consents', row_to_json(r)::text FROM f, b,
-          LATERAL (SELECT * FROM consents WHERE buyer = f.buyer AND client = $1 AND business = b.id OFFSET 0) r
+          LATERAL (SELECT * FROM idp_consents WHERE buyer = f.buyer AND client = $1 AND business = b.id OFFSET 0) r
 UNION ALL SELECT 'blocks', row_to_json(r)::text FROM f, b,
-          LATERAL (SELECT * FROM blocks WHERE buyer = f.buyer AND business = b.id OFFSET 0) r`
+          LATERAL (SELECT * FROM idp_blocks WHERE buyer = f.buyer AND business = b.id OFFSET 0) r
+UNION ALL SELECT 'gate', '' FROM %s WHERE NOT is_primary`
 
 // ViewExchange is View for an exchange by a client, with a token, at a business
 // that has one of two issuers or a host.
@@ -42,7 +43,7 @@ func (db *DB) ViewExchange(ctx context.Context, fn func(table.Tx) error, client,
 	}
 	var fetched snapshot
 	err := db.within(ctx, readTime, func(ctx context.Context) error {
-		rows, err := db.pool.Query(ctx, exchangeRows, args...)
+		rows, err := db.pool.Query(ctx, db.exchangeRows, args...)
 		if err != nil {
 			return err
 		}
@@ -70,6 +71,7 @@ type fetchedRow struct {
 var errSnapshot = errors.New("an exchange's snapshot serves only lookups")
 
 func (snapshot) Put(*table.Table, ...any) error                         { return errSnapshot }
+func (snapshot) FillIndex(*table.Table, string, ...any) error           { return errSnapshot }
 func (snapshot) Delete(*table.Table, ...[]string) error                 { return errSnapshot }
 func (snapshot) GetAll(*table.Table, [][]string, func(any) error) error { return errSnapshot }
 
@@ -117,8 +119,8 @@ func (s snapshot) Scan(t *table.Table, r table.Range, each func(any) error) erro
 // Claim stores a replay record, and reports whether there was none that still counts.
 func (db *DB) Claim(ctx context.Context, digest string, now, expires time.Time) (first bool, _ error) {
 	err := db.within(ctx, writeTime, func(ctx context.Context) error {
-		result, err := db.pool.Exec(ctx, `INSERT INTO replays (digest, expires) VALUES ($1, $2)
-			ON CONFLICT (digest) DO UPDATE SET expires = $2 WHERE replays.expires <= $3`, digest, expires, now)
+		result, err := db.pool.Exec(ctx, `INSERT INTO idp_replays (digest, expires) VALUES ($1, $2)
+			ON CONFLICT (digest) DO UPDATE SET expires = $2 WHERE idp_replays.expires <= $3`, digest, expires, now)
 		first = result.RowsAffected() == 1
 		return err
 	})

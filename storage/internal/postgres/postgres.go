@@ -8,11 +8,9 @@ package postgres
 import (
 	"cmp"
 	"context"
-	"embed"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -21,30 +19,38 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
-
-//go:embed migrations/*.sql
-var migrations embed.FS
 
 const (
 	// A database that does not answer in these times counts as away.
 	readTime  = 2 * time.Second
 	writeTime = 5 * time.Second
-	// migrationLock is an advisory lock's key: "ucp-idp" in ASCII.
-	migrationLock = 0x7563702d696470
+)
+
+// PostgreSQL's error codes.
+const (
+	codeReadOnly           = "25006"
+	codeUnknownStatement   = "26000"
+	codeUnknownTable       = "42P01"
+	codeDuplicateStatement = "42P05"
 )
 
 const poolerHint = "behind a pooler in transaction mode, add default_query_exec_mode=exec to the URL"
 
 // DB is a pool of connections.
-type DB struct{ pool *pgxpool.Pool }
+type DB struct {
+	pool *pgxpool.Pool
+	// gate names the view that every transaction reads first. It fails on a
+	// standby, and is gone once the database has been migrated to a later format.
+	gate string
+	// exchangeRows is the statement behind [DB.ViewExchange].
+	exchangeRows string
+}
 
-// Open connects, and brings the schema up to date.
-func Open(ctx context.Context, url string) (*DB, error) {
+// Open connects, and brings the tables up to a format.
+func Open(ctx context.Context, url string, format int) (*DB, error) {
 	if !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
 		return nil, errors.New("the URL must start with postgres://")
 	}
@@ -63,43 +69,18 @@ func Open(ctx context.Context, url string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := migrate(ctx, config.ConnConfig); err != nil {
+	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format)}
+	db.exchangeRows = fmt.Sprintf(exchangeRows, db.gate)
+	if err := db.Alone(ctx, func() error { return db.migrate(ctx, format) }); err != nil {
 		pool.Close()
 		return nil, err
 	}
-	return &DB{pool}, nil
+	return db, nil
 }
 
 func requireWritable(ctx context.Context, conn *pgconn.PgConn) error {
 	if err := pgconn.ValidateConnectTargetSessionAttrsReadWrite(ctx, conn); err != nil {
 		return fmt.Errorf("only a writable primary may serve, never a standby: %w", err)
-	}
-	return nil
-}
-
-// migrate lets one replica at a time run goose. The lock belongs to a
-// transaction, so it ends with a crash, and holds through a pooler.
-func migrate(ctx context.Context, config *pgx.ConnConfig) error {
-	db := stdlib.OpenDB(*config)
-	defer db.Close()
-	lock, err := db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer lock.Rollback() //nolint:errcheck // It only releases the lock.
-	if _, err := lock.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", int64(migrationLock)); err != nil {
-		return err
-	}
-	files, err := fs.Sub(migrations, "migrations")
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(goose.DialectPostgres, db, files)
-	if err == nil {
-		_, err = provider.Up(ctx)
-	}
-	if err != nil {
-		return fmt.Errorf("migrate: %w", err)
 	}
 	return nil
 }
@@ -110,30 +91,41 @@ func (db *DB) Close() error {
 	return nil
 }
 
-// within runs fn under a time limit. A lost connection makes the pool drop the
-// others too, so that a database which has restarted costs one failure, not ten.
+// within runs fn under a time limit.
 func (db *DB) within(ctx context.Context, limit time.Duration, fn func(context.Context) error) error {
 	if !table.IsUnhurried(ctx) {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, limit)
 		defer cancel()
 	}
-	err := fn(ctx)
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Severity == "FATAL" || errors.Is(err, io.ErrUnexpectedEOF) {
+	return db.afterFailure(fn(ctx))
+}
+
+// afterFailure adds a hint to an error. If the server has gone or has stopped
+// being the primary, it drops every connection, so that this costs one failure and not ten.
+func (db *DB) afterFailure(err error) error {
+	refusal, refused := errors.AsType[*pgconn.PgError](err)
+	switch {
+	case errors.Is(err, io.ErrUnexpectedEOF):
 		db.pool.Reset()
-	} else if ok && (refusal.Code == "42P05" || refusal.Code == "26000") { // A prepared statement is another session's.
+	case !refused:
+	case refusal.Severity == "FATAL" || refusal.Code == codeReadOnly:
+		db.pool.Reset()
+	case refusal.Code == codeDuplicateStatement || refusal.Code == codeUnknownStatement:
 		return fmt.Errorf("%w; %s", err, poolerHint)
+	case refusal.Code == codeUnknownTable && strings.Contains(refusal.Message, db.gate):
+		return fmt.Errorf("%w; the database has been migrated to a later format, so run a newer idp", err)
 	}
 	return err
 }
 
 func (db *DB) transact(ctx context.Context, begin string, fn func(table.Tx) error) error {
 	// A replica that freezes or loses its host must not keep its locks.
-	if begin += "; SET LOCAL idle_in_transaction_session_timeout = "; table.IsUnhurried(ctx) {
-		begin += "'5min'"
-	} else {
-		begin += "'10s'"
+	idleTime := "10s"
+	if table.IsUnhurried(ctx) {
+		idleTime = "5min"
 	}
+	begin += "; SET LOCAL idle_in_transaction_session_timeout = '" + idleTime + "'; SELECT is_primary FROM " + db.gate
 	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{BeginQuery: begin}, func(t pgx.Tx) error { return fn(&tx{ctx, t}) })
 }
 

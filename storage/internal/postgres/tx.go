@@ -12,7 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
-// rowsPerStatement bounds the records that travel in one statement.
+// rowsPerStatement bounds the records that one statement writes.
 const rowsPerStatement = 2000
 
 // A tx builds SQL from the names in the schema alone. Every value is a parameter.
@@ -20,6 +20,8 @@ type tx struct {
 	ctx context.Context //nolint:containedctx // It lasts as long as the transaction.
 	pgx pgx.Tx
 }
+
+func nameOf(t *table.Table) string { return "idp_" + t.Name }
 
 func columns(t *table.Table, which []int) []string {
 	names := make([]string, len(which))
@@ -38,6 +40,20 @@ type filter struct {
 func (f *filter) add(term, column string, value any) {
 	f.args = append(f.args, value)
 	f.terms = append(f.terms, fmt.Sprintf(term, column, len(f.args)))
+}
+
+// addPast keeps the rows that follow a key. It leaves out the columns that are
+// fixed, so that the comparison fits an index.
+func (f *filter) addPast(names, key, fixed []string) {
+	var compared, params []string
+	for i, name := range names {
+		if !slices.Contains(fixed, name) {
+			f.args = append(f.args, key[i])
+			compared = append(compared, name)
+			params = append(params, fmt.Sprint("$", len(f.args)))
+		}
+	}
+	f.terms = append(f.terms, "("+strings.Join(compared, ", ")+") > ("+strings.Join(params, ", ")+")")
 }
 
 func equal(names, values []string) *filter {
@@ -66,7 +82,7 @@ func (t *tx) query(sql string, args []any, each func(row []byte) error) error {
 
 const asJSON = "row_to_json(r)::text"
 
-func selectFrom(tab *table.Table) string { return "SELECT " + asJSON + " FROM " + tab.Name + " r" }
+func selectFrom(tab *table.Table) string { return "SELECT " + asJSON + " FROM " + nameOf(tab) + " r" }
 
 func decoding(tab *table.Table, each func(any) error) func([]byte) error {
 	return func(row []byte) error {
@@ -103,17 +119,16 @@ func lookUp(tab *table.Table, value string, keys [][]string) (from string, args 
 	names := columns(tab, tab.Key)
 	// OFFSET keeps the planner to one index lookup for each key.
 	return fmt.Sprintf(" FROM unnest(%s) k (%s), LATERAL (SELECT %s FROM %s r WHERE (r.%s) = (k.%s) OFFSET 0) found",
-		strings.Join(arrays, ", "), strings.Join(names, ", "), value, tab.Name, strings.Join(names, ", r."), strings.Join(names, ", k.")), args
+		strings.Join(arrays, ", "), strings.Join(names, ", "), value, nameOf(tab), strings.Join(names, ", r."), strings.Join(names, ", k.")), args
 }
 
 func (t *tx) GetAll(tab *table.Table, keys [][]string, each func(any) error) error {
-	for batch := range slices.Chunk(keys, rowsPerStatement) {
-		from, args := lookUp(tab, asJSON, batch)
-		if err := t.query("SELECT found.*"+from, args, decoding(tab, each)); err != nil {
-			return err
-		}
+	keys = slices.DeleteFunc(slices.Clone(keys), func(key []string) bool { return !table.Storable(key...) })
+	if len(keys) == 0 {
+		return nil
 	}
-	return nil
+	from, args := lookUp(tab, asJSON, keys)
+	return t.query("SELECT found.*"+from, args, decoding(tab, each))
 }
 
 func (t *tx) Put(tab *table.Table, recs ...any) error {
@@ -122,7 +137,7 @@ func (t *tx) Put(tab *table.Table, recs ...any) error {
 		updates = append(updates, fmt.Sprintf(`"%s" = excluded."%[1]s"`, column))
 	}
 	sql := fmt.Sprintf("INSERT INTO %s SELECT * FROM json_populate_recordset(NULL::%[1]s, $1::text::json) ON CONFLICT (%s) DO UPDATE SET %s",
-		tab.Name, strings.Join(columns(tab, tab.Key), ", "), strings.Join(updates, ", "))
+		nameOf(tab), strings.Join(columns(tab, tab.Key), ", "), strings.Join(updates, ", "))
 	for batch := range slices.Chunk(recs, rowsPerStatement) {
 		rows, err := json.Marshal(batch)
 		if err == nil {
@@ -138,12 +153,15 @@ func (t *tx) Put(tab *table.Table, recs ...any) error {
 func (t *tx) Delete(tab *table.Table, keys ...[]string) error {
 	for batch := range slices.Chunk(keys, rowsPerStatement) {
 		from, args := lookUp(tab, "r.ctid", batch)
-		if _, err := t.pgx.Exec(t.ctx, "DELETE FROM "+tab.Name+" WHERE ctid = ANY (ARRAY (SELECT found.*"+from+"))", args...); err != nil {
+		if _, err := t.pgx.Exec(t.ctx, "DELETE FROM "+nameOf(tab)+" WHERE ctid = ANY (ARRAY (SELECT found.*"+from+"))", args...); err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+// FillIndex has nothing to do, since the migration that made the index has filled it.
+func (*tx) FillIndex(*table.Table, string, ...any) error { return nil }
 
 func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 	if !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
@@ -161,6 +179,9 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 	}
 	if r.After != "" {
 		f.add(beyond, free, r.After)
+	}
+	if r.Past != nil {
+		f.addPast(columns(tab, tab.Key), r.Past, order[:len(r.Prefix)])
 	}
 	if r.Contains != "" {
 		f.add("strpos(%s, $%d) > 0", free, r.Contains)

@@ -86,6 +86,9 @@ type Range struct {
 	Contains string
 	Until    time.Time
 	Reverse  bool
+	// Past resumes a forward scan after the record with this key, which need not
+	// exist any more. With Index, Prefix must fix the indexed column.
+	Past []string
 	// Limit caps the number of records; zero means all.
 	Limit int
 }
@@ -98,6 +101,8 @@ type Tx interface {
 	// Put takes records with distinct keys. Many at once are quicker than one by one.
 	Put(t *Table, recs ...any) error
 	Delete(t *Table, keys ...[]string) error
+	// FillIndex enters stored records in an index that is newer than they are.
+	FillIndex(t *Table, column string, recs ...any) error
 	// Scan streams records to each, which must not use the transaction.
 	Scan(t *Table, r Range, each func(rec any) error) error
 }
@@ -111,6 +116,8 @@ type Engine interface {
 	// Update runs fn as if alone, perhaps more than once, and returns when its
 	// writes are durable. An error from fn undoes them.
 	Update(ctx context.Context, fn func(Tx) error) error
+	// Alone runs fn while no other process runs its own.
+	Alone(ctx context.Context, fn func() error) error
 	Close() error
 }
 
@@ -123,3 +130,8 @@ func Unhurried(ctx context.Context) context.Context {
 
 // IsUnhurried reports whether a context has that mark.
 func IsUnhurried(ctx context.Context) bool { return ctx.Value(unhurriedKey{}) != nil }
+
+// NewerFormat is the error for a store or a backup that a later release wrote.
+func NewerFormat(what string, found, known int) error {
+	return fmt.Errorf("the %s has format %d and this idp reads formats up to %d; run a newer idp", what, found, known)
+}

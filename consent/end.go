@@ -1,0 +1,72 @@
+package consent
+
+import (
+	"context"
+
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Each no to a business leaves a refusal, which no standing consent overrides.
+// The buyer can still approve the business by name, for one platform at a time.
+
+// Withdraw ends one platform's consent for a business, and voids its open approval.
+// The refusal stands even if the platform has been disconnected meanwhile.
+func (s *Service) Withdraw(ctx context.Context, by *storage.Session, platform storage.ClientID, business storage.BusinessID) error {
+	return s.store.End(ctx, by, func([]*storage.Client) storage.Ending {
+		return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
+	})
+}
+
+// WithdrawEverywhere ends every platform's consent for a business, and the sign-in on its own site.
+func (s *Service) WithdrawEverywhere(ctx context.Context, by *storage.Session, business storage.BusinessID) error {
+	return s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending {
+		return everywhere(linked, business)
+	})
+}
+
+// Block withdraws a business everywhere, and keeps platforms from asking for it.
+func (s *Service) Block(ctx context.Context, by *storage.Session, business storage.BusinessID) error {
+	return s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending {
+		e := everywhere(linked, business)
+		e.Block = true
+		return e
+	})
+}
+
+// Unblock lets platforms ask for a business again. It restores no consent, and the refusal stays.
+func (s *Service) Unblock(ctx context.Context, by *storage.Session, business storage.BusinessID) error {
+	return s.store.Unblock(ctx, by, business)
+}
+
+// Disconnect ends a link with all that it holds. To disconnect a business's own
+// client refuses that business; to disconnect a platform refuses none.
+func (s *Service) Disconnect(ctx context.Context, by *storage.Session, client storage.ClientID) error {
+	return s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending {
+		for _, c := range linked {
+			if c.ID == client {
+				return storage.Ending{Links: []storage.ClientID{c.ID}, Business: c.Business}
+			}
+		}
+		return storage.Ending{}
+	})
+}
+
+func everywhere(linked []*storage.Client, business storage.BusinessID) storage.Ending {
+	e := storage.Ending{Business: business}
+	for _, c := range linked {
+		if c.IsPlatform() {
+			e.Platforms = append(e.Platforms, c.ID)
+		} else if c.Business == business {
+			e.Links = append(e.Links, c.ID)
+		}
+	}
+	return e
+}
+
+// addAnswer adds the buyer's answer on one business to a change. An answer that gives nothing is a refusal.
+func addAnswer(change *storage.LinkChange, c *storage.Consent) {
+	change.Consents = append(change.Consents, c)
+	if c.Given.IsZero() {
+		change.Refused = append(change.Refused, c.Business)
+	}
+}

@@ -1,0 +1,61 @@
+package postgres
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+// migrationLock is an advisory lock's key: "ucp-idp" in ASCII.
+const migrationLock = 0x7563702d696470
+
+// latestGate finds the format of the tables, which is zero before the first gate.
+const latestGate = `SELECT coalesce(max(substring(viewname FROM '^idp_format_(\d+)$')::integer), 0)
+	FROM pg_views WHERE schemaname = current_schema()`
+
+// Alone implements [table.Engine]. The lock belongs to a transaction, so it
+// ends with a crash, and holds through a pooler.
+func (db *DB) Alone(ctx context.Context, fn func() error) error {
+	conn, err := pgx.ConnectConfig(ctx, db.pool.Config().ConnConfig)
+	if err != nil {
+		return err
+	}
+	defer conn.Close(context.WithoutCancel(ctx))
+	lock := fmt.Sprintf("BEGIN; SET LOCAL idle_in_transaction_session_timeout = 0; SELECT pg_advisory_xact_lock(%d)", migrationLock)
+	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: lock}, func(pgx.Tx) error { return fn() })
+}
+
+// migrate changes the tables. The store migrates the records in them.
+func (db *DB) migrate(ctx context.Context, format int) error {
+	conns := stdlib.OpenDB(*db.pool.Config().ConnConfig)
+	defer conns.Close()
+	var found int
+	if err := conns.QueryRowContext(ctx, latestGate).Scan(&found); err != nil {
+		return db.afterFailure(err)
+	}
+	if found > format {
+		return table.NewerFormat("store", found, format)
+	}
+	files, err := fs.Sub(migrations, "migrations")
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(goose.DialectPostgres, conns, files)
+	if err != nil {
+		return err
+	}
+	if _, err := provider.Up(ctx); err != nil {
+		return fmt.Errorf("migrate: %w", err)
+	}
+	return nil
+}
