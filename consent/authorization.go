@@ -11,7 +11,11 @@ import (
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
-const codeLife = time.Minute
+const (
+	codeLife = time.Minute
+	// maxInherited bounds the earlier consents that a proposal lists.
+	maxInherited = 100
+)
 
 // ErrMustAsk means that an authorization cannot pass without the consent page.
 var ErrMustAsk = errors.New("the buyer must be asked")
@@ -25,6 +29,8 @@ type Proposal struct {
 	// Inherited and Standing are the other access that the link already holds.
 	Inherited []Holding
 	Standing  *storage.Standing
+	// MoreInherited is set if the link may hold more consents than Inherited lists.
+	MoreInherited bool
 	// StandingOffered is set if the buyer may give a standing consent here.
 	StandingOffered bool
 	// Blocked is set if the client belongs to a business that the buyer has blocked.
@@ -50,13 +56,12 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 		p.Offers = append(p.Offers, offer(rel, wish, len(wish) == 0, st.Now))
 	}
 	if st.Link != nil && !p.Settled {
-		o, err := s.store.Overview(ctx, by.Buyer)
+		o, err := s.store.Select(ctx, by.Buyer, storage.Selection{Client: a.Client, Limit: maxInherited})
 		if err != nil {
 			return nil, err
 		}
-		p.Inherited = filter(Holdings(o), func(h Holding) bool {
-			return h.Consent.Client == a.Client && !slices.Contains(a.Businesses, h.Business.ID)
-		})
+		p.Inherited = filter(Holdings(o), func(h Holding) bool { return !slices.Contains(a.Businesses, h.Business.ID) })
+		_, p.MoreInherited = o.Unread[a.Client]
 		p.Standing = s.Standing(st.Link)
 	}
 	p.StandingOffered = s.opts.Standing && st.Client.IsPlatform() && p.Standing == nil

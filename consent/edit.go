@@ -19,7 +19,7 @@ type Holding struct {
 func Holdings(o *storage.Overview) []Holding {
 	var list []Holding
 	for _, c := range o.Consents {
-		if b := o.Businesses[c.Business]; b != nil && live(c, b, o.Now) {
+		if b := o.Businesses[c.Business]; b != nil && !b.Removing && live(c, b, o.Now) {
 			list = append(list, Holding{c, b})
 		}
 	}

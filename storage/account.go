@@ -117,7 +117,8 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 // that whoever else had the account keeps nothing.
 //
 // If the change proves the address for the first time, somebody else may have
-// registered it, and so all its links, blocks and activity go too.
+// registered it, and so all its links, blocks and activity go too. Its refusals
+// stay, since they can only make the owner be asked.
 func (s *Store) RecoverAccount(ctx context.Context, ticket string, change AccountChange) (*Account, error) {
 	return writing(ctx, s, func(tx *tx) (*Account, error) {
 		t := tickets.get(tx, ticket)
@@ -129,20 +130,18 @@ func (s *Store) RecoverAccount(ctx context.Context, ticket string, change Accoun
 			return nil, ErrNotFound
 		}
 		b.Generation++
-		tx.endAccess(b.ID)
-		tx.announceToAll(AccessEnded, b.ID)
+		b.Era++
+		b.RecoveryEra = b.Era
+		tx.signOutEverywhere(b.ID)
 		return tx.changeAccount(b, func(a *Account) (ActivityKind, error) {
 			proved := b.EmailVerified
 			kind, err := change(a)
+			followUp := &job{Subject: string(b.ID), Kind: jobRecover, Era: b.Era - 1, Initiator: byBuyer}
 			if b.EmailVerified && !proved {
-				own := under(string(b.ID))
-				for _, l := range links.scan(tx, own) {
-					tx.endLink(l)
-				}
-				blocks.clear(tx, own)
-				activities.clear(tx, own)
-				tx.forgetUses(b.ID)
+				tx.endLinks(tx.cause(), links.scan(tx, under(string(b.ID))))
+				followUp.Kind = jobReclaim
 			}
+			tx.addJob(followUp)
 			return kind, err
 		})
 	})

@@ -62,16 +62,31 @@ type Activity struct {
 // nextID returns an id that sorts by time, and within a transaction by order.
 func (tx *tx) nextID() string {
 	tx.ids++
-	return secret.ID(fmt.Sprintf("%014x%04x", tx.now.UnixMicro(), tx.ids%(1<<16)))[:26]
+	return secret.ID(fmt.Sprintf("%s%04x", timePrefix(tx.now), tx.ids%(1<<16)))[:26]
 }
 
-func (tx *tx) record(a Activity) {
-	a.ID, a.Time, a.Expires = tx.nextID(), tx.now, tx.now.Add(retention)
-	activities.put(tx, &a)
+// timePrefix sorts as the times do.
+func timePrefix(t time.Time) string { return fmt.Sprintf("%014x", t.UnixMicro()) }
+
+func (tx *tx) record(entries ...Activity) {
+	list := make([]*Activity, len(entries))
+	for i, a := range entries {
+		a.ID = tx.nextID()
+		a.Time = tx.now
+		a.Expires = tx.now.Add(retention)
+		list[i] = &a
+	}
+	activities.put(tx, list...)
 }
 
 // Activities lists a buyer's activity, newest first.
 func (s *Store) Activities(ctx context.Context, buyer BuyerID, q Query) (Page[Activity], error) {
 	newest := table.Range{Prefix: []string{string(buyer)}, Reverse: true}
 	return activities.page(ctx, s, newest, q, func(a *Activity) string { return a.ID })
+}
+
+// AllActivities returns the whole of a buyer's activity, newest first.
+func (s *Store) AllActivities(ctx context.Context, buyer BuyerID) ([]*Activity, error) {
+	newest := table.Range{Prefix: []string{string(buyer)}, Reverse: true}
+	return reading(table.Unhurried(ctx), s, func(tx *tx) ([]*Activity, error) { return activities.scan(tx, newest), nil })
 }

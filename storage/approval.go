@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -18,6 +19,8 @@ type Approval struct {
 	// Demands holds the sign-in that each token family is waiting for.
 	Demands map[FamilyID]Demand `json:"demands,omitempty"`
 	Expires time.Time           `json:"expires"`
+	// Era is set by the store, which tells by it whether the record still belongs to the link.
+	Era int `json:"era,omitempty"`
 }
 
 // A Demand asks for a recent or a strong sign-in. The zero Demand asks for neither.
@@ -31,9 +34,21 @@ type Demand struct {
 // Approval returns one of a buyer's open approvals.
 func (s *Store) Approval(ctx context.Context, buyer BuyerID, id string) (*Approval, error) {
 	return reading(ctx, s, func(tx *tx) (*Approval, error) {
-		if a := approvals.first(tx, "id", id); a != nil && a.Buyer == buyer {
-			return a, nil
+		a := approvals.first(tx, "id", id)
+		if a == nil || a.Buyer != buyer {
+			return nil, ErrNotFound
 		}
-		return nil, ErrNotFound
+		b := buyers.get(tx, string(buyer))
+		l := links.get(tx, string(buyer), string(a.Client))
+		if b == nil || !l.holdsAccess(b, a.Era) {
+			return nil, ErrNotFound
+		}
+		return a, nil
 	})
+}
+
+// openApprovals returns those that wait for the buyer on a link.
+func (tx *tx) openApprovals(b *Buyer, l *Link) []*Approval {
+	all := approvals.scan(tx, under(string(l.Buyer), string(l.Client)))
+	return slices.DeleteFunc(all, func(a *Approval) bool { return !l.holdsAccess(b, a.Era) })
 }

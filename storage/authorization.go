@@ -98,7 +98,9 @@ func (s *Store) AnswerAuthorization(ctx context.Context, by *Session, id string,
 		if err != nil {
 			return err
 		}
-		tx.applyLinkChange(st, change)
+		if err := tx.applyLinkChange(st, change); err != nil {
+			return err
+		}
 		if a.IsDevice() {
 			a.Answered, a.Denied = true, change.Code == nil
 			authorizations.put(tx, a)

@@ -73,7 +73,7 @@ func TestCompactKeepsEveryRecordAndGivesTheRestBack(t *testing.T) {
 	w.advance(time.Hour)
 	Check(t, w.Sweep(t.Context()))
 	Equal(t, "while it is open", errors.Is(storage.Compact(w.data.StoreFile()), storage.ErrLocked), true)
-	records := w.records()
+	records := BackupText(t, w.Store)
 
 	Check(t, w.Close())
 	Check(t, os.WriteFile(w.data.StoreFile()+".draft", []byte("what a crash left"), 0o600))
@@ -81,5 +81,5 @@ func TestCompactKeepsEveryRecordAndGivesTheRestBack(t *testing.T) {
 	Equal(t, "under 1 MiB", Must(os.Stat(w.data.StoreFile())).Size() < 1<<20, true)
 	Equal(t, "files in the folder", len(Must(os.ReadDir(w.data.Dir))), 1)
 	w.Store = Must(w.data.OpenStore(t.Context()))
-	Equal(t, "records", w.records(), records)
+	Equal(t, "records", BackupText(t, w.Store), records)
 }

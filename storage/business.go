@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -47,6 +48,8 @@ type Business struct {
 	// Host and Listing are derived by the store, for its indexes.
 	Host    string `json:"host,omitempty"`
 	Listing string `json:"listing"`
+	// Removing is set by [Store.BeginRemoval], along with Disabled.
+	Removing bool `json:"removing,omitempty"`
 }
 
 // Domain returns the host that is shown with the business's name.
@@ -67,7 +70,9 @@ func (b *Business) origin() string {
 }
 
 func (tx *tx) putBusiness(b *Business) error {
-	if other := businesses.first(tx, "issuer", b.Issuer); other != nil && other.ID != b.ID {
+	if other := businesses.first(tx, "issuer", b.Issuer); other != nil && other.Removing {
+		return fmt.Errorf("%w, and is still being removed", ErrExists)
+	} else if other != nil && other.ID != b.ID {
 		return ErrExists
 	}
 	b.derive()
@@ -154,48 +159,37 @@ func (s *Store) Businesses(ctx context.Context, q Query) (Page[Business], error)
 	return businesses.page(ctx, s, table.Range{Index: "listing"}, q, func(b *Business) string { return b.Listing })
 }
 
-// ChangeBusiness stores what change makes of a business.
+// ChangeBusiness stores what change makes of a business. If that disables it or
+// ends its consents, a job tells the business.
 func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*Business) error) (*Business, error) {
 	return writing(ctx, s, func(tx *tx) (*Business, error) {
 		b := businesses.get(tx, string(id))
 		if b == nil {
 			return nil, ErrNotFound
 		}
+		if b.Removing {
+			return nil, ErrRemoving
+		}
 		before := *b
-		pending := b.PendingIssuer
 		if err := change(b); err != nil {
 			return nil, err
 		}
-		if b.Issuer == pending { // The site chose it, and not the operator.
-			if err := tx.checkUnclaimed(&Business{ID: b.ID, Issuer: pending}); err != nil {
+		if b.Issuer == before.PendingIssuer { // The site chose it, and not the operator.
+			if err := tx.checkUnclaimed(&Business{ID: b.ID, Issuer: b.Issuer}); err != nil {
 				return nil, err
 			}
 		}
-		if !slices.Equal(namesOf(b), namesOf(&before)) && tx.hasReturned(&before) {
-			tx.markRemoved(b)
-		}
+		tx.followChange(&before, b)
 		return b, tx.putBusiness(b)
 	})
 }
 
-// RemoveBusiness disables a business, deletes its consents in batches, and then
-// deletes it. If that is cut short, it can be repeated.
-func (s *Store) RemoveBusiness(ctx context.Context, id BusinessID) error {
-	b, err := s.ChangeBusiness(ctx, id, func(b *Business) error { b.Disabled = true; return nil })
-	if err != nil {
-		return err
+func (tx *tx) followChange(before, b *Business) {
+	tx.keepReturned(before, b)
+	if b.Epoch != before.Epoch {
+		tx.keepRecipient(before)
+		tx.addJob(&job{Subject: string(b.ID), Kind: jobEndConsents, Name: b.Name, Era: before.Epoch, Initiator: byOperator})
+	} else if b.Disabled && !before.Disabled {
+		tx.addJob(&job{Subject: string(b.ID), Kind: jobDisableBusiness, Name: b.Name, Initiator: byOperator})
 	}
-	batch := limit(where("business", string(id)), batchSize)
-	return s.drain(ctx, func(tx *tx) int {
-		n := consents.clear(tx, batch) + approvals.clear(tx, batch) + blocks.clear(tx, batch) + refusals.clear(tx, batch)
-		for _, c := range clients.scan(tx, batch) {
-			n += 1 + tx.removeClientBatch(c)
-		}
-		if n += events.clear(tx, limit(under(string(id)), batchSize)); n == 0 {
-			outboxes.clear(tx, under(string(id)))
-			businesses.remove(tx, b)
-			tx.markRemoved(b)
-		}
-		return n
-	})
 }

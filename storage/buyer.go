@@ -29,6 +29,9 @@ type Buyer struct {
 
 	// EmailKey is derived by the store, for its index.
 	EmailKey string `json:"email_key"`
+	// Era is raised by the store at each new link and each recovery, and RecoveryEra is that of the last recovery.
+	Era         int `json:"era,omitempty"`
+	RecoveryEra int `json:"recovery_era,omitempty"`
 }
 
 // An Address is a postal address, as in OpenID Connect Core §5.1.1.
@@ -77,53 +80,28 @@ func (s *Store) Buyers(ctx context.Context, q Query) (Page[Buyer], error) {
 }
 
 // SetBuyerDisabled disables or enables a buyer. Disabling signs every browser
-// out and suspends the buyer's tokens.
+// out and suspends the buyer's tokens. A job tells the businesses.
 func (s *Store) SetBuyerDisabled(ctx context.Context, id BuyerID, disabled bool) error {
 	return s.write(ctx, func(tx *tx) error {
 		b := buyers.get(tx, string(id))
-		if b == nil {
+		switch {
+		case b == nil:
 			return ErrNotFound
-		}
-		if disabled && !b.Disabled {
-			sessions.clear(tx, where("buyer", string(id)))
-			tickets.clear(tx, where("buyer", string(id)))
-			tx.announceToAll(AccountDisabled, id)
+		case b.Disabled == disabled:
+			return nil
+		case disabled:
+			tx.signOutEverywhere(id)
+			tx.addJob(&job{Subject: string(id), Kind: jobDisableBuyer, Initiator: byOperator})
+		default:
+			tx.addJob(&job{Subject: string(id), Kind: jobEnableBuyer, Initiator: byOperator})
 		}
 		b.Disabled = disabled
 		return tx.putBuyer(b)
 	})
 }
 
-// RemoveBuyer deletes a buyer and every record that names them. Only the events
-// that tell businesses so, and the audit log, keep the id, which no longer leads anywhere.
-func (s *Store) RemoveBuyer(ctx context.Context, id BuyerID) error {
-	return s.write(ctx, func(tx *tx) error {
-		b := buyers.get(tx, string(id))
-		if b == nil {
-			return ErrNotFound
-		}
-		owned, keyed := where("buyer", string(id)), under(string(id))
-		tx.announceToAll(AccountDeleted, id)
-		tx.endAccess(id)
-		passkeys.clear(tx, owned)
-		consents.clear(tx, keyed)
-		links.clear(tx, keyed)
-		blocks.clear(tx, keyed)
-		refusals.clear(tx, keyed)
-		activities.clear(tx, keyed)
-		tx.forgetUses(id)
-		credentials.clear(tx, keyed)
-		buyers.remove(tx, b)
-		return nil
-	})
-}
-
-// endAccess deletes everything with which a browser or a client could act as the buyer.
-func (tx *tx) endAccess(id BuyerID) {
-	owned := where("buyer", string(id))
-	sessions.clear(tx, owned)
-	tickets.clear(tx, owned)
-	codes.clear(tx, owned)
-	families.clear(tx, owned)
-	approvals.clear(tx, under(string(id)))
+// signOutEverywhere deletes everything with which a browser could act as the buyer. Both kinds are bounded in number.
+func (tx *tx) signOutEverywhere(id BuyerID) {
+	sessions.clear(tx, where("buyer", string(id)))
+	tickets.clear(tx, where("buyer", string(id)))
 }

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"fmt"
 	"net/url"
 	"time"
 
@@ -41,6 +42,8 @@ type Client struct {
 
 	Disabled bool      `json:"disabled,omitempty"`
 	Created  time.Time `json:"created"`
+	// Removing is set by [Store.BeginRemoval], along with Disabled.
+	Removing bool `json:"removing,omitempty"`
 }
 
 // IsPlatform reports whether the client may exchange tokens for grants.
@@ -73,8 +76,12 @@ func (s *Store) AddClient(ctx context.Context, c *Client) error {
 		if clients.get(tx, string(c.ID)) != nil {
 			return ErrExists
 		}
-		if !c.IsPlatform() && businesses.get(tx, string(c.Business)) == nil {
-			return ErrNotFound
+		if !c.IsPlatform() {
+			if b := businesses.get(tx, string(c.Business)); b == nil {
+				return ErrNotFound
+			} else if b.Removing {
+				return fmt.Errorf("the business %w", ErrRemoving)
+			}
 		}
 		c.Created = tx.now
 		clients.put(tx, c)
@@ -106,15 +113,22 @@ func (s *Store) Clients(ctx context.Context, q Query) (Page[Client], error) {
 	return clients.page(ctx, s, table.Range{}, q, func(c *Client) string { return string(c.ID) })
 }
 
-// ChangeClient stores what change makes of a client.
+// ChangeClient stores what change makes of a client. If that disables it, a job tells the businesses.
 func (s *Store) ChangeClient(ctx context.Context, id ClientID, change func(*Client) error) (*Client, error) {
 	return writing(ctx, s, func(tx *tx) (*Client, error) {
 		c := clients.get(tx, string(id))
 		if c == nil {
 			return nil, ErrNotFound
 		}
+		if c.Removing {
+			return nil, ErrRemoving
+		}
+		wasDisabled := c.Disabled
 		if err := change(c); err != nil {
 			return nil, err
+		}
+		if c.Disabled && !wasDisabled {
+			tx.addJob(&job{Subject: string(id), Kind: jobDisableClient, Name: c.Name, Initiator: byOperator})
 		}
 		c.Expires = time.Time{}
 		clients.put(tx, c)
@@ -129,34 +143,12 @@ func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, e
 		c.Created = tx.now
 		if old := clients.get(tx, string(c.ID)); old != nil {
 			c.Created, c.Disabled, c.RateLimit, c.TokenEndpointAudience = old.Created, old.Disabled, old.RateLimit, old.TokenEndpointAudience
-			if c.RequireDPoP = old.RequireDPoP; old.Expires.IsZero() {
+			c.RequireDPoP, c.Removing = old.RequireDPoP, old.Removing
+			if old.Expires.IsZero() {
 				c.Expires = time.Time{}
 			}
 		}
 		clients.put(tx, &c)
 		return &c, nil
 	})
-}
-
-// RemoveClient disables a client, ends its links in batches, and then deletes
-// it. If that is cut short, it can be repeated.
-func (s *Store) RemoveClient(ctx context.Context, id ClientID) error {
-	c, err := s.ChangeClient(ctx, id, func(c *Client) error { c.Disabled = true; return nil })
-	if err != nil {
-		return err
-	}
-	return s.drain(ctx, func(tx *tx) int { return tx.removeClientBatch(c) })
-}
-
-// removeClientBatch ends some of a client's links and returns how many. When
-// none is left it deletes the client.
-func (tx *tx) removeClientBatch(c *Client) int {
-	batch := links.scan(tx, limit(where("client", string(c.ID)), batchSize/10))
-	for _, l := range batch {
-		tx.endLink(l)
-	}
-	if len(batch) == 0 {
-		clients.remove(tx, c)
-	}
-	return len(batch)
 }

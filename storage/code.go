@@ -20,6 +20,8 @@ type Code struct {
 	// Family is set once the code has been redeemed.
 	Family  FamilyID  `json:"family,omitempty"`
 	Expires time.Time `json:"expires"`
+	// Era is set by the store, which tells by it whether the record still belongs to the link.
+	Era int `json:"era,omitempty"`
 }
 
 // spentCodeMemory is how long a redeemed code is recognised when it comes again.
@@ -45,7 +47,7 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 		codes.put(tx, c)
 		f := &Family{
 			ID: issue.Family, Buyer: c.Buyer, Client: c.Client, Scopes: c.Scopes, SignIn: c.SignIn,
-			Refresh: issue.Refresh, Thumbprint: issue.Thumbprint,
+			Refresh: issue.Refresh, Thumbprint: issue.Thumbprint, Era: c.Era,
 		}
 		return tx.issue(f, issue)
 	})

@@ -2,10 +2,8 @@ package storage_test
 
 import (
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
-	"io"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -58,14 +56,6 @@ func (w *world) advance(d time.Duration) { w.offset.Add(int64(d)) }
 func (w *world) reopen() {
 	Check(w.t, w.Close())
 	w.Store = Must(w.data.OpenStore(w.t.Context()))
-}
-
-// records returns the lines of a backup, without its head.
-func (w *world) records() string {
-	var backup bytes.Buffer
-	Check(w.t, w.Backup(w.t.Context(), &backup))
-	_, lines, _ := strings.Cut(string(Must(io.ReadAll(Must(gzip.NewReader(&backup))))), "\n")
-	return lines
 }
 
 func (w *world) request(id string) string {

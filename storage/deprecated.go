@@ -42,10 +42,13 @@ func (s *Store) endOnLink(ctx context.Context, by *Session, client ClientID, e E
 		isLinked = slices.ContainsFunc(linked, func(c *Client) bool { return c.ID == client })
 		return e
 	})
-	if err == nil && !isLinked {
+	if err != nil {
+		return err
+	}
+	if !isLinked {
 		return ErrNotFound
 	}
-	return err
+	return s.finishJobs(ctx, string(by.Buyer))
 }
 
 func (s *Store) endOnEveryLink(ctx context.Context, by *Session, base Ending) error {

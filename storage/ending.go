@@ -1,6 +1,9 @@
 package storage
 
-import "context"
+import (
+	"context"
+	"slices"
+)
 
 // An Ending is a buyer's no. It takes effect in one write, whatever the buyer holds.
 type Ending struct {
@@ -18,40 +21,42 @@ type Ending struct {
 func (s *Store) End(ctx context.Context, by *Session, decide func(linked []*Client) Ending) error {
 	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
 		all := links.scan(tx, under(string(b.ID)))
-		linked := clients.getAll(tx, keysOf(clientsOf(all)))
-		e := decide(linked)
+		e := decide(clients.getAll(tx, keysOf(clientsOf(all))))
 		if e.Business != "" {
-			if err := tx.endAtBusiness(b, e); err != nil {
+			if err := tx.endAtBusiness(b, all, e); err != nil {
 				return err
 			}
 		}
-		for _, l := range links.getAll(tx, keysOf(e.Links, string(b.ID))) {
-			tx.endLink(l)
+		ended := slices.DeleteFunc(all, func(l *Link) bool { return !slices.Contains(e.Links, l.Client) })
+		tx.endLinks(tx.cause(), ended)
+		for _, l := range ended {
+			tx.addJob(&job{Subject: string(b.ID), Kind: jobDisconnect, Client: l.Client, Era: b.Era, Initiator: byBuyer})
 		}
 		return nil
 	})
 }
 
-func clientsOf(list []*Link) (ids []ClientID) {
-	for _, l := range list {
-		ids = append(ids, l.Client)
-	}
-	return ids
+func clientsOf(list []*Link) []ClientID {
+	return fieldOf(list, func(l *Link) ClientID { return l.Client })
 }
 
-func (tx *tx) endAtBusiness(b *Buyer, e Ending) error {
-	if businesses.get(tx, string(e.Business)) == nil {
+func (tx *tx) endAtBusiness(b *Buyer, on []*Link, e Ending) error {
+	business := businesses.get(tx, string(e.Business))
+	if business == nil {
 		return ErrNotFound
+	}
+	if business.Removing { // It has no access left, and a removal stands for its refusals.
+		return nil
 	}
 	tx.refuse(b.ID, e.Business)
 	var keys [][]string
-	for _, platform := range e.Platforms {
-		keys = append(keys, []string{string(b.ID), string(platform), string(e.Business)})
+	for _, l := range on {
+		if slices.Contains(e.Platforms, l.Client) {
+			keys = append(keys, []string{string(b.ID), string(l.Client), string(e.Business)})
+		}
 	}
-	approvals.remove(tx, approvals.getAll(tx, keys)...)
-	for _, old := range consents.getAll(tx, keys) {
-		tx.putConsent(&Consent{Buyer: b.ID, Client: old.Client, Business: old.Business, Declines: old.Declines}, "")
-	}
+	approvals.removeKeys(tx, keys)
+	tx.putConsents(b, on, fieldOf(consents.getAll(tx, keys), (*Consent).emptied), "")
 	if e.Block {
 		blocks.put(tx, &block{Buyer: b.ID, Business: e.Business, Created: tx.now})
 		tx.record(Activity{Buyer: b.ID, Kind: BusinessBlocked, Business: e.Business})

@@ -1,10 +1,11 @@
 package storage
 
 import (
-	"context"
+	"cmp"
+	"slices"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/storage/internal/table"
+	"github.com/ucpidp/ucp-idp/internal/secret"
 )
 
 // eventLife is how long an event waits for an endpoint that does not take it.
@@ -17,177 +18,113 @@ type EventKind string
 const (
 	AccessEnded     EventKind = "access_ended"
 	AccountDisabled EventKind = "account_disabled"
+	AccountEnabled  EventKind = "account_enabled"
 	AccountDeleted  EventKind = "account_deleted"
 )
 
-// The states of an event.
+// Who or what ends access, in the words of CAEP's initiating_entity.
 const (
-	eventWaiting  = "waiting"
-	eventRejected = "rejected"
+	byBuyer    = "user"
+	byOperator = "admin"
+	byPolicy   = "policy"
 )
 
-// An Event is news for a business. It is written in the transaction of the
-// change that it reports, and deleted when the business has taken it.
+// An Event is news for a business. It is written with the change that it
+// reports, or by that change's job, and deleted when the business has taken it.
 type Event struct {
 	Business BusinessID `json:"business"`
-	State    string     `json:"state"`
-	ID       string     `json:"id"`
-	Kind     EventKind  `json:"kind"`
-	Buyer    BuyerID    `json:"buyer"`
+	// State and ID are the queue in which it waits, and its place there.
+	State string    `json:"state"`
+	ID    string    `json:"id"`
+	Kind  EventKind `json:"kind"`
+	Buyer BuyerID   `json:"buyer"`
 	// Client is empty if the event concerns every client.
 	Client  ClientID  `json:"client,omitempty"`
 	Time    time.Time `json:"time"`
 	Expires time.Time `json:"expires"`
-}
-
-// An Outbox is the state of delivery to one business that has events. Each
-// business has its own, so that a dead endpoint delays no other.
-type Outbox struct {
-	Business BusinessID `json:"business"`
-	// Due is when to try next. It is zero if only rejected events are left.
+	// Epoch is the business's at the time of the access, which decides the [Recipient].
+	Epoch int `json:"epoch,omitempty"`
+	// Cause is the same in all events that one action gave rise to, and Initiator is "user", "admin" or "policy".
+	Cause     string `json:"cause,omitempty"`
+	Initiator string `json:"initiator,omitempty"`
+	// Attempts counts the times that it was deferred, and Due is when it is tried again.
+	Attempts int       `json:"attempts,omitempty"`
 	Due      time.Time `json:"due,omitzero"`
-	Failures int       `json:"failures,omitempty"`
-	Error    string    `json:"error,omitempty"`
-	Expires  time.Time `json:"expires"`
+	// FirstID is the ID that it had before it was first deferred, if it ever was.
+	FirstID string `json:"first_id,omitempty"`
+	// Account is derived by the store, to keep the news of one account's state in order.
+	Account string `json:"account,omitempty"`
 }
 
-// announce queues an event, if the business has an endpoint for them.
-func (tx *tx) announce(kind EventKind, buyer BuyerID, client ClientID, b *Business) {
-	if b == nil || b.EventsEndpoint == "" {
-		return
+// Name returns what identifies the event however often it is sent.
+func (e *Event) Name() string { return cmp.Or(e.FirstID, e.ID) }
+
+func (e *Event) derive() {
+	if e.Kind != AccessEnded {
+		e.Account = string(e.Buyer) + " " + string(e.Business)
 	}
-	events.put(tx, &Event{b.ID, eventWaiting, tx.nextID(), kind, buyer, client, tx.now, tx.now.Add(eventLife)})
-	box := outboxes.get(tx, string(b.ID))
-	if box == nil {
-		box = &Outbox{Business: b.ID}
-	}
-	if box.Expires = tx.now.Add(eventLife); box.Due.IsZero() {
-		box.Due = tx.now
-	}
-	outboxes.put(tx, box)
 }
 
-// told returns the business of a consent that stands. One that was declined, or
-// has moved since, has never heard of the buyer and is told nothing.
-func (tx *tx) told(c *Consent) *Business {
-	if c == nil || c.Given.IsZero() {
-		return nil
-	}
-	if b := businesses.get(tx, string(c.Business)); b != nil && b.Epoch == c.Epoch {
-		return b
-	}
-	return nil
+// A cause is one action that ends access.
+type cause struct {
+	id        string
+	time      time.Time
+	initiator string
+	// bulk is set if its events must not hold up a buyer's own.
+	bulk bool
 }
 
-// siteOf returns the business whose own client a link is with, if it is with one.
-func (tx *tx) siteOf(l *Link) *Business {
-	if c := clients.get(tx, string(l.Client)); c != nil && !c.IsPlatform() {
-		return businesses.get(tx, string(c.Business))
+// cause returns the cause of what a buyer does in this transaction.
+func (tx *tx) cause() cause {
+	if tx.ownCause == nil {
+		tx.ownCause = &cause{id: tx.nextID(), time: tx.now, initiator: byBuyer}
 	}
-	return nil
+	return *tx.ownCause
 }
 
-// announceToAll tells each business that knows the buyer, once.
-func (tx *tx) announceToAll(kind EventKind, buyer BuyerID) {
-	done := map[BusinessID]bool{}
-	tell := func(b *Business) {
-		if b != nil && !done[b.ID] {
-			done[b.ID] = true
-			tx.announce(kind, buyer, "", b)
+func (c cause) event(kind EventKind, buyer BuyerID, client ClientID, business BusinessID, epoch int) *Event {
+	e := &Event{
+		Business: business, State: eventWaiting, Kind: kind, Buyer: buyer, Client: client,
+		Time: c.time, Epoch: epoch, Cause: c.id, Initiator: c.initiator,
+	}
+	if c.bulk {
+		e.State = eventBulk
+	}
+	return e
+}
+
+func (c cause) ofConsent(kind EventKind, given *Consent) *Event {
+	return c.event(kind, given.Buyer, given.Client, given.Business, given.Epoch)
+}
+
+// siteEvents returns an event for each of the links that is with a business's own client.
+func (tx *tx) siteEvents(why cause, kind EventKind, list []*Link) (news []*Event) {
+	linked := tx.clientsByID(clientsOf(list))
+	var ids []BusinessID
+	for _, c := range linked {
+		if !c.IsPlatform() {
+			ids = append(ids, c.Business)
 		}
 	}
-	for _, c := range consents.scan(tx, under(string(buyer))) {
-		tell(tx.told(c))
+	owners := tx.businessesByID(ids)
+	for _, l := range list {
+		if c := linked[l.Client]; c != nil && owners[c.Business] != nil {
+			news = append(news, why.event(kind, l.Buyer, c.ID, c.Business, owners[c.Business].Epoch))
+		}
 	}
-	for _, l := range links.scan(tx, under(string(buyer))) {
-		tell(tx.siteOf(l))
+	return news
+}
+
+// announce queues those of the events that somebody has an endpoint for.
+func (tx *tx) announce(news []*Event) {
+	recipients := tx.recipients(news)
+	news = slices.DeleteFunc(news, func(e *Event) bool { return recipients[e].Endpoint == "" })
+	for _, e := range news {
+		// A job that meets a business again, through another platform, makes the same event.
+		e.ID = e.Cause + secret.Digest(string(e.Business) + " " + string(e.Buyer) + " " + string(e.Client))[:12]
+		e.Expires = tx.now.Add(eventLife)
+		e.derive()
 	}
-}
-
-// ClaimOutboxes returns up to n outboxes that are due, and puts them off for the
-// lease. So only one replica delivers each, and another takes over if it dies.
-func (s *Store) ClaimOutboxes(ctx context.Context, n int, lease time.Duration) ([]*Outbox, error) {
-	return writing(ctx, s, func(tx *tx) ([]*Outbox, error) {
-		due := outboxes.scan(tx, table.Range{Index: "due", Until: tx.now, Limit: n})
-		for _, box := range due {
-			box.Due = tx.now.Add(lease)
-			outboxes.put(tx, box)
-		}
-		return due, nil
-	})
-}
-
-// WaitingEvents returns a business's oldest undelivered events.
-func (s *Store) WaitingEvents(ctx context.Context, business BusinessID, n int) ([]*Event, error) {
-	return reading(ctx, s, func(tx *tx) ([]*Event, error) {
-		return events.scan(tx, limit(under(string(business), eventWaiting), n)), nil
-	})
-}
-
-// A Delivery is the outcome of one turn at an outbox.
-type Delivery struct {
-	Business BusinessID
-	// Rejected events are set aside until the operator retries them.
-	Taken, Rejected []*Event
-	// Error says why an event was rejected, or why the turn failed.
-	Error string
-	// Backoff is set if the turn failed, and is how long to wait.
-	Backoff time.Duration
-}
-
-// FinishDelivery records a turn, and releases the outbox.
-func (s *Store) FinishDelivery(ctx context.Context, d Delivery) error {
-	return s.write(ctx, func(tx *tx) error {
-		box := outboxes.get(tx, string(d.Business))
-		if box == nil {
-			return nil
-		}
-		events.remove(tx, d.Taken...)
-		tx.moveEvents(d.Rejected, eventRejected)
-		has := func(state string) bool {
-			return len(events.scanAll(tx, limit(under(string(d.Business), state), 1))) > 0
-		}
-		failures, rejected := box.Failures, has(eventRejected)
-		if box.Due, box.Failures = (time.Time{}), 0; d.Error != "" || !rejected {
-			box.Error = d.Error
-		}
-		switch {
-		case d.Backoff > 0:
-			box.Due, box.Failures = tx.now.Add(d.Backoff), failures+1
-		case has(eventWaiting):
-			box.Due = tx.now
-		case !rejected:
-			outboxes.remove(tx, box)
-			return nil
-		}
-		outboxes.put(tx, box)
-		return nil
-	})
-}
-
-func (tx *tx) moveEvents(list []*Event, state string) {
-	for _, e := range list {
-		moved := *e
-		moved.State = state
-		events.remove(tx, e)
-		events.put(tx, &moved)
-	}
-}
-
-// RetryEvents makes a business's events due now, the rejected ones too.
-func (s *Store) RetryEvents(ctx context.Context, business BusinessID) error {
-	return s.drain(ctx, func(tx *tx) int {
-		batch := events.scanAll(tx, limit(under(string(business), eventRejected), batchSize))
-		tx.moveEvents(batch, eventWaiting)
-		if box := outboxes.get(tx, string(business)); box != nil {
-			box.Due = tx.now
-			outboxes.put(tx, box)
-		}
-		return len(batch)
-	})
-}
-
-// Outboxes lists the businesses that have undelivered events.
-func (s *Store) Outboxes(ctx context.Context, q Query) (Page[Outbox], error) {
-	return outboxes.page(ctx, s, table.Range{}, q, func(box *Outbox) string { return string(box.Business) })
+	events.put(tx, events.distinct(news)...)
+	tx.wakeOutboxes(news)
 }

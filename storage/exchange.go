@@ -70,7 +70,9 @@ func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 		x.Ambiguous = err == ErrAmbiguous //nolint:errorlint // resolve wraps nothing.
 		return x
 	}
-	x.Consent = consents.get(tx, string(x.Subject.Buyer.ID), string(q.Client), string(x.Business.ID))
+	if c := consents.get(tx, string(x.Subject.Buyer.ID), string(q.Client), string(x.Business.ID)); x.Subject.Link.holdsConsent(c) {
+		x.Consent = c
+	}
 	x.Blocked = tx.blocked(x.Subject.Buyer.ID, x.Business.ID)
 	return x
 }
@@ -79,21 +81,32 @@ func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, settle func(*Exchange) Settlement) error {
 	return s.write(ctx, func(tx *tx) error {
 		x := tx.exchange(q)
-		if x.Business != nil {
-			buyer := string(x.Subject.Buyer.ID)
-			x.Refused = refusals.get(tx, buyer, string(x.Business.ID)) != nil
-			x.Returned = tx.hasReturned(x.Business)
-			x.Link = links.get(tx, buyer, string(q.Client))
-			x.OpenApprovals = approvals.scan(tx, under(buyer, string(q.Client)))
-			x.Approval = approvals.get(tx, buyer, string(q.Client), string(x.Business.ID))
+		if x.Business == nil {
+			settle(x) // There is nothing that a settlement could be about.
+			return nil
 		}
+		tx.completeExchange(x)
 		settled := settle(x)
 		if settled.Approval != nil {
+			settled.Approval.Era = x.Subject.Buyer.Era
 			approvals.put(tx, settled.Approval)
 		}
 		if settled.Consent != nil {
-			tx.putConsent(settled.Consent, ByStandingConsent)
+			tx.putConsents(x.Subject.Buyer, []*Link{x.Link}, []*Consent{settled.Consent}, ByStandingConsent)
 		}
 		return nil
 	})
+}
+
+func (tx *tx) completeExchange(x *Exchange) {
+	buyer := x.Subject.Buyer
+	x.Refused = refusals.get(tx, string(buyer.ID), string(x.Business.ID)) != nil
+	x.Returned = tx.hasReturned(x.Business)
+	x.Link = x.Subject.Link
+	x.OpenApprovals = tx.openApprovals(buyer, x.Link)
+	for _, a := range x.OpenApprovals {
+		if a.Business == x.Business.ID {
+			x.Approval = a
+		}
+	}
 }

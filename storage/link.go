@@ -2,9 +2,15 @@ package storage
 
 import (
 	"context"
-	"slices"
+	"errors"
 	"time"
 )
+
+// maxLinks bounds a buyer's links, and so the rows that any one write for the buyer touches.
+const maxLinks = 1000
+
+// ErrTooManyLinks means that the buyer must disconnect a client before linking another.
+var ErrTooManyLinks = errors.New("the buyer has 1,000 links, which is the limit")
 
 // A Link joins a buyer and a client.
 type Link struct {
@@ -16,6 +22,8 @@ type Link struct {
 	// Generation is the buyer's when they last allowed the client on the consent page.
 	Generation int       `json:"generation,omitempty"`
 	Created    time.Time `json:"created"`
+	// Era is set by the store, to the buyer's when the link began.
+	Era int `json:"era,omitempty"`
 }
 
 // A Standing consent says what any business in the directory may get.
@@ -56,17 +64,25 @@ type LinkChange struct {
 	Code    *Code
 }
 
-// relations reads those with the businesses that exist, in the order given.
-func (tx *tx) relations(buyer BuyerID, client ClientID, ids []BusinessID) (list []Relation) {
-	keys := keysOf(ids, string(buyer), string(client))
+// relations reads a link's relations with those of the businesses that exist, in the order given.
+func (tx *tx) relations(st *LinkState, ids []BusinessID) (list []Relation) {
+	keys := keysOf(ids, string(st.Buyer.ID), string(st.Client.ID))
 	known := tx.businessesByID(ids)
 	given := mapBy(consents.getAll(tx, keys), func(c *Consent) BusinessID { return c.Business })
 	asked := mapBy(approvals.getLive(tx, keys), func(a *Approval) BusinessID { return a.Business })
-	blocked := mapBy(blocks.getAll(tx, keysOf(ids, string(buyer))), func(b *block) BusinessID { return b.Business })
+	blocked := mapBy(blocks.getAll(tx, keysOf(ids, string(st.Buyer.ID))), func(b *block) BusinessID { return b.Business })
 	for _, id := range ids {
-		if known[id] != nil {
-			list = append(list, Relation{Business: known[id], Consent: given[id], Approval: asked[id], Blocked: blocked[id] != nil})
+		if known[id] == nil || known[id].Removing {
+			continue
 		}
+		rel := Relation{Business: known[id], Blocked: blocked[id] != nil}
+		if c := given[id]; st.Link.holdsConsent(c) {
+			rel.Consent = c
+		}
+		if a := asked[id]; a != nil && st.Link.holdsAccess(st.Buyer, a.Era) {
+			rel.Approval = a
+		}
+		list = append(list, rel)
 	}
 	return list
 }
@@ -85,7 +101,7 @@ func (tx *tx) linkState(by *Session, client ClientID, ids []BusinessID) (*LinkSt
 		return nil, ErrNotFound
 	}
 	st.Blocked = !st.Client.IsPlatform() && tx.blocked(b.ID, st.Client.Business)
-	for _, rel := range tx.relations(b.ID, client, ids) {
+	for _, rel := range tx.relations(st, ids) {
 		if rel.Business.Disabled {
 			st.Disabled = append(st.Disabled, rel)
 		} else {
@@ -111,54 +127,75 @@ func (s *Store) ChangeLink(ctx context.Context, by *Session, client ClientID, id
 			return ErrNotFound
 		}
 		change, err := decide(st)
-		if err == nil {
-			tx.applyLinkChange(st, change)
+		if err != nil {
+			return err
 		}
-		return err
+		return tx.applyLinkChange(st, change)
 	})
 }
 
-func (tx *tx) applyLinkChange(st *LinkState, change LinkChange) {
-	if l := change.Link; l != nil {
-		if !st.Client.Expires.IsZero() {
-			st.Client.Expires = time.Time{}
-			clients.put(tx, st.Client)
-		}
-		links.put(tx, l)
-		entry := Activity{Buyer: l.Buyer, Client: l.Client}
-		if st.Link == nil {
-			entry.Kind = Linked
-			tx.record(entry)
-		}
-		if had := st.Link != nil && st.Link.Standing != nil; had != (l.Standing != nil) {
-			if entry.Kind = StandingGiven; had {
-				entry.Kind = StandingEnded
-			}
-			tx.record(entry)
+func (tx *tx) applyLinkChange(st *LinkState, change LinkChange) error {
+	link := st.Link
+	if change.Link != nil {
+		link = change.Link
+		if err := tx.putLink(st, link); err != nil {
+			return err
 		}
 	}
-	for _, c := range change.Consents {
-		tx.putConsent(c, "")
+	if link != nil {
+		tx.putConsents(st.Buyer, []*Link{link}, change.Consents, "")
 	}
 	tx.refuse(st.Buyer.ID, change.Refused...)
 	for _, up := range change.StepUps {
 		tx.stepUp(up)
 	}
 	if change.Code != nil {
+		change.Code.Era = st.Buyer.Era
 		codes.put(tx, change.Code)
 	}
+	return nil
 }
 
-func (tx *tx) endLink(l *Link) {
-	owned, keyed := where("buyer", string(l.Buyer)), under(string(l.Buyer), string(l.Client))
-	families.remove(tx, slices.DeleteFunc(families.scanAll(tx, owned), func(f *Family) bool { return f.Client != l.Client })...)
-	codes.remove(tx, slices.DeleteFunc(codes.scanAll(tx, owned), func(c *Code) bool { return c.Client != l.Client })...)
-	for _, c := range consents.scan(tx, keyed) {
-		tx.announce(AccessEnded, l.Buyer, l.Client, tx.told(c))
+func (tx *tx) putLink(st *LinkState, l *Link) error {
+	old := st.Link
+	if old == nil {
+		if err := tx.beginLink(st); err != nil {
+			return err
+		}
+		old = &Link{Era: st.Buyer.Era}
 	}
-	tx.announce(AccessEnded, l.Buyer, l.Client, tx.siteOf(l))
-	approvals.clear(tx, keyed)
-	consents.clear(tx, keyed)
-	links.remove(tx, l)
-	tx.record(Activity{Buyer: l.Buyer, Kind: Disconnected, Client: l.Client})
+	l.Era = old.Era
+	links.put(tx, l)
+	if old.Standing == nil && l.Standing != nil {
+		tx.record(Activity{Buyer: l.Buyer, Kind: StandingGiven, Client: l.Client})
+	}
+	if old.Standing != nil && l.Standing == nil {
+		tx.record(Activity{Buyer: l.Buyer, Kind: StandingEnded, Client: l.Client})
+	}
+	if !containsAll(l.Scopes, old.Scopes) {
+		tx.announce(tx.siteEvents(tx.cause(), AccessEnded, []*Link{l}))
+	}
+	return nil
+}
+
+// beginLink starts the era of a new link.
+func (tx *tx) beginLink(st *LinkState) error {
+	if len(links.scan(tx, limit(under(string(st.Buyer.ID)), maxLinks))) == maxLinks {
+		return ErrTooManyLinks
+	}
+	st.Buyer.Era++
+	buyers.put(tx, st.Buyer)
+	if !st.Client.Expires.IsZero() {
+		st.Client.Expires = time.Time{}
+		clients.put(tx, st.Client)
+	}
+	tx.record(Activity{Buyer: st.Buyer.ID, Kind: Linked, Client: st.Client.ID})
+	return nil
+}
+
+// endLinks deletes links, after which nothing that hung on them counts. The caller sees to their consents.
+func (tx *tx) endLinks(why cause, list []*Link) {
+	tx.announce(tx.siteEvents(why, AccessEnded, list))
+	links.remove(tx, list...)
+	tx.record(fieldOf(list, func(l *Link) Activity { return Activity{Buyer: l.Buyer, Kind: Disconnected, Client: l.Client} })...)
 }

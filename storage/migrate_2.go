@@ -2,11 +2,28 @@ package storage
 
 import "github.com/ucpidp/ucp-idp/storage/internal/table"
 
-// toFormat2 gathers the refusals, which format 1 held in three places.
 var toFormat2 = []stage{
+	// Format 1 held refusals in three places.
 	consents.stage(table.Range{}, refusalsFromConsents),
 	blocks.stage(table.Range{}, refusalsFromBlocks),
 	activities.stage(table.Range{}, refusalsFromActivity),
+	consents.fillIndex("client"),
+	consents.fillIndex("ends"),
+	uses.stage(table.Range{}, (*tx).addToUsages),
+	events.stage(table.Range{}, addressEvents),
+}
+
+// addressEvents leaves each waiting event bound for its business as it is now.
+func addressEvents(tx *tx, batch []*Event) {
+	known := tx.businessesByID(fieldOf(batch, func(e *Event) BusinessID { return e.Business }))
+	for _, e := range batch {
+		if b := known[e.Business]; b != nil {
+			e.Epoch = b.Epoch
+		}
+		e.Cause = e.ID
+		e.derive()
+	}
+	events.put(tx, batch...)
 }
 
 func refusalsFromConsents(tx *tx, batch []*Consent) {

@@ -109,6 +109,9 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 		added, updated = 0, 0
 		for i, issuer := range im.Issuers {
 			b, old := &Business{Created: tx.now}, known[issuer]
+			if old != nil && old.Removing {
+				return fmt.Errorf("the business %s %w", issuer, ErrRemoving)
+			}
 			if old != nil {
 				*b = *old
 			}
@@ -119,6 +122,9 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 				added, changed = added+1, append(changed, b)
 			} else if !reflect.DeepEqual(b, old) {
 				updated, changed = updated+1, append(changed, b)
+				if !im.DryRun {
+					tx.followChange(old, b)
+				}
 			}
 			im.Progress(i+1, len(im.Issuers))
 		}

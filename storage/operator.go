@@ -21,10 +21,22 @@ type AuditEntry struct {
 
 // Audit records an action.
 func (s *Store) Audit(ctx context.Context, actor, action, target string) error {
-	return s.write(ctx, func(tx *tx) error {
-		auditEntries.put(tx, &AuditEntry{tx.nextID(), tx.now, actor, action, target, tx.now.Add(auditLife)})
-		return nil
-	})
+	return s.write(Audited(ctx, actor, action, target), func(*tx) error { return nil })
+}
+
+type auditKey struct{}
+
+// Audited returns the context for one operation that must be recorded in its own
+// write, so that neither the action nor its entry can exist without the other.
+func Audited(ctx context.Context, actor, action, target string) context.Context {
+	return context.WithValue(ctx, auditKey{}, AuditEntry{Actor: actor, Action: action, Target: target})
+}
+
+func (tx *tx) audit(entry AuditEntry) {
+	entry.ID = tx.nextID()
+	entry.Time = tx.now
+	entry.Expires = tx.now.Add(auditLife)
+	auditEntries.put(tx, &entry)
 }
 
 // AuditEntries lists operators' actions, newest first.

@@ -29,14 +29,10 @@ func (tx *tx) refuse(buyer BuyerID, ids ...BusinessID) {
 	tx.addRefusals(list)
 }
 
-// addRefusals leaves out those of businesses that are gone, for which a [removal] stands.
+// addRefusals leaves out those of businesses that are gone or going, for which a [removal] stands.
 func (tx *tx) addRefusals(list []*refusal) {
-	var ids []BusinessID
-	for _, r := range list {
-		ids = append(ids, r.Business)
-	}
-	known := tx.businessesByID(ids)
-	list = slices.DeleteFunc(list, func(r *refusal) bool { return known[r.Business] == nil })
+	known := tx.businessesByID(fieldOf(list, func(r *refusal) BusinessID { return r.Business }))
+	list = slices.DeleteFunc(list, func(r *refusal) bool { return known[r.Business] == nil || known[r.Business].Removing })
 	refusals.put(tx, refusals.distinct(list)...)
 }
 
@@ -78,4 +74,11 @@ func (s *Store) Unblock(ctx context.Context, by *Session, business BusinessID) e
 		}
 		return nil
 	})
+}
+
+// keepReturned lets no business that has returned shed that by changing its names.
+func (tx *tx) keepReturned(before, after *Business) {
+	if !slices.Equal(namesOf(before), namesOf(after)) && tx.hasReturned(before) {
+		tx.markRemoved(after)
+	}
 }

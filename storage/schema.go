@@ -8,35 +8,38 @@ import (
 
 // The tables: name, key and indexed columns. Any change here, or to a record's fields, is a new format.
 var (
-	settings       = rowsOf[setting]("settings", "name", "")
-	businesses     = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
-	removals       = rowsOf[removal]("removals", "issuer", "")
-	clients        = rowsOf[Client]("clients", "id", "business expires")
-	buyers         = rowsOf[Buyer]("buyers", "id", "email_key")
-	credentials    = rowsOf[Credentials]("credentials", "buyer", "")
-	passkeys       = rowsOf[Passkey]("passkeys", "id", "buyer")
-	sessions       = rowsOf[Session]("sessions", "digest", "buyer expires")
-	tickets        = rowsOf[Ticket]("tickets", "digest", "buyer expires")
-	links          = rowsOf[Link]("links", "buyer client", "client")
-	consents       = rowsOf[Consent]("consents", "buyer client business", "business")
-	approvals      = rowsOf[Approval]("approvals", "buyer client business", "id business expires")
-	blocks         = rowsOf[block]("blocks", "buyer business", "business")
-	refusals       = rowsOf[refusal]("refusals", "buyer business", "business")
-	authorizations = rowsOf[Authorization]("authorizations", "id", "device_code user_code expires")
-	codes          = rowsOf[Code]("codes", "digest", "buyer expires")
-	families       = rowsOf[Family]("families", "id", "buyer expires")
-	accessTokens   = rowsOf[AccessToken]("access_tokens", "digest", "expires")
-	activities     = rowsOf[Activity]("activities", "buyer id", "expires")
-	uses           = rowsOf[Use]("uses", "buyer client business hour", "expires")
-	useBatches     = rowsOf[useBatch]("use_batches", "shard id", "created")
-	applications   = rowsOf[Application]("applications", "site", "expires")
-	events         = rowsOf[Event]("events", "business state id", "expires")
-	outboxes       = rowsOf[Outbox]("outboxes", "business", "due expires")
-	apiTokens      = rowsOf[APIToken]("api_tokens", "id", "digest")
-	auditEntries   = rowsOf[AuditEntry]("audit_entries", "id", "expires")
-	outcomes       = rowsOf[Outcome]("outcomes", "day name", "expires")
-	throttles      = rowsOf[throttle]("throttles", "digest", "expires")
-	replays        = rowsOf[replay]("replays", "digest", "expires")
+	settings         = rowsOf[setting]("settings", "name", "")
+	businesses       = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
+	removals         = rowsOf[removal]("removals", "issuer", "")
+	clients          = rowsOf[Client]("clients", "id", "business expires")
+	buyers           = rowsOf[Buyer]("buyers", "id", "email_key")
+	credentials      = rowsOf[Credentials]("credentials", "buyer", "")
+	passkeys         = rowsOf[Passkey]("passkeys", "id", "buyer")
+	sessions         = rowsOf[Session]("sessions", "digest", "buyer expires")
+	tickets          = rowsOf[Ticket]("tickets", "digest", "buyer expires")
+	links            = rowsOf[Link]("links", "buyer client", "client")
+	consents         = rowsOf[Consent]("consents", "buyer client business", "business client ends")
+	approvals        = rowsOf[Approval]("approvals", "buyer client business", "id business expires")
+	blocks           = rowsOf[block]("blocks", "buyer business", "business")
+	refusals         = rowsOf[refusal]("refusals", "buyer business", "business")
+	authorizations   = rowsOf[Authorization]("authorizations", "id", "device_code user_code expires")
+	codes            = rowsOf[Code]("codes", "digest", "buyer expires")
+	families         = rowsOf[Family]("families", "id", "buyer expires")
+	accessTokens     = rowsOf[AccessToken]("access_tokens", "digest", "expires")
+	activities       = rowsOf[Activity]("activities", "buyer id", "expires")
+	uses             = rowsOf[Use]("uses", "buyer client business hour", "expires")
+	usages           = rowsOf[Usage]("usages", "buyer business", "expires")
+	useBatches       = rowsOf[useBatch]("use_batches", "shard id", "created")
+	applications     = rowsOf[Application]("applications", "site", "expires")
+	events           = rowsOf[Event]("events", "business state id", "account expires")
+	outboxes         = rowsOf[Outbox]("outboxes", "business", "due expires")
+	formerRecipients = rowsOf[formerRecipient]("former_recipients", "business epoch", "expires")
+	jobs             = rowsOf[job]("jobs", "subject id", "")
+	apiTokens        = rowsOf[APIToken]("api_tokens", "id", "digest")
+	auditEntries     = rowsOf[AuditEntry]("audit_entries", "id", "expires")
+	outcomes         = rowsOf[Outcome]("outcomes", "day name", "expires")
+	throttles        = rowsOf[throttle]("throttles", "digest", "expires")
+	replays          = rowsOf[replay]("replays", "digest", "expires")
 )
 
 // anyRows is what the tables have in common.
@@ -49,8 +52,8 @@ type anyRows interface {
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
-	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, useBatches,
-	applications, events, outboxes, apiTokens, auditEntries, outcomes, throttles, replays,
+	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
+	applications, events, outboxes, formerRecipients, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
 }
 
 // batchSize bounds the records that one transaction of a long job touches.
@@ -68,9 +71,13 @@ func (r rows[R]) sweep(tx *tx) int {
 }
 
 // Sweep deletes expired records, in batches that keep other writers moving.
+// It also announces the consents that have reached their end date.
 func (s *Store) Sweep(ctx context.Context) error {
 	if s.seen != nil {
 		s.seen.sweep(s.Now())
+	}
+	if err := s.drain(ctx, (*tx).endLapsedConsents); err != nil {
+		return err
 	}
 	for _, t := range schema {
 		if err := s.drain(ctx, t.sweep); err != nil {

@@ -16,9 +16,11 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
 	"github.com/ucpidp/ucp-idp/storage/internal/postgres"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -64,6 +66,9 @@ type Store struct {
 	// inherited is the replay horizon that an earlier process or a restore left, and seen is nil unless this process has the store to itself.
 	inherited int64
 	seen      *seenSet
+	// worker names this process in the jobs that it holds, and stepping keeps it to one batch at a time.
+	worker   string
+	stepping sync.Mutex
 }
 
 // Open opens a store. It migrates one of an older format, and refuses a newer.
@@ -85,7 +90,7 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 
 // open opens a store, if check accepts what it holds.
 func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, error) {
-	s := &Store{clock: steadyClock{source: opts.Now}}
+	s := &Store{clock: steadyClock{source: opts.Now}, worker: secret.ID("")}
 	if opts.Now == nil {
 		s.clock.source = time.Now
 	}

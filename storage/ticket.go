@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -16,15 +17,30 @@ type Ticket struct {
 	Expires time.Time `json:"expires"`
 }
 
+// maxTickets bounds one buyer's tickets of one purpose. The oldest makes room.
+const maxTickets = 50
+
 // AddTicket stores a ticket.
 func (s *Store) AddTicket(ctx context.Context, t *Ticket) error {
 	return s.write(ctx, func(tx *tx) error {
-		if t.Buyer != "" && tx.activeBuyer(t.Buyer) == nil {
-			return ErrNotFound
+		if t.Buyer != "" {
+			if tx.activeBuyer(t.Buyer) == nil {
+				return ErrNotFound
+			}
+			tx.makeRoomFor(t)
 		}
 		tickets.put(tx, t)
 		return nil
 	})
+}
+
+func (tx *tx) makeRoomFor(t *Ticket) {
+	others := tickets.scan(tx, where("buyer", string(t.Buyer)))
+	others = slices.DeleteFunc(others, func(other *Ticket) bool { return other.Purpose != t.Purpose })
+	if len(others) >= maxTickets {
+		slices.SortFunc(others, func(a, b *Ticket) int { return b.Expires.Compare(a.Expires) })
+		tickets.remove(tx, others[maxTickets-1:]...)
+	}
 }
 
 // Ticket returns a ticket and leaves it usable.

@@ -25,6 +25,8 @@ type Family struct {
 	Thumbprint string    `json:"thumbprint,omitempty"`
 	StepUps    []StepUp  `json:"step_ups,omitempty"`
 	Expires    time.Time `json:"expires"`
+	// Era is set by the store, which tells by it whether the record still belongs to the link.
+	Era int `json:"era,omitempty"`
 }
 
 // Retired is a refresh token that has been replaced.
@@ -64,8 +66,7 @@ type Subject struct {
 	Token  *AccessToken
 	Family *Family
 	Buyer  *Buyer
-	// Link is read for every purpose but an exchange.
-	Link *Link
+	Link   *Link
 }
 
 // An Issue describes a new pair of tokens, by their digests.
@@ -79,7 +80,7 @@ type Issue struct {
 }
 
 func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
-	subject, err := tx.linked(&Subject{Family: f, Buyer: tx.activeBuyer(f.Buyer)})
+	subject, err := found(tx.familySubject(f))
 	if err != nil {
 		return nil, err
 	}
@@ -94,28 +95,37 @@ func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
 }
 
 func (tx *tx) subject(digest string) *Subject {
-	if t := accessTokens.get(tx, digest); t != nil {
-		if f := families.get(tx, string(t.Family)); f != nil {
-			if b := tx.activeBuyer(f.Buyer); b != nil {
-				return &Subject{Token: t, Family: f, Buyer: b}
-			}
-		}
+	t := accessTokens.get(tx, digest)
+	if t == nil {
+		return nil
 	}
-	return nil
+	f := families.get(tx, string(t.Family))
+	if f == nil {
+		return nil
+	}
+	s := tx.familySubject(f)
+	if s != nil {
+		s.Token = t
+	}
+	return s
 }
 
-// linked completes a subject with its link.
-func (tx *tx) linked(s *Subject) (_ *Subject, err error) {
-	if s == nil || s.Buyer == nil {
-		return nil, ErrNotFound
+// familySubject returns the subject of a family whose buyer and link still stand behind it.
+func (tx *tx) familySubject(f *Family) *Subject {
+	b := tx.activeBuyer(f.Buyer)
+	if b == nil {
+		return nil
 	}
-	s.Link, err = found(links.get(tx, string(s.Buyer.ID), string(s.Family.Client)))
-	return s, err
+	l := links.get(tx, string(f.Buyer), string(f.Client))
+	if !l.holdsAccess(b, f.Era) {
+		return nil
+	}
+	return &Subject{Family: f, Buyer: b, Link: l}
 }
 
 // AccessSubject returns the subject of a working access token.
 func (s *Store) AccessSubject(ctx context.Context, digest string) (*Subject, error) {
-	return reading(ctx, s, func(tx *tx) (*Subject, error) { return tx.linked(tx.subject(digest)) })
+	return reading(ctx, s, func(tx *tx) (*Subject, error) { return found(tx.subject(digest)) })
 }
 
 // RefreshSubject returns the subject of a working refresh token.
@@ -125,7 +135,7 @@ func (s *Store) RefreshSubject(ctx context.Context, family FamilyID, digest stri
 		if f == nil || f.Refresh != digest && !f.inGrace(digest, tx.now) {
 			return nil, ErrNotFound
 		}
-		return tx.linked(&Subject{Family: f, Buyer: tx.activeBuyer(f.Buyer)})
+		return found(tx.familySubject(f))
 	})
 }
 

@@ -20,6 +20,8 @@ type tx struct {
 	now    time.Time
 	err    error
 	ids    int
+	// ownCause is what [tx.cause] returns.
+	ownCause *cause
 }
 
 func (s *Store) read(ctx context.Context, fn func(*tx) error) error {
@@ -27,7 +29,12 @@ func (s *Store) read(ctx context.Context, fn func(*tx) error) error {
 }
 
 func (s *Store) write(ctx context.Context, fn func(*tx) error) error {
-	return s.transact(ctx, s.engine.Update, fn)
+	return s.transact(ctx, s.engine.Update, func(tx *tx) error {
+		if entry, ok := ctx.Value(auditKey{}).(AuditEntry); ok {
+			tx.audit(entry)
+		}
+		return fn(tx)
+	})
 }
 
 func (s *Store) transact(ctx context.Context, run func(context.Context, func(table.Tx) error) error, fn func(*tx) error) error {
@@ -138,6 +145,10 @@ func (r rows[R]) remove(tx *tx, recs ...*R) {
 			keys = append(keys, r.KeyOf(rec))
 		}
 	}
+	r.removeKeys(tx, keys)
+}
+
+func (r rows[R]) removeKeys(tx *tx, keys [][]string) {
 	if tx.err == nil {
 		tx.err = tx.engine.Delete(r.Table, keys...)
 	}
@@ -170,6 +181,15 @@ func keysOf[ID ~string](ids []ID, prefix ...string) (keys [][]string) {
 		keys = append(keys, append(slices.Clone(prefix), string(id)))
 	}
 	return keys
+}
+
+// fieldOf returns one value of each record.
+func fieldOf[R, V any](recs []*R, field func(*R) V) []V {
+	values := make([]V, len(recs))
+	for i, rec := range recs {
+		values[i] = field(rec)
+	}
+	return values
 }
 
 // mapBy makes a map of records.

@@ -136,33 +136,34 @@ func (s *Store) FoldUses(ctx context.Context) (bool, error) {
 		}
 		batches := useBatches.scan(tx, limit(under(oldest[0].Shard), foldSize))
 		records := usesOf(sumUses(batches, ""))
-		keys, owners := make([][]string, 0, len(records)), map[string]bool{}
-		for key := range records {
-			keys, owners[key[0]] = append(keys, key[:]), false
-		}
+		tx.dropOwnerless(records)
+		tx.addToUsages(slices.Collect(maps.Values(records)))
+		keys := fieldOf(slices.Collect(maps.Values(records)), func(u *Use) []string { return uses.KeyOf(u) })
 		slices.SortFunc(keys, slices.Compare)
 		for _, stored := range uses.getAll(tx, keys) {
 			addUse(records, stored)
-			delete(owners, string(stored.Buyer))
 		}
-		keys = keys[:0]
-		for id := range owners {
-			keys = append(keys, []string{id})
-		}
-		for _, b := range buyers.getAll(tx, keys) {
-			delete(owners, string(b.ID))
-		}
-		maps.DeleteFunc(records, func(key [4]string, _ *Use) bool { _, gone := owners[key[0]]; return gone })
 		uses.put(tx, slices.Collect(maps.Values(records))...)
 		useBatches.remove(tx, batches...)
 		return true, nil
 	})
 }
 
-// Uses returns a buyer's use counts, in order of consent and hour.
+func (tx *tx) dropOwnerless(records map[[4]string]*Use) {
+	owners := fieldOf(slices.Collect(maps.Values(records)), func(u *Use) BuyerID { return u.Buyer })
+	existing := mapBy(buyers.getAll(tx, keysOf(owners)), func(b *Buyer) BuyerID { return b.ID })
+	maps.DeleteFunc(records, func(_ [4]string, u *Use) bool { return existing[u.Buyer] == nil })
+}
+
+// unfoldedUses returns a buyer's uses that are still in the journal.
+func (tx *tx) unfoldedUses(buyer BuyerID) map[[4]string]*Use {
+	return usesOf(sumUses(useBatches.scan(tx, under(shardOf(buyer))), string(buyer)+" "))
+}
+
+// Uses returns all of a buyer's use counts, in order of consent and hour.
 func (s *Store) Uses(ctx context.Context, buyer BuyerID) ([]*Use, error) {
-	return reading(ctx, s, func(tx *tx) ([]*Use, error) {
-		records := usesOf(sumUses(useBatches.scan(tx, under(shardOf(buyer))), string(buyer)+" "))
+	return reading(table.Unhurried(ctx), s, func(tx *tx) ([]*Use, error) {
+		records := tx.unfoldedUses(buyer)
 		for _, stored := range uses.scan(tx, under(string(buyer))) {
 			addUse(records, stored)
 		}
@@ -174,14 +175,23 @@ func (s *Store) Uses(ctx context.Context, buyer BuyerID) ([]*Use, error) {
 	})
 }
 
-// forgetUses deletes a buyer's counts, and their lines in the journal.
-func (tx *tx) forgetUses(buyer BuyerID) {
-	uses.clear(tx, under(string(buyer)))
-	for _, b := range useBatches.scan(tx, under(shardOf(buyer))) {
-		others := slices.DeleteFunc(slices.Collect(strings.Lines(b.Lines)), func(line string) bool { return strings.HasPrefix(line, string(buyer)+" ") })
-		if kept := strings.Join(others, ""); kept != b.Lines {
-			b.Lines = kept
-			useBatches.put(tx, b)
+// forgetUses returns the stages that delete a buyer's lines in the journal, and then their counts.
+func forgetUses(buyer BuyerID) []stage {
+	dropLines := func(tx *tx, batches []*useBatch) {
+		var changed []*useBatch
+		for _, b := range batches {
+			lines := slices.Collect(strings.Lines(b.Lines))
+			others := slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, string(buyer)+" ") })
+			if kept := strings.Join(others, ""); kept != b.Lines {
+				b.Lines = kept
+				changed = append(changed, b)
+			}
 		}
+		useBatches.put(tx, changed...)
+	}
+	return []stage{
+		useBatches.stage(under(shardOf(buyer)), dropLines),
+		uses.deleting(under(string(buyer))),
+		usages.deleting(under(string(buyer))),
 	}
 }

@@ -15,6 +15,8 @@ import (
 
 const (
 	consentsPerPage = 20
+	// consentsRead bounds the consents that one view reads, to sort and search them.
+	consentsRead = 5000
 	// approvalsShown bounds the open approvals on the account; answering one reveals the next.
 	approvalsShown = 5
 )
@@ -44,6 +46,8 @@ type platformView struct {
 	holdings             []consent.Holding
 	lastUsed             map[storage.BusinessID]time.Time
 	matches, page, pages int
+	// part is the one that was read, if the buyer has too many consents to read at once, and nextPart follows it.
+	part, nextPart string
 }
 
 type siteView struct {
@@ -52,11 +56,7 @@ type siteView struct {
 }
 
 func (p *pages) showAccount(v *page.Visit) error {
-	o, err := p.Store.Overview(v.Context(), v.Buyer.ID)
-	if err != nil {
-		return err
-	}
-	uses, err := p.Store.Uses(v.Context(), v.Buyer.ID)
+	o, err := p.Store.Select(v.Context(), v.Buyer.ID, selectionOf(v))
 	if err != nil {
 		return err
 	}
@@ -72,8 +72,9 @@ func (p *pages) showAccount(v *page.Visit) error {
 	slices.SortFunc(o.Links, func(a, b *storage.Link) int { return a.Created.Compare(b.Created) })
 	for _, l := range o.Links {
 		if client := o.Clients[l.Client]; client.IsPlatform() {
-			view := platformView{client: client, link: l, standing: p.Consents.Standing(l), lastUsed: lastUsed(uses, client.ID)}
+			view := platformView{client: client, link: l, standing: p.Consents.Standing(l)}
 			view.changeable = len(l.Scopes) > 0 || p.Consents.StandingEnabled()
+			view.choosePart(v, o)
 			view.choosePage(v, holdings)
 			c.platforms = append(c.platforms, view)
 		} else {
@@ -83,7 +84,31 @@ func (p *pages) showAccount(v *page.Visit) error {
 	for _, id := range o.Blocked {
 		c.blocked = append(c.blocked, o.Businesses[id])
 	}
+	if err := p.addLastUses(v, c.platforms); err != nil {
+		return err
+	}
 	return v.Render(http.StatusOK, accountPage(c))
+}
+
+// A part names some of one platform's consents: this prefix, and the business after which they begin.
+const partPrefix = "after-"
+
+func selectionOf(v *page.Visit) storage.Selection {
+	sel := storage.Selection{Limit: consentsRead}
+	if after, ok := strings.CutPrefix(v.Field("part"), partPrefix); ok {
+		sel.Client = platformOf(v)
+		sel.After = storage.BusinessID(after)
+	}
+	return sel
+}
+
+func (view *platformView) choosePart(v *page.Visit, o *storage.Overview) {
+	if platformOf(v) == view.client.ID {
+		view.part = v.Field("part")
+	}
+	if after, more := o.Unread[view.client.ID]; more {
+		view.nextPart = partPrefix + string(after)
+	}
 }
 
 // choosePage applies the search to a platform's consents, and the page number if it is for this platform.
@@ -99,14 +124,24 @@ func (view *platformView) choosePage(v *page.Visit, all []consent.Holding) {
 	view.holdings = matches[(view.page-1)*consentsPerPage : min(view.page*consentsPerPage, len(matches))]
 }
 
-func lastUsed(uses []*storage.Use, client storage.ClientID) map[storage.BusinessID]time.Time {
-	last := map[storage.BusinessID]time.Time{}
-	for _, u := range uses {
-		if u.Client == client && u.Last.After(last[u.Business]) {
-			last[u.Business] = u.Last
+func (p *pages) addLastUses(v *page.Visit, views []platformView) error {
+	var shown []storage.BusinessID
+	for _, view := range views {
+		for _, h := range view.holdings {
+			shown = append(shown, h.Business.ID)
 		}
 	}
-	return last
+	usages, err := p.Store.Usages(v.Context(), v.Buyer.ID, shown)
+	if err != nil {
+		return err
+	}
+	for i, view := range views {
+		views[i].lastUsed = map[storage.BusinessID]time.Time{}
+		for _, h := range view.holdings {
+			views[i].lastUsed[h.Business.ID] = usages[h.Business.ID].Last[string(view.client.ID)]
+		}
+	}
+	return nil
 }
 
 // changeAccount takes the buttons that end or block access.
@@ -128,7 +163,7 @@ func (p *pages) changeAccount(v *page.Visit) (err error) {
 		err = page.Status(http.StatusBadRequest)
 	}
 	if err == nil || errors.Is(err, storage.ErrNotFound) { // What is not there gives no access either.
-		v.Confirm(action, "/account", "q", v.Field("q"), "platform", v.Field("platform"), "page", v.Field("page"))
+		v.Confirm(action, "/account", "q", v.Field("q"), "platform", v.Field("platform"), "page", v.Field("page"), "part", v.Field("part"))
 		return nil
 	}
 	return err

@@ -1,10 +1,7 @@
 package web
 
 import (
-	"errors"
-	"maps"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/account"
@@ -12,41 +9,61 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-const (
-	activityPageSize = 30
-	// businessesShown bounds the list of recent grants. Each business's own page has its chart.
-	businessesShown = 10
-)
+const activityPageSize = 30
 
 type activityView struct {
 	storage.Page[storage.Activity]
 	grants *page.Days
-	// recent has one total for each business, the last used first.
+	// recent has a total for each of the businesses last used, the latest first.
 	recent []*storage.Use
 	names  map[string]account.Party
 }
 
 func (p *pages) showActivity(v *page.Visit) error {
-	entries, entriesErr := p.Store.Activities(v.Context(), v.Buyer.ID, storage.Query{After: v.Field("after"), Limit: activityPageSize})
-	uses, err := p.Store.Uses(v.Context(), v.Buyer.ID)
-	if err := errors.Join(entriesErr, err); err != nil {
+	entries, err := p.Store.Activities(v.Context(), v.Buyer.ID, storage.Query{After: v.Field("after"), Limit: activityPageSize})
+	if err != nil {
 		return err
 	}
-	view := activityView{Page: entries, grants: page.NewDays(p.Store.Now())}
-	totals := map[storage.BusinessID]*storage.Use{}
-	for _, u := range uses {
-		if !view.grants.Add(u.Last, u.Count) {
-			continue
-		}
-		if total := totals[u.Business]; total != nil {
-			u.Count, u.Last = u.Count+total.Count, slices.MaxFunc([]time.Time{u.Last, total.Last}, time.Time.Compare)
-		}
-		totals[u.Business] = u
+	view := activityView{Page: entries}
+	if err := p.addGrants(v, &view); err != nil {
+		return err
 	}
-	view.recent = slices.SortedFunc(maps.Values(totals), func(a, b *storage.Use) int { return b.Last.Compare(a.Last) })
-	view.recent = view.recent[:min(len(view.recent), businessesShown)]
-	if view.names, err = p.Accounts.Names(v.Context(), nil, view.Items, view.recent); err != nil {
+	view.names, err = p.Accounts.Names(v.Context(), nil, view.Items, view.recent)
+	if err != nil {
 		return err
 	}
 	return v.Render(http.StatusOK, activityPage(view))
+}
+
+func (p *pages) addGrants(v *page.Visit, view *activityView) error {
+	usages, err := p.Store.Usages(v.Context(), v.Buyer.ID, nil)
+	if err != nil {
+		return err
+	}
+	now := p.Store.Now()
+	all := usages[""]
+	view.grants = daysOf(all, now)
+	var latest []storage.BusinessID
+	for _, id := range all.Latest() {
+		latest = append(latest, storage.BusinessID(id))
+	}
+	usages, err = p.Store.Usages(v.Context(), v.Buyer.ID, latest)
+	if err != nil {
+		return err
+	}
+	for _, id := range latest {
+		if count := daysOf(usages[id], now).Total(); count > 0 {
+			view.recent = append(view.recent, &storage.Use{Business: id, Count: count, Last: all.Last[string(id)]})
+		}
+	}
+	return nil
+}
+
+func daysOf(u *storage.Usage, now time.Time) *page.Days {
+	days := page.NewDays(now)
+	for date, count := range u.Days {
+		day, _ := time.Parse(time.DateOnly, date) // The zero day lies outside any chart.
+		days.Add(day, count)
+	}
+	return days
 }

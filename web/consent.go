@@ -84,6 +84,10 @@ func (p *pages) answerConsent(v *page.Visit) error {
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {
 	outcome, err := p.Consents.Allow(v.Context(), v.Session, a.ID, answer)
+	if errors.Is(err, storage.ErrTooManyLinks) {
+		v.Confirm("too-many-links", v.Route())
+		return nil
+	}
 	if err != nil {
 		return askAgain(v, err)
 	}

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"errors"
 	"net/http"
 	"slices"
 
@@ -22,9 +21,16 @@ type directory struct {
 }
 
 func (p *pages) showDirectory(v *page.Visit) error {
-	o, overviewErr := p.Store.Overview(v.Context(), v.Buyer.ID)
 	listed, err := p.Store.Businesses(v.Context(), storage.Query{Search: v.Field("q"), After: v.Field("after"), Limit: directoryPageSize})
-	if err := errors.Join(overviewErr, err); err != nil {
+	if err != nil {
+		return err
+	}
+	var ids []storage.BusinessID
+	for _, b := range listed.Items {
+		ids = append(ids, b.ID)
+	}
+	o, err := p.Store.Select(v.Context(), v.Buyer.ID, storage.Selection{Businesses: ids})
+	if err != nil {
 		return err
 	}
 	d := directory{Page: listed, blocked: o.Blocked}
@@ -54,18 +60,24 @@ type businessView struct {
 }
 
 func (p *pages) showBusiness(v *page.Visit) error {
-	b, businessErr := p.Store.Business(v.Context(), storage.BusinessID(v.R.PathValue("id")))
-	o, overviewErr := p.Store.Overview(v.Context(), v.Buyer.ID)
-	uses, err := p.Store.Uses(v.Context(), v.Buyer.ID)
-	if err := errors.Join(businessErr, overviewErr, err); err != nil {
+	id := storage.BusinessID(v.R.PathValue("id"))
+	o, err := p.Store.Select(v.Context(), v.Buyer.ID, storage.Selection{Businesses: []storage.BusinessID{id}})
+	if err != nil {
 		return err
 	}
-	view := businessView{business: b, clients: o.Clients, blocked: slices.Contains(o.Blocked, b.ID), grants: page.NewDays(o.Now)}
-	view.holdings = slices.DeleteFunc(consent.Holdings(o), func(h consent.Holding) bool { return h.Business.ID != b.ID })
-	for _, u := range uses {
-		if u.Business == b.ID {
-			view.grants.Add(u.Last, u.Count)
-		}
+	b := o.Businesses[id]
+	if b == nil || b.Removing {
+		return storage.ErrNotFound
 	}
-	return v.Render(http.StatusOK, businessPage(view))
+	usages, err := p.Store.Usages(v.Context(), v.Buyer.ID, []storage.BusinessID{id})
+	if err != nil {
+		return err
+	}
+	return v.Render(http.StatusOK, businessPage(businessView{
+		business: b,
+		holdings: consent.Holdings(o),
+		clients:  o.Clients,
+		blocked:  slices.Contains(o.Blocked, id),
+		grants:   daysOf(usages[id], o.Now),
+	}))
 }

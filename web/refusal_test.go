@@ -14,12 +14,6 @@ func businessPage(s *Scene, b admin.Business) Page {
 	return s.Buyer.Open("/account/directory/" + string(b.ID))
 }
 
-func siteClient(s *Scene, b admin.Business) *Platform {
-	in := registry.ClientInput{RedirectURIs: &[]string{Callback}}
-	c := Operate[admin.Platform](s.IdP, "POST", "/businesses/"+string(b.ID)+"/clients", in)
-	return &Platform{IdP: s.IdP, ID: string(c.ClientID), Secret: c.ClientSecret}
-}
-
 // waysToRefuse holds every way in which a buyer can say no to the scene's business B.
 var waysToRefuse = map[string]func(s *Scene){
 	"withdraw": func(s *Scene) {
@@ -65,10 +59,10 @@ var waysToRefuse = map[string]func(s *Scene){
 		s.Exchange(s.B).Refused(400, "access_denied")
 	},
 	"decline its own sign-in": func(s *Scene) {
-		s.Buyer.Open(siteClient(s, s.B).AuthURL()).Press("Don’t allow").Refused("access_denied")
+		s.Buyer.Open(s.SiteClient(s.B).AuthURL()).Press("Don’t allow").Refused("access_denied")
 	},
 	"disconnect its own sign-in": func(s *Scene) {
-		s.Buyer.Link(siteClient(s, s.B))
+		s.Buyer.Link(s.SiteClient(s.B))
 		s.Buyer.Open("/account").Press("Disconnect Birch")
 	},
 }

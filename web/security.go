@@ -4,8 +4,10 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/request"
 	"github.com/ucpidp/ucp-idp/internal/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -137,6 +139,7 @@ func (p *pages) changeTOTP(v *page.Visit) (err error) {
 }
 
 func (p *pages) export(v *page.Visit) error {
+	request.AllowTime(v.W, 5*time.Minute)
 	data, err := p.Accounts.Export(v.Context(), v.Buyer.ID)
 	if err != nil {
 		return err
@@ -149,7 +152,7 @@ func (p *pages) export(v *page.Visit) error {
 }
 
 func (p *pages) deleteAccount(v *page.Visit) error {
-	if err := p.Store.RemoveBuyer(v.Context(), v.Buyer.ID); err != nil {
+	if err := p.Store.BeginRemoval(v.Context(), storage.Removal{Buyer: v.Buyer.ID, ByBuyer: true}); err != nil {
 		return err
 	}
 	return confirm(v, v.SignOut(), "deleted", "/")

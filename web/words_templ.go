@@ -404,6 +404,7 @@ var doneWords = map[string]string{
 	"withdraw-everywhere": "Withdrawn from every platform. Access that the business has already given lasts until it expires or the business ends it.",
 	"block":               "Blocked. No platform can introduce you to that business or ask for it. Access that it has already given lasts until it expires or it ends it.",
 	"unblock":             "Unblocked. Platforms can ask for that business again.",
+	"too-many-links":      "Not connected: an account can have 1,000 connections. Disconnect one in your account first.",
 	"choose":              "Tick from 1 to 50 businesses first.",
 	"saved":               "Saved.",
 	"password":            "Your password is changed, and your other browsers are signed out.",

@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -29,8 +28,10 @@ type Export struct {
 	Consents  []*storage.Consent   `json:"consents"`
 	Approvals []*storage.Approval  `json:"approvals"`
 	Blocked   []storage.BusinessID `json:"blocked"`
-	Activity  []*storage.Activity  `json:"activity"`
-	Grants    []*storage.Use       `json:"grants"`
+	// Refused lists the businesses that no standing consent covers.
+	Refused  []storage.BusinessID `json:"refused"`
+	Activity []*storage.Activity  `json:"activity"`
+	Grants   []*storage.Use       `json:"grants"`
 	// Names says which platform or business each id stands for.
 	Names map[string]Party `json:"names"`
 }
@@ -54,12 +55,14 @@ func (s *Service) Export(ctx context.Context, id storage.BuyerID) (*Export, erro
 	o, overviewErr := s.Store.Overview(ctx, id)
 	sessions, sessionsErr := s.Store.Sessions(ctx, id)
 	uses, usesErr := s.Store.Uses(ctx, id)
-	if err := errors.Join(accountErr, overviewErr, sessionsErr, usesErr); err != nil {
+	activity, activityErr := s.Store.AllActivities(ctx, id)
+	if err := errors.Join(accountErr, overviewErr, sessionsErr, usesErr, activityErr); err != nil {
 		return nil, err
 	}
 	e := &Export{
-		Exported: o.Now, TOTP: a.Credentials.TOTP != "", Passkeys: []ExportedItem{}, Browsers: []ExportedItem{}, Activity: []*storage.Activity{},
-		Links: array(o.Links), Consents: array(o.Consents), Approvals: array(o.Approvals), Blocked: array(o.Blocked), Grants: array(uses),
+		Exported: o.Now, TOTP: a.Credentials.TOTP != "", Passkeys: []ExportedItem{}, Browsers: []ExportedItem{}, Activity: array(activity),
+		Links: array(o.Links), Consents: array(o.Consents), Approvals: array(o.Approvals), Blocked: array(o.Blocked), Refused: array(o.Refused),
+		Grants: array(uses),
 	}
 	p, b := &e.Profile, a.Buyer
 	p.Email, p.EmailVerified, p.Name, p.Phone, p.Address, p.Created = b.Email, b.EmailVerified, b.Name, b.Phone, b.Address, b.Created
@@ -68,15 +71,6 @@ func (s *Service) Export(ctx context.Context, id storage.BuyerID) (*Export, erro
 	}
 	for _, session := range sessions {
 		e.Browsers = append(e.Browsers, ExportedItem{Name: session.Browser, Created: session.SignIn.Time})
-	}
-	for q := (storage.Query{Limit: 1000}); ; {
-		page, err := s.Store.Activities(ctx, id, q)
-		if err != nil {
-			return nil, err
-		}
-		if e.Activity, q.After = append(e.Activity, page.Items...), page.Next; page.Next == "" {
-			break
-		}
 	}
 	var err error
 	e.Names, err = s.Names(ctx, o, e.Activity, uses)
@@ -87,42 +81,30 @@ func array[T any](list []T) []T { return append([]T{}, list...) }
 
 // Names returns the parties in an overview, which may be nil, and those that activity and uses name, if they still exist.
 func (s *Service) Names(ctx context.Context, o *storage.Overview, activity []*storage.Activity, uses []*storage.Use) (map[string]Party, error) {
-	clients, businesses := map[storage.ClientID]*storage.Client{}, map[storage.BusinessID]*storage.Business{}
+	var clientIDs []storage.ClientID
+	var businessIDs []storage.BusinessID
+	for _, entry := range activity {
+		clientIDs = append(clientIDs, entry.Client)
+		businessIDs = append(businessIDs, entry.Business)
+	}
+	for _, u := range uses {
+		clientIDs = append(clientIDs, u.Client)
+		businessIDs = append(businessIDs, u.Business)
+	}
+	clients, businesses, err := s.Store.Parties(ctx, clientIDs, businessIDs)
+	if err != nil {
+		return nil, err
+	}
 	if o != nil {
 		maps.Copy(clients, o.Clients)
 		maps.Copy(businesses, o.Businesses)
 	}
-	var failure error
-	look := func(client storage.ClientID, business storage.BusinessID) {
-		var errs [2]error
-		if _, tried := clients[client]; !tried && client != "" {
-			clients[client], errs[0] = s.Store.Client(ctx, client)
-		}
-		if _, tried := businesses[business]; !tried && business != "" {
-			businesses[business], errs[1] = s.Store.Business(ctx, business)
-		}
-		for _, err := range errs {
-			if !errors.Is(err, storage.ErrNotFound) {
-				failure = cmp.Or(failure, err)
-			}
-		}
-	}
-	for _, entry := range activity {
-		look(entry.Client, entry.Business)
-	}
-	for _, u := range uses {
-		look(u.Client, u.Business)
-	}
 	names := map[string]Party{}
 	for id, c := range clients {
-		if c != nil {
-			names[string(id)] = Party{c.Name, c.Domain()}
-		}
+		names[string(id)] = Party{c.Name, c.Domain()}
 	}
 	for id, b := range businesses {
-		if b != nil {
-			names[string(id)] = Party{b.Name, b.Domain()}
-		}
+		names[string(id)] = Party{b.Name, b.Domain()}
 	}
-	return names, failure
+	return names, nil
 }

@@ -48,7 +48,7 @@ func (s *Service) addToken(ctx context.Context, _ string, in TokenInput) (Token,
 
 // RevokeToken revokes a token.
 func (s *Service) RevokeToken(ctx context.Context, id string, _ None) (None, error) {
-	return None{}, s.audit(ctx, "token.revoke", id, named(s.Store.RemoveAPIToken(ctx, id), "token", id))
+	return None{}, named(s.Store.RemoveAPIToken(audited(ctx, "token.revoke", id), id), "token", id)
 }
 
 // authenticated admits a request that carries a token.
@@ -99,9 +99,13 @@ func (s *Service) setRole(ctx context.Context, name string, in RoleInput) (Buyer
 		return b, &registry.Invalid{Field: "buyer", Problem: "has not proved this address, so anybody could have signed up with it; if you are sure of the account, name it by its id, " + string(b.ID)}
 	}
 	b.Operator = in.Operator
-	_, err = s.Store.ChangeAccount(ctx, b.ID, func(a *storage.Account) (storage.ActivityKind, error) {
+	action := "role.take"
+	if in.Operator {
+		action = "role.give"
+	}
+	_, err = s.Store.ChangeAccount(audited(ctx, action, string(b.ID)), b.ID, func(a *storage.Account) (storage.ActivityKind, error) {
 		a.Buyer.Operator = in.Operator
 		return "", nil
 	})
-	return b, s.audit(ctx, map[bool]string{true: "role.give", false: "role.take"}[in.Operator], string(b.ID), err)
+	return b, err
 }

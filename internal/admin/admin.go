@@ -47,10 +47,12 @@ func listOf[R, V any](ctx context.Context, q storage.Query, read func(context.Co
 	return list, err
 }
 
-// named says which record was not found.
+// named says which record was not found, or is being removed.
 func named(err error, kind, name string) error {
-	if errors.Is(err, storage.ErrNotFound) {
-		return fmt.Errorf("%s %q %w", kind, text.Clip(name, 100), storage.ErrNotFound)
+	for _, state := range []error{storage.ErrNotFound, storage.ErrRemoving} {
+		if errors.Is(err, state) {
+			return fmt.Errorf("%s %q %w", kind, text.Clip(name, 100), state)
+		}
 	}
 	return err
 }

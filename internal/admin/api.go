@@ -145,6 +145,8 @@ func Explain(err error) (int, *Error) {
 		return http.StatusNotFound, &Error{Code: "not_found", Message: err.Error()}
 	case errors.Is(err, storage.ErrExists):
 		return http.StatusConflict, &Error{Code: "exists", Message: err.Error()}
+	case errors.Is(err, storage.ErrRemoving):
+		return http.StatusConflict, &Error{Code: "removing", Message: err.Error()}
 	case errors.Is(err, storage.ErrUnavailable):
 		return http.StatusServiceUnavailable, &Error{Code: "unavailable", Message: err.Error()}
 	}

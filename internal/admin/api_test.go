@@ -62,7 +62,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 		}
 		before, reply := newest(), remote(idp, token.Token, method, path, body).OK()
 		check(reply, operation.Responses.Status(200))
-		Equal(t, pattern+" is audited", newest() != before && newest().Actor == "token "+token.ID, method != "GET")
+		acts := method != "GET" && pattern != "POST /jobs/{id}/wait"
+		Equal(t, pattern+" is audited", newest() != before && newest().Actor == "token "+token.ID, acts)
 		return reply
 	}
 
@@ -82,6 +83,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 		Equal(t, list+" has items", len(call("GET /"+list, "", nil).JSON["items"].([]any)) > 0, true)
 	}
 	call("GET /event-failures", "", nil)
+	call("GET /jobs", "", nil)
+	Equal(t, "waiting for no job", call("POST /jobs/{id}/wait", platform, nil).JSON["finished"], any(true))
 	call("POST /businesses/{id}/event-retry", business, nil)
 	call("POST /applications/{id}/approval", applicants[0], JSON{"name": "Cedar"})
 	call("DELETE /applications/{id}", applicants[1], nil)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/internal/text"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -26,13 +27,14 @@ type Business struct {
 	PendingIssuer string    `json:"pending_issuer"`
 	Notes         []string  `json:"notes"`
 	Disabled      bool      `json:"disabled"`
+	Removing      bool      `json:"removing"`
 	Created       time.Time `json:"created"`
 }
 
 func businessView(b *storage.Business) Business {
 	return Business{
 		ID: b.ID, Issuer: b.Issuer, Name: b.Name, Site: b.Site, Scopes: array(b.Scopes), RequiredClaims: array(b.RequiredClaims),
-		Algorithm: cmp.Or(b.Algorithm, keys.ES256), Disabled: b.Disabled, Created: b.Created,
+		Algorithm: cmp.Or(b.Algorithm, keys.ES256), Disabled: b.Disabled, Removing: b.Removing, Created: b.Created,
 		EventsEndpoint: b.EventsEndpoint, FromProfile: !b.Refresh.IsZero(), PendingIssuer: b.PendingIssuer, Notes: array(b.Notes),
 	}
 }
@@ -70,15 +72,13 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 	if err != nil {
 		return b, err
 	}
-	changed, err := s.Registry.UpdateBusiness(ctx, b.ID, in)
-	return s.changedBusiness(ctx, "business."+changeOf(in.Disabled), changed, err)
-}
-
-// RemoveBusiness deletes a business with its consents.
-func (s *Service) RemoveBusiness(ctx context.Context, name string, _ None) (None, error) {
-	b, err := s.Business(ctx, name, None{})
-	if err != nil {
-		return None{}, err
+	action := "business." + changeOf(in.Disabled)
+	if in.Issuer != nil {
+		b.Issuer = text.Line(*in.Issuer)
 	}
-	return None{}, s.audit(ctx, "business.remove", string(b.ID)+" "+b.Issuer, s.Store.RemoveBusiness(ctx, b.ID))
+	changed, err := s.Registry.UpdateBusiness(audited(ctx, action, string(b.ID)+" "+b.Issuer), b.ID, in)
+	if err != nil {
+		return Business{}, named(err, "business", name)
+	}
+	return businessView(changed), nil
 }

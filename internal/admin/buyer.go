@@ -59,16 +59,7 @@ func (s *Service) UpdateBuyer(ctx context.Context, name string, in BuyerInput) (
 		return b, err
 	}
 	b.Disabled = *in.Disabled
-	return b, s.audit(ctx, "buyer."+changeOf(in.Disabled), string(b.ID), s.Store.SetBuyerDisabled(ctx, b.ID, b.Disabled))
-}
-
-// RemoveBuyer deletes a buyer's account.
-func (s *Service) RemoveBuyer(ctx context.Context, name string, _ None) (None, error) {
-	b, err := s.Buyer(ctx, name, None{})
-	if err != nil {
-		return None{}, err
-	}
-	return None{}, s.audit(ctx, "buyer.remove", string(b.ID), s.Store.RemoveBuyer(ctx, b.ID))
+	return b, s.Store.SetBuyerDisabled(audited(ctx, "buyer."+changeOf(in.Disabled), string(b.ID)), b.ID, b.Disabled)
 }
 
 // A Link signs in whoever has it, once.

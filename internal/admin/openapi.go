@@ -35,6 +35,7 @@ var parameters = map[string]object{
 	"q":       {"in": "query", "schema": object{"type": "string"}, "description": "Keeps the entries that contain this text."},
 	"after":   {"in": "query", "schema": object{"type": "string"}, "description": "The next of the page before. Go on until there is none, even past an empty page."},
 	"limit":   {"in": "query", "schema": object{"type": "integer", "minimum": 1, "maximum": 1000, "default": 50}},
+	"wait":    {"in": "query", "schema": object{"type": "integer", "minimum": 0, "maximum": 20, "default": 20}, "description": "The seconds to wait for the job. Access has ended, and the job goes on, however short that is."},
 	"dry_run": {"in": "query", "schema": object{"type": "boolean"}, "description": "Checks and counts, and changes nothing."},
 }
 

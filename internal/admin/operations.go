@@ -1,5 +1,7 @@
 package admin
 
+import "net/http"
+
 // operations is the whole API.
 func (s *Service) operations() []operation {
 	return []operation{
@@ -7,14 +9,14 @@ func (s *Service) operations() []operation {
 		call("POST /platforms", "Add a platform", s.AddPlatform),
 		call("GET /platforms/{id}", "Show a platform", s.Platform),
 		call("PATCH /platforms/{id}", "Update a platform", s.UpdatePlatform),
-		call("DELETE /platforms/{id}", "Remove a platform", s.RemovePlatform),
+		s.awaiting(http.MethodDelete, "/platforms/{id}", "Remove a platform", s.RemovePlatform),
 		call("POST /platforms/{id}/secret", "Rotate a platform's secret", s.RotateSecret),
 
 		list("/businesses", "List businesses", s.Businesses),
 		call("POST /businesses", "Add a business", s.AddBusiness),
 		call("GET /businesses/{id}", "Show a business", s.Business),
 		call("PATCH /businesses/{id}", "Update a business", s.UpdateBusiness),
-		call("DELETE /businesses/{id}", "Remove a business", s.RemoveBusiness),
+		s.awaiting(http.MethodDelete, "/businesses/{id}", "Remove a business", s.RemoveBusiness),
 		call("POST /sites", "Add a business from its site's profile", s.AddSite),
 		call("POST /businesses/{id}/refresh", "Read a business's profile again", s.RefreshBusiness),
 		s.importOperation(),
@@ -27,13 +29,13 @@ func (s *Service) operations() []operation {
 		call("POST /businesses/{id}/clients", "Add a client for a business's own site", s.AddSiteClient),
 		call("GET /clients/{id}", "Show a client", s.Platform),
 		call("PATCH /clients/{id}", "Update a client", s.UpdatePlatform),
-		call("DELETE /clients/{id}", "Remove a client", s.RemovePlatform),
+		s.awaiting(http.MethodDelete, "/clients/{id}", "Remove a client", s.RemovePlatform),
 		call("POST /clients/{id}/secret", "Rotate a client's secret", s.RotateSecret),
 
 		list("/buyers", "List buyers", s.Buyers),
 		call("GET /buyers/{id}", "Show a buyer", s.Buyer),
 		call("PATCH /buyers/{id}", "Update a buyer", s.UpdateBuyer),
-		call("DELETE /buyers/{id}", "Remove a buyer", s.RemoveBuyer),
+		s.awaiting(http.MethodDelete, "/buyers/{id}", "Remove a buyer", s.RemoveBuyer),
 		call("POST /buyers/{id}/recovery-mail", "Mail a recovery link to a buyer's proved address", s.MailRecovery),
 
 		call("GET /keys", "List signing keys", s.SigningKeys),
@@ -44,6 +46,8 @@ func (s *Service) operations() []operation {
 		call("DELETE /tokens/{id}", "Revoke an API token", s.RevokeToken),
 		list("/audit", "List operators' actions", s.Actions),
 		call("GET /outcomes", "Count grants and refusals by day", s.Outcomes),
+		call("GET /jobs", "List the jobs that are under way", s.Jobs),
+		s.awaiting(http.MethodPost, "/jobs/{id}/wait", "Wait for the jobs of a buyer, a platform or a business", jobSubject),
 		list("/event-failures", "List businesses that are not taking their security events", s.Failures),
 		call("POST /businesses/{id}/event-retry", "Send a business's security events again", s.RetryEvents),
 

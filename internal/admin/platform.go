@@ -29,6 +29,7 @@ type Platform struct {
 	RequireDPoP           bool      `json:"require_dpop"`
 	RateLimit             int       `json:"rate_limit"`
 	Disabled              bool      `json:"disabled"`
+	Removing              bool      `json:"removing"`
 	Created               time.Time `json:"created"`
 }
 
@@ -36,7 +37,8 @@ func platformView(c *storage.Client) Platform {
 	p := Platform{
 		ClientID: c.ID, Name: c.Name, RedirectURIs: array(c.RedirectURIs), AuthMethod: "private_key_jwt", Public: c.Public,
 		Business: c.Business, SelfDescribed: c.SelfDescribed(), LogoutURIs: array(c.LogoutURIs), JWKSURI: c.JWKSURI,
-		TokenEndpointAudience: c.TokenEndpointAudience, RequireDPoP: c.RequireDPoP, RateLimit: c.RateLimit, Disabled: c.Disabled, Created: c.Created,
+		TokenEndpointAudience: c.TokenEndpointAudience, RequireDPoP: c.RequireDPoP, RateLimit: c.RateLimit, Disabled: c.Disabled,
+		Removing: c.Removing, Created: c.Created,
 	}
 	if c.Public {
 		p.AuthMethod = "none"
@@ -74,7 +76,7 @@ func (s *Service) AddSiteClient(ctx context.Context, business string, in registr
 		return Platform{}, named(err, "business", business)
 	}
 	c, secret, err := s.Registry.AddClient(ctx, owner, in)
-	return s.changedClient(ctx, "client.add", c, secret, err)
+	return s.addedClient(ctx, "client.add", c, secret, err)
 }
 
 // Platform returns a client.
@@ -89,27 +91,30 @@ func (s *Service) Platform(ctx context.Context, id string, _ None) (Platform, er
 // AddPlatform registers a client.
 func (s *Service) AddPlatform(ctx context.Context, _ string, in registry.ClientInput) (Platform, error) {
 	c, secret, err := s.Registry.AddClient(ctx, nil, in)
-	return s.changedClient(ctx, "platform.add", c, secret, err)
+	return s.addedClient(ctx, "platform.add", c, secret, err)
 }
 
 // UpdatePlatform changes, disables or enables a client.
 func (s *Service) UpdatePlatform(ctx context.Context, id string, in registry.ClientInput) (Platform, error) {
-	c, err := s.Registry.UpdateClient(ctx, storage.ClientID(id), in)
-	return s.changedClient(ctx, "platform."+changeOf(in.Disabled), c, "", named(err, "platform", id))
+	c, err := s.Registry.UpdateClient(audited(ctx, "platform."+changeOf(in.Disabled), id), storage.ClientID(id), in)
+	if err != nil {
+		return Platform{}, named(err, "platform", id)
+	}
+	return platformView(c), nil
 }
 
 // RotateSecret replaces a client's secret.
 func (s *Service) RotateSecret(ctx context.Context, id string, _ None) (Platform, error) {
-	c, secret, err := s.Registry.RotateSecret(ctx, storage.ClientID(id))
-	return s.changedClient(ctx, "platform.rotate-secret", c, secret, named(err, "platform", id))
+	c, secret, err := s.Registry.RotateSecret(audited(ctx, "platform.rotate-secret", id), storage.ClientID(id))
+	if err != nil {
+		return Platform{}, named(err, "platform", id)
+	}
+	p := platformView(c)
+	p.ClientSecret = secret
+	return p, nil
 }
 
-// RemovePlatform deletes a client with its links.
-func (s *Service) RemovePlatform(ctx context.Context, id string, _ None) (None, error) {
-	return None{}, s.audit(ctx, "platform.remove", id, named(s.Store.RemoveClient(ctx, storage.ClientID(id)), "platform", id))
-}
-
-func (s *Service) changedClient(ctx context.Context, action string, c *storage.Client, secret string, err error) (Platform, error) {
+func (s *Service) addedClient(ctx context.Context, action string, c *storage.Client, secret string, err error) (Platform, error) {
 	if err != nil {
 		return Platform{}, err
 	}

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -17,16 +18,25 @@ func As(ctx context.Context, actor string) context.Context {
 	return context.WithValue(ctx, actorKey{}, actor)
 }
 
-// audit records an action unless it failed, and passes its error on.
+func actorOf(ctx context.Context) string {
+	if actor, ok := ctx.Value(actorKey{}).(string); ok {
+		return actor
+	}
+	return "command line"
+}
+
+// audited returns the context for one write of the store, which then records the action too.
+func audited(ctx context.Context, action, target string) context.Context {
+	return storage.Audited(ctx, actorOf(ctx), action, target)
+}
+
+// audit records an action unless it failed, and passes its error on. It is for
+// an action that is not one write, or whose target is known only afterwards.
 func (s *Service) audit(ctx context.Context, action, target string, err error) error {
 	if err != nil {
 		return err
 	}
-	actor, ok := ctx.Value(actorKey{}).(string)
-	if !ok {
-		actor = "command line"
-	}
-	if err := s.Store.Audit(context.WithoutCancel(ctx), actor, action, target); err != nil {
+	if err := s.Store.Audit(context.WithoutCancel(ctx), actorOf(ctx), action, target); err != nil {
 		return fmt.Errorf("%s was done, and could not be written to the audit log: %w", action, err)
 	}
 	return nil
@@ -66,32 +76,50 @@ func (s *Service) Outcomes(ctx context.Context, _ string, _ None) (List[Outcome]
 // A Failure is a business that has not taken its security events.
 type Failure struct {
 	Business storage.BusinessID `json:"business"`
-	Name     string             `json:"name"`
-	Error    string             `json:"error"`
-	Attempts int                `json:"attempts"`
+	// Name is empty for a business that has been removed.
+	Name     string `json:"name"`
+	Error    string `json:"error"`
+	Attempts int    `json:"attempts"`
 	// Next is absent if the business rejected the events, which then wait for a retry.
 	Next time.Time `json:"next,omitzero"`
 }
 
 // Failures lists the businesses to which delivery is failing.
 func (s *Service) Failures(ctx context.Context, q storage.Query) (List[Failure], error) {
-	list, err := listOf(ctx, q, s.Store.Outboxes, func(box *storage.Outbox) Failure { return Failure{box.Business, "", box.Error, box.Failures, box.Due} })
+	list, err := listOf(ctx, q, s.Store.Outboxes, func(box *storage.Outbox) Failure {
+		return Failure{Business: box.Business, Error: box.Error, Attempts: box.Failures, Next: box.Due}
+	})
+	if err != nil {
+		return list, err
+	}
 	list.Items = slices.DeleteFunc(list.Items, func(f Failure) bool { return f.Error == "" })
+	var ids []storage.BusinessID
+	for _, f := range list.Items {
+		ids = append(ids, f.Business)
+	}
+	_, businesses, err := s.Store.Parties(ctx, nil, ids)
 	for i, f := range list.Items {
-		if b, err := s.Store.Business(ctx, f.Business); err == nil {
+		if b := businesses[f.Business]; b != nil {
 			list.Items[i].Name = b.Name
 		}
 	}
 	return list, err
 }
 
-// RetryEvents sends a business's events again now.
+// RetryEvents sends a business's events again now. One that has been removed is named by its id.
 func (s *Service) RetryEvents(ctx context.Context, name string, _ None) (None, error) {
 	b, err := s.Business(ctx, name, None{})
-	if err != nil {
+	if errors.Is(err, storage.ErrNotFound) && s.hasOutbox(ctx, name) {
+		b.ID = storage.BusinessID(name)
+	} else if err != nil {
 		return None{}, err
 	}
 	return None{}, s.audit(ctx, "events.retry", string(b.ID), s.Store.RetryEvents(ctx, b.ID))
+}
+
+func (s *Service) hasOutbox(ctx context.Context, id string) bool {
+	page, err := s.Store.Outboxes(ctx, storage.Query{Search: id, Limit: 1})
+	return err == nil && len(page.Items) == 1 && string(page.Items[0].Business) == id
 }
 
 // backupOperation streams the store. It is local: a backup holds password hashes.

@@ -12,7 +12,7 @@ type businesses struct{}
 
 func (businesses) path() string { return "/businesses" }
 func (businesses) columns() []string {
-	return []string{"id", "name", "issuer", "disabled", "pending_issuer"}
+	return []string{"id", "name", "issuer", "disabled", "pending_issuer", "removing"}
 }
 
 type businessCmds struct {

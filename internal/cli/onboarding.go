@@ -130,7 +130,7 @@ func (applications) columns() []string { return []string{"site", "name", "issuer
 type applicationCmds struct {
 	List    listCmd[applications, admin.Application] `cmd:"" help:"List them."`
 	Approve approveCmd                               `cmd:"" set:"id=The applicant's site." help:"Add an applicant as a business."`
-	Reject  removeCmd[applications]                  `cmd:"" set:"id=The applicant's site." help:"Turn one down."`
+	Reject  deleteCmd[applications]                  `cmd:"" set:"id=The applicant's site." help:"Turn one down."`
 }
 
 type approveCmd struct {

@@ -14,7 +14,7 @@ type platforms struct{}
 
 func (platforms) path() string { return "/platforms" }
 func (platforms) columns() []string {
-	return []string{"client_id", "name", "auth_method", "disabled", "self_described"}
+	return []string{"client_id", "name", "auth_method", "disabled", "self_described", "removing"}
 }
 
 type platformCmds struct {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"net/http"
 
 	"github.com/ucpidp/ucp-idp/internal/admin"
@@ -59,9 +60,36 @@ func (c enableCmd[K, Record]) Run(e *env) error {
 	return askAndShow[Record](e, http.MethodPatch, c.One.path(), map[string]bool{"disabled": false})
 }
 
+// A removeCmd ends access at once, and then waits for the job that deletes the records.
 type removeCmd[K kind] showCmd[K, admin.None]
 
 func (c removeCmd[K]) Run(e *env) error {
+	return e.manage(func(client *admin.Client) error {
+		progress, err := admin.Call[admin.Progress](e.ctx, client, http.MethodDelete, c.One.path()+"?wait=0", nil)
+		if err != nil {
+			return err
+		}
+		for !progress.Finished {
+			progress, err = admin.Call[admin.Progress](e.ctx, client, http.MethodPost, at("/jobs", progress.Subject)+"/wait?wait=1", nil)
+			if err != nil {
+				return fmt.Errorf("%w\nits access has ended for good, and a running server finishes the removal; see `idp admin jobs`", err)
+			}
+			if !progress.Finished {
+				e.note("Its access has ended. Deleting its records: %d so far…", progress.Records)
+			}
+		}
+		e.note("Removed.")
+		if e.JSON {
+			return e.printJSON(progress)
+		}
+		return nil
+	})
+}
+
+// A deleteCmd is for a record on which nothing hangs.
+type deleteCmd[K kind] showCmd[K, admin.None]
+
+func (c deleteCmd[K]) Run(e *env) error {
 	err := askAndShow[admin.None](e, http.MethodDelete, c.One.path(), nil)
 	if err == nil {
 		e.note("Removed.")

@@ -26,12 +26,14 @@ type overview struct {
 	reasons  []string
 	counts   map[string]int
 	failures admin.List[admin.Failure]
+	jobs     []admin.Job
 }
 
 func (c console) overview(r *request) (templ.Component, error) {
 	outcomes, outcomesErr := c.Outcomes(r.ctx, "", admin.None{})
 	failures, err := c.Failures(r.ctx, storage.Query{After: r.Field("after"), Limit: 200})
-	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures}
+	jobs, jobsErr := c.Jobs(r.ctx, "", admin.None{})
+	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures, jobs: jobs.Items}
 	for _, outcome := range outcomes.Items {
 		day, _ := time.Parse(time.DateOnly, outcome.Day) // The zero day lies outside any chart.
 		if outcome.Outcome == metrics.Grant {
@@ -41,7 +43,7 @@ func (c console) overview(r *request) (templ.Component, error) {
 		}
 	}
 	o.reasons = slices.SortedFunc(maps.Keys(o.counts), func(a, b string) int { return cmp.Or(o.counts[b]-o.counts[a], strings.Compare(a, b)) })
-	return overviewPage(r, o), errors.Join(outcomesErr, err)
+	return overviewPage(r, o), errors.Join(outcomesErr, jobsErr, err)
 }
 
 func (c console) retryEvents(r *request) (string, templ.Component, error) {
@@ -73,13 +75,16 @@ func (c console) addBusiness(r *request) (_ string, _ templ.Component, err error
 
 func (c console) business(r *request) (templ.Component, error) {
 	b, err := c.Business(r.ctx, r.id(), admin.None{})
+	if b.Removing {
+		return removingPage(r, b.Name), nil
+	}
 	return businessPage(r, b), err
 }
 
 func (c console) changeBusiness(r *request) (_ string, _ templ.Component, err error) {
 	switch r.Field("action") {
 	case "remove":
-		return "/admin/businesses", nil, r.remove(c.RemoveBusiness, r.id())
+		return c.remove(r, c.RemoveBusiness, "/admin/businesses")
 	case "refresh":
 		_, err = c.RefreshBusiness(r.ctx, r.id(), admin.None{})
 	default:
@@ -89,12 +94,20 @@ func (c console) changeBusiness(r *request) (_ string, _ templ.Component, err er
 }
 
 // remove deletes a record, if the operator has ticked the box that confirms it.
-func (r *request) remove(remove func(context.Context, string, admin.None) (admin.None, error), id string) error {
+// It goes on to the record's list or, if that takes a while, to the overview, which shows the progress.
+func (c console) remove(r *request, begin func(context.Context, string) (string, error), list string) (string, templ.Component, error) {
 	if r.Field("sure") == "" {
-		return &registry.Invalid{Field: "removal", Problem: "needs the box beside it ticked"}
+		return "", nil, &registry.Invalid{Field: "removal", Problem: "needs the box beside it ticked"}
 	}
-	_, err := remove(r.ctx, id, admin.None{})
-	return err
+	subject, err := begin(r.ctx, r.id())
+	if err != nil {
+		return "", nil, err
+	}
+	progress, err := c.Await(r.ctx, subject, time.Second)
+	if !progress.Finished {
+		return "/admin", nil, err
+	}
+	return list, nil, nil
 }
 
 func (c console) applications(r *request) (templ.Component, error) {
@@ -127,6 +140,9 @@ func (c console) addPlatform(r *request) (string, templ.Component, error) {
 
 func (c console) platform(r *request) (templ.Component, error) {
 	p, err := c.Platform(r.ctx, r.id(), admin.None{})
+	if p.Removing {
+		return removingPage(r, p.Name), nil
+	}
 	return platformPage(r, p), err
 }
 
@@ -138,7 +154,7 @@ func (c console) changePlatform(r *request) (string, templ.Component, error) {
 	in := registry.ClientInput{Name: r.field("name"), RedirectURIs: r.list("redirect_uris"), Disabled: r.disabling()}
 	switch r.Field("action") {
 	case "remove":
-		return "/admin/platforms", nil, r.remove(c.RemovePlatform, r.id())
+		return c.remove(r, c.RemovePlatform, "/admin/platforms")
 	case "rotate":
 		p, err := c.RotateSecret(r.ctx, r.id(), admin.None{})
 		return "", platformPage(r, p), err

@@ -190,7 +190,7 @@ func businessesPage(r *request, list admin.List[admin.Business]) templ.Component
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = flag(b.Disabled, "Disabled").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = state(b.Disabled, b.Removing).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
@@ -759,7 +759,7 @@ func platformsPage(r *request, list admin.List[admin.Platform]) templ.Component 
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
-					templ_7745c5c3_Err = flag(p.Disabled, "Disabled").Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = state(p.Disabled, p.Removing).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

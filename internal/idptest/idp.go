@@ -8,6 +8,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"strings"
@@ -39,6 +40,8 @@ type IdP struct {
 	Server *server.Server
 	Config server.Config
 	Log    *Buffer
+	// still is set if the background work waits for [IdP.Maintain].
+	still  bool
 	offset atomic.Int64
 	stop   func()
 }
@@ -77,15 +80,31 @@ func (idp *IdP) serve(l net.Listener) {
 	s, err := server.Open(idp.T.Context(), idp.Config)
 	Check(idp.T, err)
 	ctx, cancel := context.WithCancel(context.Background())
-	pipe, served := control.NewPipe(), make(chan error)
-	go func() { served <- s.Serve(ctx, server.Listeners{Public: l, Control: pipe}) }()
+	pipe := control.NewPipe()
+	on := server.Listeners{Public: l, Control: pipe}
+	plain := &httptest.Server{Listener: l, Config: &http.Server{Handler: s}}
+	if idp.still {
+		on.Public = nil
+		plain.Start()
+	}
+	served := make(chan error)
+	go func() { served <- s.Serve(ctx, on) }()
 	idp.Server, idp.Admin = s, admin.LocalClient(pipe.Dial)
 	idp.stop = sync.OnceFunc(func() {
 		idp.HTTP.CloseIdleConnections()
 		cancel()
 		Check(idp.T, <-served)
+		if on.Public == nil {
+			plain.Close()
+		}
 		Check(idp.T, s.Close())
 	})
+}
+
+// HoldBackgroundWork restarts the server so that jobs, deliveries and sweeps run only when the test says.
+func (idp *IdP) HoldBackgroundWork() {
+	idp.still = true
+	idp.Restart()
 }
 
 // Stop stops the server gracefully.

@@ -75,6 +75,14 @@ func (idp *IdP) Business(name, issuer string, adjust ...func(*registry.BusinessI
 	return Operate[admin.Business](idp, http.MethodPost, "/businesses", in)
 }
 
+// SiteClient registers the client with which a business signs buyers in on its own site.
+func (idp *IdP) SiteClient(b admin.Business) *Platform {
+	idp.T.Helper()
+	in := registry.ClientInput{RedirectURIs: &[]string{Callback}}
+	c := Operate[admin.Platform](idp, http.MethodPost, "/businesses/"+string(b.ID)+"/clients", in)
+	return &Platform{IdP: idp, ID: string(c.ClientID), Secret: c.ClientSecret}
+}
+
 // Params builds parameters from names and values. An empty value removes the name.
 func Params(base url.Values, params ...string) url.Values {
 	seen := map[string]bool{}

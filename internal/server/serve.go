@@ -38,11 +38,21 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	serve(on.Metrics, s.metrics.Handler(), true)
 	serve(on.Control, s.Admin.Local(), false)
 	if on.Public != nil {
-		for _, j := range s.jobs() {
-			group.Go(func() error { return s.repeat(ctx, j) })
+		for _, r := range s.routines() {
+			group.Go(func() error { return s.repeat(ctx, r) })
 		}
+		defer s.finishShortJobs(ctx)
 	}
 	return group.Wait()
+}
+
+// finishShortJobs spares an account that was deleted just before a stop from lingering until the next start.
+func (s *Server) finishShortJobs(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if err := s.store.RunJobs(ctx); err != nil {
+		s.cfg.Log.Info().Msg("unfinished jobs go on at the next start, or on another replica")
+	}
 }
 
 func run(ctx context.Context, hs *http.Server, l net.Listener) error {

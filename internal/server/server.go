@@ -134,7 +134,7 @@ func (s *Server) wire() error {
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
 	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
 	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts, Log: cfg.Log}
-	s.signals = &signals.Transmitter{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log}
+	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 
 	op.Mount(mux, op.Config{
 		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, Registry: clients,

@@ -53,9 +53,13 @@ func (w *wire) relay(t *testing.T, client net.Conn, addr string) {
 	}()
 	messages := pgproto3.NewBackend(client, nil)
 	for message, err := messages.ReceiveStartupMessage(); err == nil; message, err = messages.Receive() {
-		switch message.(type) {
-		case *pgproto3.Sync, *pgproto3.Query:
+		switch message := message.(type) {
+		case *pgproto3.Sync:
 			w.trips.Add(1)
+		case *pgproto3.Query:
+			if message.String != "-- ping" { // The pool's own, after a second of rest.
+				w.trips.Add(1)
+			}
 		}
 		w.cut.RLock()
 		database.Write(Must(message.Encode(nil))) //nolint:errcheck // The client notices.

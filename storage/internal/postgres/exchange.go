@@ -26,6 +26,7 @@ UNION ALL SELECT 'families', row_to_json(f)::text FROM f
 UNION ALL SELECT 'businesses', row_to_json(b)::text FROM b
 UNION ALL SELECT 'clients', row_to_json(r)::text FROM idp_clients r WHERE id = $1
 UNION ALL SELECT 'buyers', row_to_json(r)::text FROM idp_buyers r WHERE id = (SELECT buyer FROM f)
+UNION ALL SELECT 'links', row_to_json(r)::text FROM idp_links r WHERE (buyer, client) = ((SELECT buyer FROM f), (SELECT client FROM f))
 UNION ALL SELECT 'consents', row_to_json(r)::text FROM f, b,
           LATERAL (SELECT * FROM idp_consents WHERE buyer = f.buyer AND client = $1 AND business = b.id OFFSET 0) r
 UNION ALL SELECT 'blocks', row_to_json(r)::text FROM f, b,

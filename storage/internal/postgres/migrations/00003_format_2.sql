@@ -24,9 +24,81 @@ END $$;
 CREATE VIEW idp_format_2 AS SELECT idp_require_primary() AS is_primary;
 
 CREATE TABLE idp_refusals (
-    buyer    text COLLATE "C" REFERENCES idp_buyers DEFERRABLE INITIALLY DEFERRED,
+    buyer    text COLLATE "C",
     business text COLLATE "C" REFERENCES idp_businesses DEFERRABLE INITIALLY DEFERRED,
     created  timestamptz NOT NULL,
     PRIMARY KEY (buyer, business)
 );
 CREATE INDEX ON idp_refusals (business, buyer);
+
+-- A link or a buyer goes in one write, and a job then deletes what hung on it. An event outlasts a removed business.
+ALTER TABLE idp_links      DROP CONSTRAINT links_buyer_fkey;
+ALTER TABLE idp_blocks     DROP CONSTRAINT blocks_buyer_fkey;
+ALTER TABLE idp_activities DROP CONSTRAINT activities_buyer_fkey;
+ALTER TABLE idp_uses       DROP CONSTRAINT uses_buyer_fkey;
+ALTER TABLE idp_consents   DROP CONSTRAINT consents_buyer_client_fkey;
+ALTER TABLE idp_approvals  DROP CONSTRAINT approvals_buyer_client_fkey;
+ALTER TABLE idp_codes      DROP CONSTRAINT codes_buyer_client_fkey;
+ALTER TABLE idp_families   DROP CONSTRAINT families_buyer_client_fkey;
+ALTER TABLE idp_events     DROP CONSTRAINT events_business_fkey;
+ALTER TABLE idp_outboxes   DROP CONSTRAINT outboxes_business_fkey;
+
+ALTER TABLE idp_buyers     ADD era integer, ADD recovery_era integer;
+ALTER TABLE idp_links      ADD era integer;
+ALTER TABLE idp_consents   ADD era integer;
+ALTER TABLE idp_approvals  ADD era integer;
+ALTER TABLE idp_codes      ADD era integer;
+ALTER TABLE idp_families   ADD era integer;
+ALTER TABLE idp_businesses ADD removing boolean;
+ALTER TABLE idp_clients    ADD removing boolean;
+
+CREATE INDEX ON idp_consents (client, buyer, business);
+CREATE INDEX ON idp_consents (ends) WHERE ends IS NOT NULL;
+
+CREATE TABLE idp_jobs (
+    subject    text COLLATE "C",
+    id         text COLLATE "C",
+    kind       text NOT NULL,
+    name       text,
+    client     text,
+    era        integer,
+    initiator  text NOT NULL,
+    created    timestamptz NOT NULL,
+    progress   jsonb,
+    worker     text,
+    held_until timestamptz,
+    PRIMARY KEY (subject, id)
+);
+
+CREATE TABLE idp_former_recipients (
+    business  text COLLATE "C",
+    epoch     text COLLATE "C",
+    recipient jsonb NOT NULL,
+    expires   timestamptz NOT NULL,
+    PRIMARY KEY (business, epoch)
+);
+CREATE INDEX ON idp_former_recipients (expires);
+
+ALTER TABLE idp_events
+    DROP CONSTRAINT events_state_check,
+    ADD CHECK (state IN ('waiting', 'bulk', 'deferred', 'rejected')),
+    ADD epoch     integer,
+    ADD cause     text,
+    ADD initiator text,
+    ADD attempts  integer,
+    ADD due       timestamptz,
+    ADD first_id  text,
+    ADD account   text COLLATE "C";
+CREATE INDEX ON idp_events (account) WHERE account IS NOT NULL;
+
+ALTER TABLE idp_outboxes ADD not_before timestamptz, ADD news boolean;
+
+CREATE TABLE idp_usages (
+    buyer    text COLLATE "C",
+    business text COLLATE "C",
+    days     jsonb,
+    last     jsonb,
+    expires  timestamptz NOT NULL,
+    PRIMARY KEY (buyer, business)
+);
+CREATE INDEX ON idp_usages (expires);
