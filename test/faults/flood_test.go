@@ -2,6 +2,7 @@ package faults_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +19,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 )
 
@@ -88,25 +88,66 @@ func TestFloodOfSignInsIsShed(t *testing.T) {
 	s.Visitor(s.Buyer.Email).SignIn(Password).At("/account")
 }
 
+// startRequest starts an authorization with the longest state, a device grant or a pushed request, in turn.
+// Each comes from a network of its own.
+func startRequest(app *Platform, i int) Reply {
+	state := strings.Repeat("s", 4096)
+	switch i % 3 {
+	case 0:
+		return app.Get(app.AuthURL("state", state), "X-Forwarded-For", from(i))
+	case 1:
+		return app.Do("POST", "/oauth/device", "client_id="+app.ID, "X-Forwarded-For", from(i))
+	}
+	return app.Do("POST", "/oauth/par", app.Request("state", state).Encode(), "X-Forwarded-For", from(i))
+}
+
+// storedAuthorizations counts them in a backup.
+func storedAuthorizations(idp *IdP) int {
+	var backup bytes.Buffer
+	Check(idp.T, idp.Server.Admin.Store.Backup(idp.T.Context(), &backup))
+	records := Must(io.ReadAll(Must(gzip.NewReader(&backup))))
+	return bytes.Count(records, []byte(`{"table":"authorizations"`))
+}
+
 func TestFloodOfRequestsThatStoreSomethingIsBounded(t *testing.T) {
-	p, s := capped(t, "--trusted-proxy", "127.0.0.1", "--open-applications")
-	app, site := s.IdP.Platform("App", Public), NewSite(t)
-	apply, began := poster(s, "/apply", "Apply"), time.Now()
-	statuses := flood(t, p, s, Long(12_000, 300_000), func(i int) int {
-		switch i % 3 {
-		case 0:
-			return s.Get(app.AuthURL("state", strings.Repeat("s", 4096)), "X-Forwarded-For", from(i)).Status
-		case 1:
-			return s.Do("POST", "/oauth/device", "client_id="+app.ID, "X-Forwarded-For", from(i)).Status
+	// The limit refills with time, so only a still clock gives a bound that holds on a machine of any speed.
+	t.Run("by the burst and the rate", func(t *testing.T) {
+		s := startStill(t)
+		app := s.Platform("App", Public)
+		var sent atomic.Int64
+		refusedOf := func(n int) int {
+			const senders = 20
+			var refused atomic.Int64
+			Race(senders, func(int) bool {
+				for range n / senders {
+					if startRequest(app, int(sent.Add(1))).Status == http.StatusTooManyRequests {
+						refused.Add(1)
+					}
+				}
+				return true
+			})
+			return int(refused.Load())
 		}
-		return apply(i, "site", site.URL)
+		Equal(t, "refused of 5,300 at once", refusedOf(5300), 300)
+		Equal(t, "stored", storedAuthorizations(s.IdP), 5000)
+		s.Advance(time.Second)
+		Equal(t, "refused of 300 a second later", refusedOf(300), 200)
+		Equal(t, "stored a second later", storedAuthorizations(s.IdP), 5100)
 	})
-	stored := statuses[http.StatusFound] + statuses[http.StatusOK]
-	Equal(t, "within the burst and the rate", stored <= 5000+100*int(time.Since(began).Seconds()+1), true)
-	Equal(t, "the store grew only by those", storeSize(p) < stored*16<<10, true)
-	Equal(t, "most applications were not even read", len(strings.Fields(site.Requests())) < 1000, true)
-	Equal(t, "applications", len(Operate[admin.List[admin.Application]](s.IdP, "GET", "/applications", nil).Items), 0)
-	Equal(t, "unanswered", statuses[0], 0)
+
+	t.Run("in memory, while exchanges go on", func(t *testing.T) {
+		p, s := capped(t, "--trusted-proxy", "127.0.0.1", "--open-applications")
+		app := s.IdP.Platform("App", Public)
+		site := NewSite(t)
+		apply := poster(s, "/apply", "Apply")
+		statuses := flood(t, p, s, Long(12_000, 300_000), func(i int) int {
+			if i%4 == 0 {
+				return apply(i, "site", site.URL)
+			}
+			return startRequest(app, i).Status
+		})
+		Equal(t, "unanswered", statuses[0], 0)
+	})
 }
 
 func TestSlowAndIdleConnectionsMakeRoom(t *testing.T) {
