@@ -2,6 +2,7 @@ package web_test
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -174,4 +175,19 @@ func TestRecoveryUndoesAThiefsAddressAndPasskey(t *testing.T) {
 	}))
 	page := owner.Open(link).Says("eve@example.com", "Planted").Press("Save", "email", owner.Email, "password", newPassword, "remove", "planted")
 	page.Says("Own phone").Omits("Planted").Follow("Profile").Says("ada@example.com Not confirmed")
+}
+
+func TestMailedRecoveryLinkEndsWithItsAddress(t *testing.T) {
+	s, box := mailScene(t)
+	Operate[admin.None](s.IdP, "POST", "/buyers/"+s.Buyer.Email+"/recovery-mail", nil)
+	link := regexp.MustCompile(`http\S+`).FindString(box.Next(s.Buyer.Email, "Get back").Body)
+	opened := s.Visitor("").Open(link).Says("Choose a new password")
+	s.Buyer.Open("/account/profile/email").Press("Continue", "email", "new@example.com").Press("Continue", "code", box.Next("new@example.com", "Confirm").Code())
+	Equal(t, "status", opened.Press("Save", "password", newPassword).Status, 404)
+}
+
+func TestRecoveryThatReplacesTheAddressTellsTheOldOne(t *testing.T) {
+	s, box := mailScene(t)
+	s.Visitor("").Open(s.Buyer.RecoveryLink(false)).Press("Save", "email", "eve@example.com", "password", newPassword)
+	Contains(t, box.Next(s.Buyer.Email, "A change").Body, "address of your account was changed")
 }

@@ -43,6 +43,16 @@ func (s *Service) RecoveryLink(ctx context.Context, id storage.BuyerID, resetFac
 	return s.Issuer.URL("/recover/" + token), err
 }
 
+// MailRecoveryLink mails a recovery link to a buyer's address. It works only while the account has that address.
+func (s *Service) MailRecoveryLink(ctx context.Context, id storage.BuyerID, email string) error {
+	token, err := s.issue(ctx, forRecovery, ticket{buyer: id, SentTo: email})
+	if err != nil {
+		return err
+	}
+	s.Mail.Send(email, "recovery", "Link", s.Issuer.URL("/recover/"+token))
+	return nil
+}
+
 // A Recovery says what using a recovery's token takes and does.
 type Recovery struct {
 	Email string
@@ -85,8 +95,11 @@ func (s *Service) readRecovery(ctx context.Context, token string) (ticket, Recov
 	return t, recoveryOf(t, a), nil
 }
 
-// outdated reports whether the ticket's code went to an address that the account no longer has.
-func (t ticket) outdated(a *storage.Account) bool { return t.Email != "" && t.Email != a.Buyer.Email }
+// outdated reports whether the ticket's code or link went to an address that the account no longer has.
+func (t ticket) outdated(a *storage.Account) bool {
+	address := cmp.Or(t.Email, t.SentTo)
+	return address != "" && address != a.Buyer.Email
+}
 
 // A RecoveryForm is what the buyer answers to a [Recovery]. An empty Email keeps the address.
 type RecoveryForm struct {
@@ -114,8 +127,10 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 		kind = storage.FactorsReset
 	}
 	var a *storage.Account
+	var before storage.Buyer
 	apply := func() (err error) {
 		a, err = s.Store.RecoverAccount(ctx, secret.Digest(token), func(a *storage.Account) (storage.ActivityKind, error) {
+			before = *a.Buyer
 			r = recoveryOf(t, a)
 			return kind, s.restore(a, t, r, hash, form)
 		})
@@ -130,6 +145,9 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 		return nil, err
 	}
 	s.tell(a.Buyer, "changed", "Kind", string(kind))
+	if a.Buyer.EmailKey != before.EmailKey {
+		s.tell(&before, "changed", "Kind", string(storage.EmailChanged))
+	}
 	if r.NeedsCode {
 		return s.proof(a.Buyer, acr.TwoFactors, method, "otp", "mfa"), nil
 	}

@@ -33,7 +33,9 @@ type ticket struct {
 	Name         string `json:"name,omitempty"`
 	PasswordHash string `json:"password_hash,omitempty"`
 	ResetFactors bool   `json:"reset_factors,omitempty"`
-	Generation   int    `json:"generation,omitempty"`
+	// SentTo is the address to which an operator's link was mailed, if it was.
+	SentTo     string `json:"sent_to,omitempty"`
+	Generation int    `json:"generation,omitempty"`
 }
 
 // issue stores a ticket, and returns the secret by which a browser presents it.

@@ -95,9 +95,6 @@ func (s *Service) MailRecovery(ctx context.Context, name string, _ None) (None, 
 	if s.Accounts.Mail == nil || !b.EmailVerified || b.Disabled {
 		return None{}, &registry.Invalid{Field: "buyer", Problem: "must be enabled and have a proved address, and the server needs --smtp-url; otherwise use `idp buyer recover`"}
 	}
-	address, err := s.Accounts.RecoveryLink(ctx, b.ID, false)
-	if err == nil {
-		s.Accounts.Mail.Send(b.Email, "recovery", "Link", address)
-	}
+	err = s.Accounts.MailRecoveryLink(ctx, b.ID, b.Email)
 	return None{}, s.audit(ctx, "buyer.mail-recovery", string(b.ID), err)
 }
