@@ -69,6 +69,10 @@ type Config struct {
 	// OtherTokens revokes a token that the server did not issue, such as a refresh
 	// token of direct OAuth, whose access tokens it can end with [Server.Revoke].
 	OtherTokens func(ctx context.Context, from Platform, token string) error
+	// OnEvent is told of each security event, after the tokens that it ends have
+	// ended. It can suspend, restore or delete the buyer's account. If it fails,
+	// the provider sends the event again; any event may come twice.
+	OnEvent func(context.Context, *Event) error
 	// Logger receives the failures that clients see as server errors. The default is [slog.Default].
 	Logger *slog.Logger
 }

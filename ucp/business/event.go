@@ -14,20 +14,32 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 )
 
-// endingEvents are the event types after which a buyer's tokens should end.
-var endingEvents = []string{
-	"https://schemas.openid.net/secevent/caep/event-type/session-revoked",
-	"https://schemas.openid.net/secevent/risc/event-type/account-disabled",
-	"https://schemas.openid.net/secevent/risc/event-type/account-purged",
+// The types of [Event].
+const (
+	// SessionRevoked is sent whenever a buyer's access ends or shrinks. After a
+	// narrowing, the platform gets a new grant for what is left.
+	SessionRevoked  = "https://schemas.openid.net/secevent/caep/event-type/session-revoked"
+	AccountDisabled = "https://schemas.openid.net/secevent/risc/event-type/account-disabled"
+	AccountEnabled  = "https://schemas.openid.net/secevent/risc/event-type/account-enabled"
+	AccountPurged   = "https://schemas.openid.net/secevent/risc/event-type/account-purged"
+)
+
+// eventTypes has the types that end tokens first, in case one token holds several.
+var eventTypes = []string{SessionRevoked, AccountDisabled, AccountPurged, AccountEnabled}
+
+// An Event is a provider's news of a buyer.
+type Event struct {
+	// Type is one of the constants.
+	Type string
+	// Tokens names the buyer, and the platform if only one is concerned. Its
+	// IssuedUntil is the time of the event, so one that comes late or twice selects no token issued since.
+	Tokens Filter
+	// Transaction is the same in the events that one action at the provider gave rise to.
+	Transaction string
 }
 
-// An Event is a provider's word that some of a buyer's access should end.
-type Event struct {
-	// Type is the URI of CAEP's session-revoked, or of RISC's account-disabled or account-purged.
-	Type string
-	// Tokens selects the tokens to end. An event that comes late or twice selects none that was issued since.
-	Tokens Filter
-}
+// EndsTokens reports whether the event's Tokens should end.
+func (e *Event) EndsTokens() bool { return e.Type != AccountEnabled }
 
 // subjectID is a subject identifier (RFC 9493), or a complex subject that holds some.
 type subjectID struct {
@@ -39,18 +51,28 @@ type subjectID struct {
 	Application *subjectID `json:"application"`
 }
 
-// VerifyEvent checks a Security Event Token (RFC 8417) from a listed provider.
-// It returns nil for a genuine event of another type. Every failure is an [*Error].
+// VerifyEvent is [Verifier.ReadEvent] for a caller that only ends tokens. It returns nil for an event that ends none.
 func (v *Verifier) VerifyEvent(ctx context.Context, token string) (*Event, error) {
+	event, err := v.ReadEvent(ctx, token)
+	if event == nil || !event.EndsTokens() {
+		return nil, err
+	}
+	return event, nil
+}
+
+// ReadEvent checks a Security Event Token (RFC 8417) from a listed provider.
+// It returns nil for a genuine event of another type. Every failure is an [*Error].
+func (v *Verifier) ReadEvent(ctx context.Context, token string) (*Event, error) {
 	p, payload, err := v.open(ctx, token, "secevent+jwt")
 	if err != nil {
 		return nil, err
 	}
 	var c struct {
-		Audience jwt.Audience     `json:"aud"`
-		IssuedAt *jwt.NumericDate `json:"iat"`
-		Subject  subjectID        `json:"sub_id"`
-		Events   map[string]struct {
+		Audience    jwt.Audience     `json:"aud"`
+		IssuedAt    *jwt.NumericDate `json:"iat"`
+		Transaction any              `json:"txn"`
+		Subject     subjectID        `json:"sub_id"`
+		Events      map[string]struct {
 			Time *jwt.NumericDate `json:"event_timestamp"`
 		} `json:"events"`
 	}
@@ -60,11 +82,11 @@ func (v *Verifier) VerifyEvent(ctx context.Context, token string) (*Event, error
 	if !c.Audience.Contains(v.issuer) {
 		return nil, refusal("invalid_audience", "aud is not this business's issuer")
 	}
-	i := slices.IndexFunc(endingEvents, func(kind string) bool { _, ok := c.Events[kind]; return ok })
+	i := slices.IndexFunc(eventTypes, func(kind string) bool { _, ok := c.Events[kind]; return ok })
 	if i < 0 {
 		return nil, nil
 	}
-	user, f := &c.Subject, Filter{Issuer: p.AuthURL, IssuedUntil: cmp.Or(c.Events[endingEvents[i]].Time, c.IssuedAt).Time()}
+	user, f := &c.Subject, Filter{Issuer: p.AuthURL, IssuedUntil: cmp.Or(c.Events[eventTypes[i]].Time, c.IssuedAt).Time()}
 	if c.Subject.User != nil {
 		user = c.Subject.User
 	}
@@ -74,7 +96,8 @@ func (v *Verifier) VerifyEvent(ctx context.Context, token string) (*Event, error
 	if c.Subject.Application != nil {
 		f.AuthorizedParty = c.Subject.Application.ID
 	}
-	return &Event{endingEvents[i], f}, nil
+	transaction, _ := c.Transaction.(string) // Some providers send a number.
+	return &Event{Type: eventTypes[i], Tokens: f, Transaction: transaction}, nil
 }
 
 // EventHandler receives pushed security events (RFC 8935), and ends the matching
@@ -102,14 +125,25 @@ func (s *Server) receive(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return refusal("invalid_request", "the body must be a token of at most 64 KiB")
 	}
-	event, err := s.verifier.VerifyEvent(r.Context(), strings.TrimSpace(string(token)))
+	event, err := s.verifier.ReadEvent(r.Context(), strings.TrimSpace(string(token)))
 	if err != nil || event == nil {
 		return err
 	}
-	if err := s.ended.add(event.Tokens); err != nil {
-		return err
+	if event.EndsTokens() {
+		if err := s.ended.add(event.Tokens); err != nil {
+			return err
+		}
+		if err := s.Revoke(r.Context(), event.Tokens); err != nil {
+			return err
+		}
 	}
-	return s.Revoke(r.Context(), event.Tokens)
+	if s.cfg.OnEvent == nil {
+		return nil
+	}
+	if err := s.cfg.OnEvent(r.Context(), event); err != nil {
+		return serverError("the event could not be handled", err)
+	}
+	return nil
 }
 
 // endings remembers events for as long as a grant from before one could still be presented.
