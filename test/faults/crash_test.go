@@ -1,7 +1,10 @@
 package faults_test
 
 import (
+	"io"
 	"math/rand/v2"
+	"net/http"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -45,4 +48,26 @@ func TestClockThatStepsBackRevivesNothing(t *testing.T) {
 	s.Stop()
 	Contains(t, Fails(t, 1, Command(t, s.Config.Data, "serve", "--listen", "127.0.0.1:0")), "the clock has stepped back", "--accept-clock")
 	Spawn(t, s.Config.Data, "--accept-clock").Get("/readyz").OK()
+}
+
+func TestEventArrivesThoughItsSenderIsKilledInTheMiddle(t *testing.T) {
+	t.Parallel() // It waits for a lease to run out.
+	p := Spawn(t, NewData(t))
+	s := p.Scene()
+	arrived := make(chan string, 2)
+	var requests atomic.Int64
+	site := NewSite(t).Set("/events", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		arrived <- string(Must(io.ReadAll(r.Body)))
+		if requests.Add(1) == 1 {
+			<-r.Context().Done()
+		}
+		w.WriteHeader(http.StatusAccepted)
+	}))
+	s.Patch("businesses", s.A.Issuer, "events_endpoint", site.URL+"/events")
+	s.Buyer.Withdraw(s.A)
+	unanswered := <-arrived
+	p.Kill()
+	p.Respawn()
+	Eventually(t, func() (bool, string) { return len(arrived) == 1, p.Log.String() })
+	Equal(t, "jti", Claims(<-arrived)["jti"], Claims(unanswered)["jti"])
 }
