@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -28,6 +29,16 @@ type known struct {
 
 func unzip(file string) []byte {
 	return Must(io.ReadAll(Must(gzip.NewReader(bytes.NewReader(Must(os.ReadFile(file)))))))
+}
+
+// holdsEveryRecord ends the test unless each record of an old backup is in a new one, with all its fields.
+func holdsEveryRecord(t *testing.T, file, oldFile string) {
+	now := records(t, file)
+	for line := range strings.Lines(records(t, oldFile)) {
+		if !strings.Contains(line, `"name":"format"`) {
+			Contains(t, now, strings.TrimSuffix(line, "}}\n")) // New fields come last.
+		}
+	}
 }
 
 func TestFormat1OpensWhole(t *testing.T) {
@@ -56,7 +67,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 			store, copied := Must(data.OpenStore(t.Context())), filepath.Join(t.TempDir(), "backup")
 			file := Must(os.Create(copied))
 			Check(t, errors.Join(store.Backup(t.Context(), file), file.Close(), store.Close()))
-			Equal(t, "records", records(t, copied), records(t, dir+"idp.backup"))
+			holdsEveryRecord(t, copied, dir+"idp.backup")
 
 			idp := Start(t, func(c *server.Config) { c.Data, c.Issuer = data, k.Issuer })
 			platform := &Platform{IdP: idp, ID: k.ClientID, Secret: k.ClientSecret}

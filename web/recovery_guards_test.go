@@ -325,7 +325,7 @@ func TestFirstProofOfAnAddressClearsASquattersProfileAndHistory(t *testing.T) {
 	s.Buyer.Open("/account/directory/" + string(s.B.ID)).Press("Block")
 	s.Exchange(s.A).OK()
 	s.Maintain()
-	traces := []string{"Sam Squatter", "+442079460000", string(s.A.ID), string(s.B.ID), s.Platform.ID, string(storage.ProfileChanged)}
+	traces := []string{"Sam Squatter", "+442079460000", string(s.A.ID), s.Platform.ID, string(storage.ProfileChanged)}
 	Contains(t, s.Buyer.Open("/account/profile/data").Press("Download").Body, traces...)
 	box := NewMailbox(t)
 	box.Use(&s.Config)
@@ -333,8 +333,9 @@ func TestFirstProofOfAnAddressClearsASquattersProfileAndHistory(t *testing.T) {
 
 	owner, page := reset(s.IdP, box, s.Buyer.Email)
 	page.Press("Save", "password", newPassword)
+	s.Maintain()
 	export := owner.Open("/account/profile/data").Press("Download").Body
-	Contains(t, export, `"email_verified": true`)
+	Contains(t, export, `"email_verified": true`, `"blocked": []`, string(s.B.ID)) // The refusal may be the owner's own, and stays.
 	Lacks(t, export, traces...)
 }
 

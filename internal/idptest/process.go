@@ -97,10 +97,23 @@ type Process struct {
 // Spawn runs `idp serve` on a free loopback port until the test ends.
 func Spawn(t testing.TB, data server.Data, args ...string) *Process {
 	t.Helper()
+	return spawn(t, Binary(), data, args)
+}
+
+// SpawnReleased is Spawn for the last release. After a Respawn, the process is of this one.
+func SpawnReleased(t testing.TB, data server.Data, args ...string) *Process {
+	t.Helper()
+	return spawn(t, ReleasedBinary(t), data, args)
+}
+
+func spawn(t testing.TB, binary string, data server.Data, args []string) *Process {
+	t.Helper()
 	p := &Process{IdP: &IdP{T: t, Log: &Buffer{}}, Data: data, args: args}
 	p.Admin = admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, p.Data.Dir) })
+	cmd := Command(t, data, append([]string{"serve", "--json", "--listen", "127.0.0.1:0"}, args...)...)
+	cmd.Path = binary
 	var addr string
-	p.Issuer, addr = p.Launch(Command(t, data, append([]string{"serve", "--json", "--listen", "127.0.0.1:0"}, args...)...))
+	p.Issuer, addr = p.Launch(cmd)
 	p.Addr = func() string { return addr }
 	p.Connect()
 	return p

@@ -21,6 +21,9 @@ type write struct {
 // Update implements [table.Engine]. Writes that arrive during a commit share
 // the next one, and a lone write waits for nobody.
 func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	w := &write{fn: fn, done: make(chan struct{})}
 	select {
 	case db.writes <- w:

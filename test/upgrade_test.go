@@ -1,0 +1,134 @@
+package test_test
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/ucpidp/ucp-idp/internal/admin"
+	. "github.com/ucpidp/ucp-idp/internal/idptest"
+)
+
+var upgradeFlags = []string{"--standing-consent", "--issuer", "http://localhost:1"}
+
+// refuseInEveryWay returns the businesses that the scene's buyer has refused, each in a way that format 1 keeps differently.
+func refuseInEveryWay(s *Scene) (refused []admin.Business) {
+	shop := func() admin.Business {
+		b := s.Business(fmt.Sprint("Shop ", len(refused)), fmt.Sprintf("https://shop%d.example", len(refused)))
+		refused = append(refused, b)
+		return b
+	}
+	about := func(b admin.Business) Page { return s.Buyer.Open("/account/directory/" + string(b.ID)) }
+	withdrawn := shop()
+	s.Buyer.Approve(s.Exchange(withdrawn).Approval())
+	s.Buyer.Withdraw(withdrawn)
+	s.Buyer.Open(s.Exchange(shop()).Approval()).Press("Don’t allow")
+	about(shop()).Press("Block").Press("Unblock")
+	about(shop()).Press("Block")
+
+	gone, forgotten := s.IdP.Platform("Gone"), shop()
+	s.Buyer.Link(gone, "resource", forgotten.Issuer)
+	about(forgotten).Press("Withdraw everywhere").Press("Disconnect Gone")
+	return refused
+}
+
+func linkWithStanding(s *Scene) (*Platform, string) {
+	p := s.IdP.Platform("Standing")
+	code := s.Buyer.Open(p.AuthURL()).Press("Allow", "standing", "on", "standing.scope", Read).Code()
+	return p, p.Redeem(code).OK().Access()
+}
+
+func TestUpgradeCarriesRefusalsAndFillsNewIndexes(t *testing.T) {
+	for _, way := range []string{"in place", "by a backup"} {
+		t.Run(way, func(t *testing.T) {
+			p := SpawnReleased(t, EmptyData(t), upgradeFlags...)
+			s := p.Scene()
+			refused := refuseInEveryWay(s)
+			platform, token := linkWithStanding(s)
+			s.Exchange(s.A).OK()
+			p.Stop()
+			if way == "by a backup" {
+				file := filepath.Join(t.TempDir(), "backup")
+				Run(t, Released(t, Command(t, p.Data, "backup", file)))
+				p.Data = EmptyData(t)
+				Contains(t, Fails(t, 0, Command(t, p.Data, "restore", file)), "now has format 2")
+			}
+
+			p.Respawn()
+			s.Buyer.Open("/account").Says("Last used just now").Press("Unblock")
+			for _, b := range refused {
+				platform.Exchange(token, b.Issuer).Approval()
+			}
+			platform.Exchange(token, s.B.Issuer).OK()
+			s.Exchange(s.A).OK()
+			Run(t, Command(t, p.Data, "platform", "remove", s.Platform.ID))
+			p.Stop()
+			Lacks(t, records(t, backUp(t, p.Data)), `"client":"`+s.Platform.ID+`","business":"`+string(s.A.ID)+`","given"`)
+			Contains(t, Fails(t, 1, Released(t, Command(t, p.Data, "business", "list"))), "has format 2", "run a newer idp")
+		})
+	}
+}
+
+func TestUpgradeLeavesACopyThatTheOlderReleaseOpens(t *testing.T) {
+	p := SpawnReleased(t, DataAt(t, ""), upgradeFlags...)
+	p.Scene()
+	p.Stop()
+	Contains(t, Fails(t, 0, Command(t, p.Data, "business", "list")), "copying the store to", "idp.db.format-1", "now has format 2")
+	Lacks(t, Fails(t, 0, Command(t, p.Data, "business", "list")), "format")
+
+	Check(t, os.Rename(p.Data.StoreFile()+".format-1", p.Data.StoreFile()))
+	Contains(t, Run(t, Released(t, Command(t, p.Data, "business", "list"))), "Alder Books")
+}
+
+func TestOlderReplicaBesideANewOneRefusesAndUndoesNothing(t *testing.T) {
+	database := Database(t)
+	old := SpawnReleased(t, DataAt(t, database), upgradeFlags...)
+	s := old.Scene()
+	platform, token := linkWithStanding(s)
+	approval := s.Buyer.Open(s.Exchange(s.B).Approval())
+
+	// The older replica is kept busy, so that the migration meets its transactions.
+	var upgraded *Process
+	done := make(chan struct{})
+	Race(5, func(i int) bool {
+		if i == 0 {
+			defer close(done)
+			upgraded = Spawn(t, DataAt(t, database), upgradeFlags...)
+			return true
+		}
+		for {
+			select {
+			case <-done:
+				return true
+			default:
+				s.Exchange(s.B, "scope", Read)
+				s.Get(s.Platform.AuthURL())
+			}
+		}
+	})
+	oldAddr := old.Addr()
+	routeTo := func(addr string) { old.Addr = func() string { return addr } }
+
+	routeTo(upgraded.Addr())
+	s.Exchange(s.A).OK()
+	s.Buyer.Open("/account/directory/" + string(s.B.ID)).Press("Withdraw everywhere")
+	s.Buyer.Withdraw(s.A)
+
+	routeTo(oldAddr)
+	Equal(t, "readiness", s.Get("/readyz").Status, http.StatusServiceUnavailable)
+	Contains(t, old.Log.String(), "run a newer idp")
+	for _, reply := range []Reply{
+		s.Exchange(s.A), platform.Exchange(token, s.B.Issuer), s.Platform.Refresh(s.Tokens.Refresh()),
+		s.Get("/oauth/userinfo", "Authorization", "Bearer "+s.Tokens.Access()),
+	} {
+		reply.Refused(http.StatusServiceUnavailable, "temporarily_unavailable")
+	}
+	Equal(t, "an approval from before", approval.Press("Allow").Status, http.StatusServiceUnavailable)
+
+	old.Stop()
+	old.Respawn()
+	s.Exchange(s.A).Approval()
+	platform.Exchange(token, s.B.Issuer).Approval()
+}
