@@ -73,5 +73,5 @@ func TestOnlyKnownPlacesSign(t *testing.T) {
 		}
 	}
 	slices.Sort(signers)
-	Equal(t, "files that sign", signers, []string{"internal/signals/signals.go", "op/grant.go", "op/tokens.go"})
+	Equal(t, "files that sign", signers, []string{"internal/signals/send.go", "op/grant.go", "op/tokens.go"})
 }
