@@ -191,12 +191,22 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 	return intersect(a.Scopes, held)
 }
 
-// Deny refuses an authorization. It leaves what the link already holds, and
-// declines what it would have added.
+// Deny is [Service.Decline] for a caller that does not know what the page showed.
 func (s *Service) Deny(ctx context.Context, by *storage.Session, id string) error {
+	return s.Decline(ctx, by, id, nil)
+}
+
+// Decline refuses an authorization. It leaves the consents that the page showed
+// as already given, and refuses every other business that it named. So a consent
+// that a standing one gave while the page was open ends.
+func (s *Service) Decline(ctx context.Context, by *storage.Session, id string, shown []Choice) error {
 	return s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, _ error) {
 		for _, rel := range slices.Concat(st.Relations, st.Disabled) {
-			addAnswer(&change, declineMore(st, rel, declared(rel.Business, wishOf(a)), false))
+			if choice, ok := choiceFor(shown, rel.Business.ID); ok && !choice.Held {
+				addAnswer(&change, declineBusiness(st, rel))
+			} else {
+				addAnswer(&change, declineMore(st, rel, declared(rel.Business, wishOf(a)), false))
+			}
 		}
 		if st.Link != nil {
 			return change, nil

@@ -185,7 +185,7 @@ func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*
 }
 
 func (tx *tx) followChange(before, b *Business) {
-	tx.keepReturned(before, b)
+	tx.markRenamed(before, b)
 	if b.Epoch != before.Epoch {
 		tx.keepRecipient(before)
 		tx.addJob(&job{Subject: string(b.ID), Kind: jobEndConsents, Name: b.Name, Era: before.Epoch, Initiator: byOperator})

@@ -40,6 +40,9 @@ func (s *Store) endOnLink(ctx context.Context, by *Session, client ClientID, e E
 	var isLinked bool
 	err := s.End(ctx, by, func(linked []*Client) Ending {
 		isLinked = slices.ContainsFunc(linked, func(c *Client) bool { return c.ID == client })
+		if !isLinked {
+			return Ending{}
+		}
 		return e
 	})
 	if err != nil {

@@ -36,7 +36,7 @@ func (tx *tx) addRefusals(list []*refusal) {
 	refusals.put(tx, refusals.distinct(list)...)
 }
 
-// A removal remembers a business whose refusals went with it, by one of its names.
+// A removal remembers a business whose refusals went with it, or away with it to another name, by one of its names.
 type removal struct {
 	Issuer  string    `json:"issuer"`
 	Created time.Time `json:"created"`
@@ -53,9 +53,9 @@ func namesOf(b *Business) []string {
 	return slices.Compact(names)
 }
 
-func (tx *tx) markRemoved(b *Business) {
+func (tx *tx) markRemoved(names []string) {
 	var marks []*removal
-	for _, name := range namesOf(b) {
+	for _, name := range names {
 		marks = append(marks, &removal{Issuer: name, Created: tx.now})
 	}
 	removals.put(tx, marks...)
@@ -76,9 +76,15 @@ func (s *Store) Unblock(ctx context.Context, by *Session, business BusinessID) e
 	})
 }
 
-// keepReturned lets no business that has returned shed that by changing its names.
-func (tx *tx) keepReturned(before, after *Business) {
-	if !slices.Equal(namesOf(before), namesOf(after)) && tx.hasReturned(before) {
-		tx.markRemoved(after)
+// markRenamed keeps a business from shedding refusals by changing its names. One
+// that has returned stays so, and whoever takes a name that it gave up has returned too.
+func (tx *tx) markRenamed(before, after *Business) {
+	if slices.Equal(namesOf(before), namesOf(after)) {
+		return
 	}
+	if tx.hasReturned(before) {
+		tx.markRemoved(namesOf(after))
+	}
+	givenUp := slices.DeleteFunc(namesOf(before), func(name string) bool { return slices.Contains(namesOf(after), name) })
+	tx.markRemoved(givenUp)
 }

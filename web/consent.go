@@ -62,17 +62,17 @@ func (p *pages) answerConsent(v *page.Visit) error {
 	if err != nil {
 		return err
 	}
-	if v.Field("decision") != "allow" {
-		if err := p.Consents.Deny(v.Context(), v.Session, a.ID); err != nil {
+	choices, formErr := readChoices(v.R.PostForm)
+	if v.Field("decision") != "allow" { // A no counts even on a form that cannot be read.
+		if err := p.Consents.Decline(v.Context(), v.Session, a.ID, choices); err != nil {
 			return err
 		}
 		return p.answerClient(v, a, url.Values{"error": {"access_denied"}})
 	}
-	client, err := p.Store.Client(v.Context(), a.Client)
-	if err != nil {
-		return err
+	if formErr != nil {
+		return formErr
 	}
-	choices, err := readChoices(v.R.PostForm)
+	client, err := p.Store.Client(v.Context(), a.Client)
 	if err != nil {
 		return err
 	}

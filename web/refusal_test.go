@@ -1,6 +1,7 @@
 package web_test
 
 import (
+	"net/http"
 	"net/url"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 func businessPage(s *Scene, b admin.Business) Page {
@@ -49,6 +51,23 @@ var waysToRefuse = map[string]func(s *Scene){
 		s.Patch("businesses", s.B.Issuer, "disabled", true)
 		page.Press("Don’t allow").Refused("access_denied")
 		s.Patch("businesses", s.B.Issuer, "disabled", false)
+	},
+	"decline an approval while it is disabled": func(s *Scene) {
+		page := s.Buyer.Open(s.Exchange(s.B).Approval())
+		s.Patch("businesses", s.B.Issuer, "disabled", true)
+		page.Press("Don’t allow").Says("Declined")
+		s.Patch("businesses", s.B.Issuer, "disabled", false)
+	},
+	"decline an approval while its platform is disabled": func(s *Scene) {
+		page := s.Buyer.Open(s.Exchange(s.B).Approval())
+		s.Patch("platforms", s.Platform.ID, "disabled", true)
+		page.Press("Don’t allow").Says("Declined")
+		s.Patch("platforms", s.Platform.ID, "disabled", false)
+	},
+	"decline an approval that has expired": func(s *Scene) {
+		page := s.Buyer.Open(s.Exchange(s.B).Approval())
+		s.Advance(31 * time.Minute)
+		page.Press("Don’t allow").Says("Declined")
 	},
 	"untick it while it is disabled": func(s *Scene) {
 		s.Buyer.Approve(s.Exchange(s.B).Approval())
@@ -137,4 +156,47 @@ func TestNoStandingConsentCoversABusinessThatComesBack(t *testing.T) {
 		back = Operate[admin.Business](s.IdP, "PATCH", "/businesses/"+string(back.ID), registry.BusinessInput{Issuer: &moved, Site: new(""), EndConsents: true})
 		s.Exchange(back).Approval()
 	}
+}
+
+func TestNoEndsWhatAStandingConsentGaveWhileThePageWasOpen(t *testing.T) {
+	for name, address := range map[string]func(*Scene) string{
+		"a link":      func(s *Scene) string { return s.Platform.AuthURL("resource", s.B.Issuer) },
+		"an approval": func(s *Scene) string { return s.Exchange(s.B, "scope", Manage).Approval() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := NewScene(t, allowStanding)
+			giveStanding(s, Read)
+			page := s.Buyer.Open(address(s))
+			s.Exchange(s.B, "scope", Read).OK()
+			page.Press("Don’t allow")
+			s.Advance(11 * time.Minute)
+			s.Exchange(s.B, "scope", Read).Approval()
+		})
+	}
+}
+
+func TestAnotherBuyersFormDeclinesNothing(t *testing.T) {
+	s := NewScene(t)
+	form := s.Buyer.Open(s.Exchange(s.B).Approval()).Form("Don’t allow")
+	other := s.SignUp("other@example.com")
+	form.Set("csrf", other.Open("/account").Form("Sign out").Values.Get("csrf"))
+	Equal(t, "status", other.Submit(form).Status, http.StatusNotFound)
+	s.Exchange(s.B).Approval()
+}
+
+func TestBusinessCannotShedABlockByMovingAndComingBack(t *testing.T) {
+	s := NewScene(t, allowStanding)
+	giveStanding(s, Read)
+	businessPage(s, s.B).Press("Block")
+	Operate[admin.None](s.IdP, "PATCH", "/businesses/"+string(s.B.ID), JSON{"issuer": "https://moved.example", "end_consents": true})
+	s.Exchange(s.Business("Birch Tools", s.B.Issuer)).Approval()
+}
+
+func TestStoresWithdrawChangesNothingForAClientThatIsNotLinked(t *testing.T) {
+	s := NewScene(t, allowStanding)
+	giveStanding(s, Read)
+	session := GiveConsents(s.Store(), s.Buyer.ID(), s.Platform.ID, nil)
+	err := s.Store().Withdraw(t.Context(), session, "unlinked", s.B.ID) //nolint:staticcheck // Programs still call it.
+	Equal(t, "error", err, storage.ErrNotFound)
+	s.Exchange(s.B).OK()
 }
