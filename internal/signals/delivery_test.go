@@ -261,3 +261,47 @@ func TestHangingEndpointsMakeRoomForAHealthyOne(t *testing.T) {
 		s.Stop()
 	}
 }
+
+func TestAccountEventThatKeepsFailingBlocksNoOtherBuyers(t *testing.T) {
+	s := NewScene(t)
+	s.HoldBackgroundWork()
+	in := listen(s, s.A)
+	in.answer(func(_ http.Header, claims JSON) int {
+		if typesOf([]JSON{claims}) == "account-disabled" {
+			return http.StatusServiceUnavailable
+		}
+		return http.StatusAccepted
+	})
+	backlog(s, 3)
+	for _, disabled := range []bool{true, false} {
+		s.Advance(time.Second)
+		s.Patch("buyers", s.Buyer.Email, "disabled", disabled)
+	}
+	for range 6 {
+		s.Maintain()
+		s.Advance(time.Hour)
+	}
+	Equal(t, "events", typesOf(in.take()), "session-revoked session-revoked session-revoked")
+}
+
+func TestEachEventThatFailsDelaysTheNextByFiveSecondsAtMost(t *testing.T) {
+	const failing = 12
+	s := NewScene(t)
+	s.HoldBackgroundWork()
+	in := listen(s, s.A)
+	sub := s.Exchange(s.A).Grant()["sub"]
+	in.answer(func(_ http.Header, claims JSON) int {
+		if userOf(claims) == sub {
+			return http.StatusAccepted
+		}
+		return http.StatusInternalServerError
+	})
+	s.Buyer.Withdraw(s.A)
+	s.Advance(time.Second)
+	backlog(s, failing)
+	for range failing + 1 {
+		s.Maintain()
+		s.Advance(5 * time.Second)
+	}
+	Equal(t, "delivered", len(in.take()), 1)
+}

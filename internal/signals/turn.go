@@ -41,7 +41,7 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 	}
 	d := storage.Delivery{Business: box.Business}
 	began := time.Now()
-	for _, e := range events {
+	for i, e := range events {
 		if ctx.Err() != nil || time.Since(began) > turnTime || d.Backoff > 0 {
 			break
 		}
@@ -52,6 +52,9 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 			break
 		}
 		t.note(&d, box, e, a)
+		if a.verdict == failed {
+			setAsideWith(&d, e, events[i+1:])
+		}
 	}
 	if d.Error != "" {
 		t.Log.Warn().Str("business", string(box.Business)).Msg("event delivery failed; the console says why")
@@ -72,6 +75,7 @@ func (t *Transmitter) note(d *storage.Delivery, box *storage.Outbox, e *storage.
 		return
 	}
 	d.Error = text.Clip(a.problem, 300)
+	firstTry := e.Attempts == 0
 	switch a.verdict {
 	case rejected:
 		d.Rejected = append(d.Rejected, e)
@@ -88,8 +92,21 @@ func (t *Transmitter) note(d *storage.Delivery, box *storage.Outbox, e *storage.
 		d.Backoff = a.retryAfter
 	case len(d.Taken) > 0:
 		d.Backoff = afterProgress
+	case firstTry && a.verdict == failed: // The fault may be this event's, and the next one good.
+		d.Backoff = afterFailure.first
 	default:
 		d.Backoff = afterFailure.wait(box.Failures)
+	}
+}
+
+// setAsideWith has the later news of an account wait for an event that failed.
+// Left in their queue, they would bring that event into every turn, ahead of all others.
+func setAsideWith(d *storage.Delivery, failed *storage.Event, later []*storage.Event) {
+	for _, e := range later {
+		if e.Account != "" && e.Account == failed.Account {
+			e.Due = failed.Due
+			d.Deferred = append(d.Deferred, e)
+		}
 	}
 }
 
