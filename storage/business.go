@@ -187,7 +187,7 @@ func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*
 func (tx *tx) followChange(before, b *Business) {
 	tx.markRenamed(before, b)
 	if b.Epoch != before.Epoch {
-		tx.keepRecipient(before)
+		tx.keepRecipient(before, b.EventsEndpoint != before.EventsEndpoint)
 		tx.addJob(&job{Subject: string(b.ID), Kind: jobEndConsents, Name: b.Name, Era: before.Epoch, Initiator: byOperator})
 	} else if b.Disabled && !before.Disabled {
 		tx.addJob(&job{Subject: string(b.ID), Kind: jobDisableBusiness, Name: b.Name, Initiator: byOperator})

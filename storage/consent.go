@@ -122,7 +122,7 @@ func (c *Consent) emptied() *Consent {
 func (tx *tx) endLapsedConsents() int {
 	lapsed := consents.scan(tx, table.Range{Index: "ends", Until: tx.now, Limit: batchSize})
 	given := slices.DeleteFunc(slices.Clone(lapsed), func(c *Consent) bool { return !c.isGiven() })
-	tx.announce(fieldOf(given, tx.endOf))
+	tx.announce(tx.sayDeleted(fieldOf(given, tx.endOf)))
 	consents.put(tx, fieldOf(lapsed, (*Consent).emptied)...)
 	return len(lapsed)
 }

@@ -38,7 +38,7 @@ func (j *job) stages() []stage {
 	case jobDisableBuyer:
 		return j.tellBuyersBusinesses(AccountDisabled)
 	case jobEnableBuyer:
-		return j.tellBuyersBusinesses(AccountEnabled)
+		return append(j.tellBuyersBusinesses(AccountEnabled), j.endSuspensions(AccountEnabled))
 	case jobRemoveBuyer:
 		return slices.Concat(j.tellBuyersBusinesses(AccountDeleted), j.deleteAllOfBuyer())
 	case jobDisableClient:
@@ -53,7 +53,7 @@ func (j *job) stages() []stage {
 			j.deleteClient,
 		}
 	case jobDisableBusiness:
-		return []stage{consents.stage(ofBusiness, j.tellEnded)}
+		return []stage{consents.stage(ofBusiness, j.tellEnded), j.tellSiteClients}
 	case jobEndConsents:
 		return []stage{consents.stage(ofBusiness, j.emptyOldEpochs)}
 	case jobRemoveBusiness:
@@ -95,6 +95,9 @@ func (j *job) tellBuyersBusinesses(kind EventKind) []stage {
 		for _, e := range news {
 			e.Client = ""
 		}
+		if kind == AccountDisabled {
+			tx.noteSuspensions(news)
+		}
 		tx.announce(news)
 	}
 	return []stage{
@@ -104,11 +107,34 @@ func (j *job) tellBuyersBusinesses(kind EventKind) []stage {
 }
 
 func (j *job) tellEnded(tx *tx, batch []*Consent) {
-	tx.announce(j.eventsFor(AccessEnded, batch))
+	tx.announce(tx.sayDeleted(j.eventsFor(AccessEnded, batch)))
 }
 
 func (j *job) tellSites(tx *tx, batch []*Link) {
 	tx.announce(tx.siteEvents(j.cause(), AccessEnded, batch))
+}
+
+// tellSiteClients goes through the links of a business's own clients, in order of client and then buyer.
+func (j *job) tellSiteClients(tx *tx, past []string, most int) (handled int, last []string) {
+	for _, c := range clients.scan(tx, where("business", j.Subject)) {
+		var resume []string
+		if past != nil {
+			reached := ClientID(past[1])
+			if c.ID < reached {
+				continue
+			}
+			if c.ID == reached {
+				resume = past
+			}
+		}
+		var n int
+		n, last = links.stage(where("client", string(c.ID)), j.tellSites)(tx, resume, most-handled)
+		handled += n
+		if handled == most {
+			break
+		}
+	}
+	return handled, last
 }
 
 func (j *job) deleteConsents(tx *tx, batch []*Consent) {
@@ -154,7 +180,7 @@ func (j *job) deleteSiteClients(tx *tx, _ []string, most int) (handled int, _ []
 
 func (j *job) deleteBusiness(tx *tx, _ []string, _ int) (int, []string) {
 	if b := businesses.get(tx, j.Subject); b != nil {
-		tx.keepRecipient(b)
+		tx.keepRecipient(b, false)
 		businesses.remove(tx, b)
 	}
 	return 0, nil
@@ -174,6 +200,7 @@ func (j *job) forgetHistory() []stage {
 
 func (j *job) deleteAllOfBuyer() []stage {
 	return append([]stage{
+		j.endSuspensions(AccountDeleted),
 		consents.deleting(under(j.Subject)),
 		links.deleting(under(j.Subject)),
 		approvals.deleting(under(j.Subject)),

@@ -23,6 +23,8 @@ type formerRecipient struct {
 	Epoch     string     `json:"epoch"`
 	Recipient Recipient  `json:"recipient"`
 	Expires   time.Time  `json:"expires"`
+	// Replaced is set if the endpoint changed along with the epoch, as when an issuer changes hands.
+	Replaced bool `json:"replaced,omitempty"`
 }
 
 func recipientOf(b *Business) Recipient {
@@ -30,9 +32,10 @@ func recipientOf(b *Business) Recipient {
 }
 
 // keepRecipient remembers a business for longer than the last event for it can wait.
-func (tx *tx) keepRecipient(b *Business) {
+func (tx *tx) keepRecipient(b *Business, replaced bool) {
 	formerRecipients.put(tx, &formerRecipient{
 		Business: b.ID, Epoch: strconv.Itoa(b.Epoch), Recipient: recipientOf(b), Expires: tx.now.Add(2 * eventLife),
+		Replaced: replaced,
 	})
 }
 
@@ -53,7 +56,7 @@ func (tx *tx) recipients(list []*Event) map[*Event]Recipient {
 		case b != nil && b.Epoch == e.Epoch:
 			found[e] = recipientOf(b)
 		case former == nil:
-		case b != nil && b.Issuer == former.Recipient.Issuer: // It has not moved, so a corrected endpoint counts.
+		case b != nil && b.Issuer == former.Recipient.Issuer && !former.Replaced: // It has not moved, so a corrected endpoint counts.
 			found[e] = recipientOf(b)
 		default:
 			found[e] = former.Recipient

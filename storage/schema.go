@@ -34,6 +34,7 @@ var (
 	events           = rowsOf[Event]("events", "business state id", "account expires")
 	outboxes         = rowsOf[Outbox]("outboxes", "business", "due expires")
 	formerRecipients = rowsOf[formerRecipient]("former_recipients", "business epoch", "expires")
+	suspensions      = rowsOf[suspension]("suspensions", "buyer business", "")
 	jobs             = rowsOf[job]("jobs", "subject id", "")
 	apiTokens        = rowsOf[APIToken]("api_tokens", "id", "digest")
 	auditEntries     = rowsOf[AuditEntry]("audit_entries", "id", "expires")
@@ -53,7 +54,7 @@ type anyRows interface {
 var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
-	applications, events, outboxes, formerRecipients, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
+	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
 }
 
 // batchSize bounds the records that one transaction of a long job touches.

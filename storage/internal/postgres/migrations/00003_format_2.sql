@@ -75,9 +75,17 @@ CREATE TABLE idp_former_recipients (
     epoch     text COLLATE "C",
     recipient jsonb NOT NULL,
     expires   timestamptz NOT NULL,
+    replaced  boolean,
     PRIMARY KEY (business, epoch)
 );
 CREATE INDEX ON idp_former_recipients (expires);
+
+CREATE TABLE idp_suspensions (
+    buyer    text COLLATE "C",
+    business text COLLATE "C",
+    epoch    integer,
+    PRIMARY KEY (buyer, business)
+);
 
 ALTER TABLE idp_events
     DROP CONSTRAINT events_state_check,
