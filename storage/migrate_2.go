@@ -1,6 +1,11 @@
 package storage
 
-import "github.com/ucpidp/ucp-idp/storage/internal/table"
+import (
+	"slices"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
 
 var toFormat2 = []stage{
 	// Format 1 held refusals in three places.
@@ -11,6 +16,7 @@ var toFormat2 = []stage{
 	consents.fillIndex("ends"),
 	uses.stage(table.Range{}, (*tx).addToUsages),
 	events.stage(table.Range{}, addressEvents),
+	activities.stage(table.Range{}, endConsentsGivenDespiteRefusals),
 }
 
 // addressEvents leaves each waiting event bound for its business as it is now.
@@ -33,7 +39,7 @@ func refusalsFromConsents(tx *tx, batch []*Consent) {
 			found = append(found, &refusal{Buyer: c.Buyer, Business: c.Business, Created: tx.now})
 		}
 	}
-	tx.addRefusals(found)
+	keepEarliest(tx, found)
 }
 
 func refusalsFromBlocks(tx *tx, batch []*block) {
@@ -41,7 +47,7 @@ func refusalsFromBlocks(tx *tx, batch []*block) {
 	for _, b := range batch {
 		found = append(found, &refusal{Buyer: b.Buyer, Business: b.Business, Created: b.Created})
 	}
-	tx.addRefusals(found)
+	keepEarliest(tx, found)
 }
 
 // refusalsFromActivity finds those that a disconnect or an unblock has erased elsewhere.
@@ -52,5 +58,57 @@ func refusalsFromActivity(tx *tx, batch []*Activity) {
 			found = append(found, &refusal{Buyer: a.Buyer, Business: a.Business, Created: a.Time})
 		}
 	}
-	tx.addRefusals(found)
+	keepEarliest(tx, found)
+}
+
+// keepEarliest stores refusals, unless an earlier one of the same business is known. They come in order of time.
+func keepEarliest(tx *tx, found []*refusal) {
+	found = refusals.distinct(found)
+	stored := refusedSince(tx, fieldOf(found, func(r *refusal) []string { return refusals.KeyOf(r) }))
+	tx.addRefusals(slices.DeleteFunc(found, func(r *refusal) bool {
+		since, known := stored[buyerAndBusiness{r.Buyer, r.Business}]
+		return known && since.Before(r.Created)
+	}))
+}
+
+type buyerAndBusiness struct {
+	buyer    BuyerID
+	business BusinessID
+}
+
+func refusedSince(tx *tx, keys [][]string) map[buyerAndBusiness]time.Time {
+	since := map[buyerAndBusiness]time.Time{}
+	for _, r := range refusals.getAll(tx, keys) {
+		since[buyerAndBusiness{r.Buyer, r.Business}] = r.Created
+	}
+	return since
+}
+
+// endConsentsGivenDespiteRefusals ends the consents that a standing one gave, in
+// format 1, for a business that the buyer had refused by then.
+func endConsentsGivenDespiteRefusals(tx *tx, batch []*Activity) {
+	byStanding := slices.DeleteFunc(batch, func(a *Activity) bool { return a.Kind != ConsentGiven || a.Detail != ByStandingConsent })
+	refused := refusedSince(tx, fieldOf(byStanding, func(a *Activity) []string { return []string{string(a.Buyer), string(a.Business)} }))
+	for _, a := range byStanding {
+		since, ok := refused[buyerAndBusiness{a.Buyer, a.Business}]
+		if !ok || since.After(a.Time) {
+			continue
+		}
+		c := consents.get(tx, string(a.Buyer), string(a.Client), string(a.Business))
+		if c.isGiven() && !spokenOfSince(tx, a) {
+			why := cause{id: tx.nextID(), time: tx.now, initiator: byPolicy}
+			tx.announce([]*Event{why.ofConsent(AccessEnded, c)})
+			consents.put(tx, c.emptied())
+		}
+	}
+}
+
+// spokenOfSince reports whether the buyer has given or changed a consent by name after this entry on it.
+func spokenOfSince(tx *tx, a *Activity) bool {
+	later := activities.scanAll(tx, table.Range{Prefix: []string{string(a.Buyer)}, After: a.ID})
+	return slices.ContainsFunc(later, func(other *Activity) bool {
+		sameConsent := other.Client == a.Client && other.Business == a.Business
+		byName := other.Kind == ConsentChanged || other.Kind == ConsentGiven && other.Detail != ByStandingConsent
+		return sameConsent && byName
+	})
 }

@@ -132,3 +132,25 @@ func TestOlderReplicaBesideANewOneRefusesAndUndoesNothing(t *testing.T) {
 	s.Exchange(s.A).Approval()
 	platform.Exchange(token, s.B.Issuer).Approval()
 }
+
+func TestUpgradeEndsWhatAStandingConsentGaveDespiteARefusal(t *testing.T) {
+	p := SpawnReleased(t, EmptyData(t), upgradeFlags...)
+	s := p.Scene()
+	refused := s.A
+	editedSince := s.Business("Cedar", "https://cedar.example")
+	refusedAfterwards := s.B
+	s.Buyer.Withdraw(refused)
+	s.Buyer.Open(s.Exchange(editedSince).Approval()).Press("Don’t allow")
+	platform, token := linkWithStanding(s)
+	for _, b := range []admin.Business{refused, editedSince, refusedAfterwards} {
+		platform.Exchange(token, b.Issuer).OK()
+	}
+	s.Buyer.Open("/account").Follow("Change Cedar").Press("Save", "claim."+string(editedSince.ID), "name")
+	s.Buyer.Open(s.Exchange(refusedAfterwards).Approval()).Press("Don’t allow")
+
+	p.Stop()
+	p.Respawn()
+	platform.Exchange(token, refused.Issuer).Approval()
+	platform.Exchange(token, editedSince.Issuer).OK()
+	platform.Exchange(token, refusedAfterwards.Issuer).OK()
+}
