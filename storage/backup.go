@@ -142,15 +142,18 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 	}
 }
 
+var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
+
 // Restore fills a new store from a backup, which the caller has verified, and
 // migrates it if the backup is of an older format. It never overwrites a store.
 // Until it has finished the store cannot be opened, and
 // Restore can be run again.
 func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 	ctx = table.Unhurried(ctx)
+	opts.BeforeMigration = func(string) error { return errOccupied }
 	s, err := open(ctx, opts, func(tx *tx) error {
 		if tx.setting(settingKeyring) != "" && tx.setting(settingRestoring) == "" {
-			return fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
+			return errOccupied
 		}
 		tx.setSetting(settingRestoring, "yes")
 		settings.clear(tx, under(settingMigration))

@@ -94,12 +94,17 @@ func (tx *tx) migrateBatch() (*progress, error) {
 func (s *Store) upgrade(ctx context.Context, opts Options) error {
 	var found int
 	var begun bool
+	var keyring string
 	err := s.read(ctx, func(tx *tx) (err error) {
 		begun = tx.setting(settingMigration) != ""
+		keyring = tx.setting(settingKeyring)
 		found, err = tx.storedFormat()
 		return err
 	})
 	if err != nil || found == format && !begun {
+		return err
+	}
+	if err := opts.mayMigrate(keyring); err != nil {
 		return err
 	}
 	if file, ok := s.engine.(*boltdb.DB); ok && !begun {

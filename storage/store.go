@@ -45,8 +45,18 @@ type Options struct {
 	Now func() time.Time
 	// AcceptClock opens a store that has seen a later time than now.
 	AcceptClock bool
-	// Progress, if set, is told in words how a migration is going.
+	// Progress, if set, is told in words how a migration or a backup is going.
 	Progress func(string)
+	// BeforeMigration, if set, gets the sealed keyring of a store that is about to
+	// be migrated. Its error leaves the store as it is, for the older release.
+	BeforeMigration func(keyring string) error
+}
+
+func (o Options) mayMigrate(keyring string) error {
+	if o.BeforeMigration == nil || keyring == "" {
+		return nil
+	}
+	return o.BeforeMigration(keyring)
 }
 
 func (o Options) report(text string) {
@@ -96,12 +106,19 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 	}
 	var err error
 	if opts.URL != "" {
-		if s.shared, err = postgres.Open(ctx, opts.URL, format); err != nil {
+		beforeChange := func(keyring string) error {
+			if err := opts.mayMigrate(keyring); err != nil {
+				return err
+			}
+			opts.report("changing the tables; this waits for any backup of the database that is running")
+			return nil
+		}
+		if s.shared, err = postgres.Open(ctx, opts.URL, format, beforeChange); err != nil {
 			return nil, fmt.Errorf("database: %w", err)
 		}
 		s.engine = s.shared
 	} else {
-		if s.engine, err = boltdb.Open(opts.File); err != nil {
+		if s.engine, err = boltdb.Open(opts.File, opts.report); err != nil {
 			return nil, fmt.Errorf("store %s: %w", opts.File, err)
 		}
 		s.seen = &seenSet{expiry: map[replayKey]uint32{}}

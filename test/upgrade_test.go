@@ -7,6 +7,10 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+
+	"github.com/ucpidp/ucp-idp/keys"
+
 	"github.com/ucpidp/ucp-idp/internal/admin"
 	. "github.com/ucpidp/ucp-idp/internal/idptest"
 )
@@ -153,4 +157,33 @@ func TestUpgradeEndsWhatAStandingConsentGaveDespiteARefusal(t *testing.T) {
 	platform.Exchange(token, refused.Issuer).Approval()
 	platform.Exchange(token, editedSince.Issuer).OK()
 	platform.Exchange(token, refusedAfterwards.Issuer).OK()
+}
+
+func TestCommandThatIsRefusedMigratesNothing(t *testing.T) {
+	old := SpawnReleased(t, DataAt(t, Database(t)), upgradeFlags...)
+	s := old.Scene()
+	data := DataAt(t, old.Data.Database)
+	file := filepath.Join(t.TempDir(), "backup")
+	Run(t, Released(t, Command(t, old.Data, "backup", file)))
+	Contains(t, Fails(t, 1, Command(t, data, "restore", file)), "never overwrites")
+	data.MasterKey = keys.NewMaster().Encode()
+	Contains(t, Fails(t, 1, Command(t, data, "serve", "--listen", "127.0.0.1:0")), "give the right one")
+	s.Exchange(s.A).OK()
+}
+
+func TestMigrationWaitsForALongReaderAndLetsTheOlderReplicaServe(t *testing.T) {
+	old := SpawnReleased(t, DataAt(t, Database(t)), upgradeFlags...)
+	s := old.Scene()
+	reader := Must(pgx.Connect(t.Context(), old.Data.Database))
+	defer reader.Close(t.Context())
+	Must(reader.Exec(t.Context(), "BEGIN; LOCK settings IN ACCESS SHARE MODE"))
+	upgrade := Command(t, DataAt(t, old.Data.Database), "business", "list")
+	Check(t, upgrade.Start())
+	Eventually(t, func() (waits bool, _ string) {
+		Check(t, reader.QueryRow(t.Context(), "SELECT count(*) > 0 FROM pg_locks WHERE relation = 'settings'::regclass AND NOT granted").Scan(&waits))
+		return waits, "the migration does not wait"
+	})
+	Eventually(t, func() (bool, string) { return s.Get("/readyz").Status == http.StatusOK, "the older replica is stalled" })
+	Must(reader.Exec(t.Context(), "COMMIT"))
+	Check(t, upgrade.Wait())
 }

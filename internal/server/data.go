@@ -84,7 +84,23 @@ func (d Data) options() (storage.Options, error) {
 	if err := d.makeDir(); err != nil && d.Database == "" {
 		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
 	}
-	return storage.Options{File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock, Progress: d.Progress}, nil
+	return storage.Options{
+		File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock, Progress: d.Progress, BeforeMigration: d.checkMaster,
+	}, nil
+}
+
+var errWrongMaster = fmt.Errorf("%w; give the right one with --master-key-file or IDP_MASTER_KEY", keys.ErrWrongMaster)
+
+// checkMaster keeps a start that is bound to fail from shutting the older release out.
+func (d Data) checkMaster(keyring string) error {
+	master, err := d.Master()
+	if err != nil {
+		return err
+	}
+	if !master.Opens(keyring) {
+		return errWrongMaster
+	}
+	return nil
 }
 
 // makeDir makes the folder private, unless it already holds something.
@@ -120,7 +136,7 @@ func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Lo
 	}
 	ring, err := keys.Open(ctx, store, master)
 	if errors.Is(err, keys.ErrWrongMaster) {
-		return nil, fmt.Errorf("%w; give the right one with --master-key-file or IDP_MASTER_KEY", err)
+		return nil, errWrongMaster
 	}
 	return ring, err
 }

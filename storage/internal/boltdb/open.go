@@ -36,10 +36,12 @@ type DB struct {
 	closing chan struct{}
 	writer  sync.WaitGroup
 	readers readers
+	// report tells the operator something in words.
+	report func(string)
 }
 
 // Open opens the file at path, creating it if there is none.
-func Open(path string) (*DB, error) {
+func Open(path string, report func(string)) (*DB, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		if err := create(path); err != nil {
 			return nil, err
@@ -49,7 +51,7 @@ func Open(path string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{bolt: bolt, writes: make(chan *write), closing: make(chan struct{})}
+	db := &DB{bolt: bolt, writes: make(chan *write), closing: make(chan struct{}), report: report}
 	db.writer.Go(db.commitLoop)
 	return db, nil
 }

@@ -25,6 +25,7 @@ var errNoRoom = errors.New("the disk has no room for a copy of the store")
 func (db *DB) Snapshot(ctx context.Context, fn func(table.Tx) error) error {
 	copied, err := db.passingCopy()
 	if err != nil {
+		db.report("the backup reads the store itself, which makes the file grow meanwhile, because no copy could be made: " + err.Error())
 		return db.View(ctx, fn)
 	}
 	defer copied.Close() //nolint:errcheck // It was only read.

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"database/sql"
 	"embed"
 	"fmt"
 	"io/fs"
@@ -36,7 +37,7 @@ func (db *DB) Alone(ctx context.Context, fn func() error) error {
 }
 
 // migrate changes the tables. The store migrates the records in them.
-func (db *DB) migrate(ctx context.Context, format int) error {
+func (db *DB) migrate(ctx context.Context, format int, beforeChange func(keyring string) error) error {
 	conns := stdlib.OpenDB(*db.pool.Config().ConnConfig)
 	defer conns.Close()
 	var found int
@@ -45,6 +46,15 @@ func (db *DB) migrate(ctx context.Context, format int) error {
 	}
 	if found > format {
 		return table.NewerFormat("store", found, format)
+	}
+	if found < format {
+		keyring, err := storedKeyring(ctx, conns)
+		if err == nil && keyring != "" {
+			err = beforeChange(keyring)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	files, err := fs.Sub(migrations, "migrations")
 	if err != nil {
@@ -58,4 +68,17 @@ func (db *DB) migrate(ctx context.Context, format int) error {
 		return fmt.Errorf("migrate: %w", err)
 	}
 	return nil
+}
+
+// storedKeyring reads the keyring of a store of any format, or returns "" if there is none.
+func storedKeyring(ctx context.Context, conns *sql.DB) (keyring string, _ error) {
+	const settingsTable = `SELECT coalesce(min(tablename), '') FROM pg_tables
+		WHERE schemaname = current_schema() AND tablename IN ('idp_settings', 'settings')`
+	var name string
+	if err := conns.QueryRowContext(ctx, settingsTable).Scan(&name); err != nil || name == "" {
+		return "", err
+	}
+	query := "SELECT coalesce(min(value), '') FROM " + name + " WHERE name = 'keyring'" //nolint:gosec // It is one of the two names above.
+	err := conns.QueryRowContext(ctx, query).Scan(&keyring)
+	return keyring, err
 }

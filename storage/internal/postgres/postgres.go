@@ -49,8 +49,9 @@ type DB struct {
 	exchangeRows string
 }
 
-// Open connects, and brings the tables up to a format.
-func Open(ctx context.Context, url string, format int) (*DB, error) {
+// Open connects, and brings the tables up to a format. Before it changes those
+// of an existing store, it calls beforeChange with that store's sealed keyring.
+func Open(ctx context.Context, url string, format int, beforeChange func(keyring string) error) (*DB, error) {
 	if !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
 		return nil, errors.New("the URL must start with postgres://")
 	}
@@ -71,7 +72,7 @@ func Open(ctx context.Context, url string, format int) (*DB, error) {
 	}
 	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format)}
 	db.exchangeRows = fmt.Sprintf(exchangeRows, db.gate)
-	if err := db.Alone(ctx, func() error { return db.migrate(ctx, format) }); err != nil {
+	if err := db.Alone(ctx, func() error { return db.migrate(ctx, format, beforeChange) }); err != nil {
 		pool.Close()
 		return nil, err
 	}
