@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -122,7 +123,9 @@ func TestOlderReplicaBesideANewOneRefusesAndUndoesNothing(t *testing.T) {
 
 	routeTo(oldAddr)
 	Equal(t, "readiness", s.Get("/readyz").Status, http.StatusServiceUnavailable)
-	Contains(t, old.Log.String(), "run a newer idp")
+	Eventually(t, func() (bool, string) {
+		return strings.Contains(old.Log.String(), "run a newer idp"), "its log does not say why"
+	})
 	for _, reply := range []Reply{
 		s.Exchange(s.A), platform.Exchange(token, s.B.Issuer), s.Platform.Refresh(s.Tokens.Refresh()),
 		s.Get("/oauth/userinfo", "Authorization", "Bearer "+s.Tokens.Access()),

@@ -165,3 +165,13 @@ func TestLinksAndTicketsOfOneBuyerAreBounded(t *testing.T) {
 	s.Buyer.Open("/account").Press("Disconnect Scout").Says("Disconnected")
 	s.Buyer.Link(s.IdP.Platform("One more"))
 }
+
+func TestDocumentThatWasBeingFetchedDoesNotUndoARemoval(t *testing.T) {
+	s := NewScene(t)
+	s.HoldBackgroundWork()
+	fetched := Must(s.Store().Client(t.Context(), storage.ClientID(s.Platform.ID)))
+	Operate[admin.Progress](s.IdP, "DELETE", "/platforms/"+s.Platform.ID+"?wait=0", nil)
+	Must(s.Store().SaveDocument(t.Context(), fetched))
+	_, err := admin.Call[admin.None](t.Context(), s.Admin, "PATCH", "/platforms/"+s.Platform.ID, JSON{"disabled": false})
+	Contains(t, fmt.Sprint(err), "being removed")
+}
