@@ -104,7 +104,7 @@ func (s *Store) mayWorkOn(j *job, now time.Time) bool {
 func (s *Store) stepJob(ctx context.Context, subject string) (*job, error) {
 	s.stepping.Lock()
 	defer s.stepping.Unlock()
-	return writing(ctx, s, func(tx *tx) (*job, error) {
+	return writing(table.InBackground(ctx, table.Large), s, func(tx *tx) (*job, error) {
 		queue := jobs.scan(tx, limit(under(subject), 2))
 		if len(queue) == 0 {
 			return nil, nil

@@ -76,7 +76,7 @@ func later(a, b time.Time) time.Time {
 // ClaimOutboxes returns up to n outboxes that are due, and puts them off for the
 // lease. So only one replica delivers each, and another takes over if it dies.
 func (s *Store) ClaimOutboxes(ctx context.Context, n int, lease time.Duration) ([]*Outbox, error) {
-	return writing(ctx, s, func(tx *tx) ([]*Outbox, error) {
+	return writing(table.InBackground(ctx, table.Small), s, func(tx *tx) ([]*Outbox, error) {
 		due := outboxes.scan(tx, table.Range{Index: "due", Until: tx.now, Limit: n})
 		for _, box := range due {
 			box.Due = tx.now.Add(lease)
@@ -153,7 +153,7 @@ type Delivery struct {
 
 // FinishDelivery records a turn, and releases the outbox.
 func (s *Store) FinishDelivery(ctx context.Context, d Delivery) error {
-	return s.write(ctx, func(tx *tx) error {
+	return s.write(table.InBackground(ctx, table.Small), func(tx *tx) error {
 		box := outboxes.get(tx, string(d.Business))
 		if box == nil {
 			return nil

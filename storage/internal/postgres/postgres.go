@@ -146,12 +146,19 @@ func (db *DB) Snapshot(ctx context.Context, fn func(table.Tx) error) error {
 // failure, a deadlock, and a key that was taken or deleted after it was checked.
 var conflicts = []string{"40001", "40P01", "23505", "23503"}
 
+// turnstile has the lock for each size of background write. LOCK takes no snapshot,
+// so a transaction that has waited sees what those before it wrote.
+var turnstile = map[table.Size]string{
+	table.Small: "; LOCK idp_turnstile IN SHARE MODE",
+	table.Large: "; LOCK idp_turnstile IN EXCLUSIVE MODE",
+}
+
 // Update implements [table.Engine]. Sequential scans are off because they lock
 // a whole table against every other writer, which matters while tables are small.
 func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 	return db.within(ctx, writeTime, func(ctx context.Context) error {
 		for attempt := 1; ; attempt++ {
-			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off", fn)
+			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"+turnstile[table.SizeOf(ctx)], fn)
 			if refusal, ok := errors.AsType[*pgconn.PgError](err); !ok || !slices.Contains(conflicts, refusal.Code) || attempt == 100 {
 				return err
 			}

@@ -135,3 +135,26 @@ func IsUnhurried(ctx context.Context) bool { return ctx.Value(unhurriedKey{}) !=
 func NewerFormat(what string, found, known int) error {
 	return fmt.Errorf("the %s has format %d and this idp reads formats up to %d; run a newer idp", what, found, known)
 }
+
+// A Size says how a write in the background shares the store with others of its kind.
+// A large one would lose every race against a stream of small ones, so the two take turns.
+type Size int
+
+// The sizes. A request's write has none, and waits for neither.
+const (
+	Small Size = iota + 1
+	Large
+)
+
+type sizeKey struct{}
+
+// InBackground marks a context whose writes have this size.
+func InBackground(ctx context.Context, size Size) context.Context {
+	return context.WithValue(ctx, sizeKey{}, size)
+}
+
+// SizeOf returns the size with which a context is marked, or zero.
+func SizeOf(ctx context.Context) Size {
+	size, _ := ctx.Value(sizeKey{}).(Size)
+	return size
+}

@@ -23,6 +23,9 @@ END $$;
 -- the transactions of this format and refuses any more.
 CREATE VIEW idp_format_2 AS SELECT idp_require_primary() AS is_primary;
 
+-- It holds nothing. Jobs and deliveries lock it, to take turns.
+CREATE VIEW idp_turnstile AS SELECT true AS present;
+
 CREATE TABLE idp_refusals (
     buyer    text COLLATE "C",
     business text COLLATE "C" REFERENCES idp_businesses DEFERRABLE INITIALLY DEFERRED,
