@@ -24,6 +24,13 @@ const (
 // maxAccountEvents bounds the events of a turn that take a lookup each.
 const maxAccountEvents = 20
 
+const (
+	// headStart puts an outbox ahead of all that a fan-out has made due.
+	headStart = time.Hour
+	// fewEvents is the most that one write can queue without counting as a fan-out.
+	fewEvents = 100
+)
+
 // An Outbox is the state of delivery to one business that has events. Each
 // business has its own, so that a dead endpoint delays no other.
 type Outbox struct {
@@ -56,7 +63,11 @@ func (tx *tx) wakeOutboxes(news []*Event) {
 			box.Expires = e.Expires.Add(time.Hour)
 		}
 		box.News = box.News || e.State == eventWaiting
-		if soonest := later(tx.now, box.NotBefore); box.Due.IsZero() || box.Due.After(soonest) {
+		soonest := later(tx.now, box.NotBefore)
+		if e.State == eventWaiting && len(news) <= fewEvents && !box.NotBefore.After(tx.now) {
+			soonest = tx.now.Add(-headStart)
+		}
+		if box.Due.IsZero() || box.Due.After(soonest) {
 			box.Due = soonest
 		}
 		if *box != before {

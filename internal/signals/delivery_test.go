@@ -305,3 +305,15 @@ func TestEachEventThatFailsDelaysTheNextByFiveSecondsAtMost(t *testing.T) {
 	}
 	Equal(t, "delivered", len(in.take()), 1)
 }
+
+func TestWithdrawalOvertakesAnotherBuyersFanOut(t *testing.T) {
+	s := NewScene(t)
+	s.HoldBackgroundWork()
+	in := listen(s, s.A)
+	other := s.SignUp("other@example.com")
+	GiveConsents(s.Store(), other.ID(), s.Platform.ID, AddShops(s.Store(), "shop", 200, in.URL+"/"))
+	other.Open("/account").Press("Disconnect")
+	Check(t, s.Store().RunJobs(t.Context()))
+	s.Buyer.Withdraw(s.A)
+	Equal(t, "the first to be claimed", Must(s.Store().ClaimOutboxes(t.Context(), 1, time.Second))[0].Business, s.A.ID)
+}

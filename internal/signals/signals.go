@@ -4,7 +4,6 @@
 package signals
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -64,23 +63,30 @@ func (t *Transmitter) Mount(mux *http.ServeMux) {
 	}
 }
 
-// Dispatch starts a turn for each business that is due, and waits for none of them.
+// Dispatch starts a turn for each business that is due, and waits for no endpoint.
+//
+// It claims outboxes only as fast as the store can serve their turns. Those of a
+// fan-out so stay in the store's queue, where a new withdrawal can overtake them.
 func (t *Transmitter) Dispatch(ctx context.Context) error {
-	room := t.turns.room()
-	if room == 0 {
-		t.turns.dropHanging()
-		return nil
+	for {
+		t.turns.waitForTheStore(ctx)
+		room := min(t.turns.room(), claimedAtOnce)
+		if room == 0 {
+			t.turns.dropHanging()
+			return nil
+		}
+		due, err := t.Store.ClaimOutboxes(ctx, room, lease)
+		for _, box := range due {
+			t.turns.start(ctx, func(ctx context.Context, running *runningTurn) {
+				if err := t.turn(ctx, running, box); err != nil {
+					t.Log.Error().Str("business", string(box.Business)).Err(err).Msg("event delivery was not recorded")
+				}
+			})
+		}
+		if err != nil || len(due) < room {
+			return err
+		}
 	}
-	due, err := t.Store.ClaimOutboxes(ctx, room, lease)
-	slices.SortStableFunc(due, func(a, b *storage.Outbox) int { return cmp.Compare(a.Failures, b.Failures) })
-	for _, box := range due {
-		t.turns.start(ctx, func(ctx context.Context, running *runningTurn) {
-			if err := t.turn(ctx, running, box); err != nil {
-				t.Log.Error().Str("business", string(box.Business)).Err(err).Msg("event delivery was not recorded")
-			}
-		})
-	}
-	return err
 }
 
 // Due signals when a Dispatch ahead of the regular one would find work.

@@ -41,6 +41,7 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 	}
 	d := storage.Delivery{Business: box.Business}
 	began := time.Now()
+	running.sending.Store(true)
 	for i, e := range events {
 		if ctx.Err() != nil || time.Since(began) > turnTime || d.Backoff > 0 {
 			break
@@ -56,6 +57,7 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 			setAsideWith(&d, e, events[i+1:])
 		}
 	}
+	running.sending.Store(false)
 	if d.Error != "" {
 		t.Log.Warn().Str("business", string(box.Business)).Msg("event delivery failed; the console says why")
 	}

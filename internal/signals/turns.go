@@ -13,6 +13,8 @@ const (
 	maxTurns = 1024
 	// patience is how long an endpoint may keep a turn waiting while all places are taken.
 	patience = time.Second
+	// claimedAtOnce is how many outboxes one write claims, and how many turns may wait for the store before that.
+	claimedAtOnce = 32
 )
 
 var errMadeRoom = errors.New("the endpoint had not answered when its place was needed")
@@ -29,6 +31,8 @@ type runningTurn struct {
 	cancel context.CancelCauseFunc
 	// sent is when the request in flight was sent, or nil if there is none.
 	sent atomic.Pointer[time.Time]
+	// sending is set from the turn's read of the store to its write.
+	sending atomic.Bool
 }
 
 func newTurns() *turns {
@@ -41,6 +45,23 @@ func (t *turns) room() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return max(maxTurns-len(t.running), 0)
+}
+
+func (t *turns) waitForTheStore(ctx context.Context) {
+	for t.atTheStore() >= claimedAtOnce && ctx.Err() == nil {
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
+func (t *turns) atTheStore() (n int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for turn := range t.running {
+		if !turn.sending.Load() {
+			n++
+		}
+	}
+	return n
 }
 
 func (t *turns) start(ctx context.Context, run func(context.Context, *runningTurn)) {
