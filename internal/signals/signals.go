@@ -31,6 +31,7 @@ type Config struct {
 type Transmitter struct {
 	Config
 	turns *turns
+	gaps  *gaps
 	// loading and saving bound the turns that use the store at once, which leaves its connections to requests.
 	loading, saving chan struct{}
 	wake            chan struct{}
@@ -41,6 +42,7 @@ func New(cfg Config) *Transmitter {
 	return &Transmitter{
 		Config:  cfg,
 		turns:   newTurns(),
+		gaps:    &gaps{byBusiness: map[storage.BusinessID]time.Duration{}},
 		loading: make(chan struct{}, 3),
 		saving:  make(chan struct{}, 2),
 		wake:    make(chan struct{}, 1),

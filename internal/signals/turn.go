@@ -22,6 +22,7 @@ type backoff struct{ first, longest time.Duration }
 
 var (
 	afterFailure = backoff{first: 5 * time.Second, longest: 10 * time.Minute}
+	afterBusy    = backoff{first: afterProgress, longest: 10 * time.Minute}
 	afterRefusal = backoff{first: time.Minute, longest: 6 * time.Hour}
 )
 
@@ -40,11 +41,15 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 		return err
 	}
 	d := storage.Delivery{Business: box.Business}
+	gap := t.gaps.of(box.Business)
 	began := time.Now()
 	running.sending.Store(true)
 	for i, e := range events {
 		if ctx.Err() != nil || time.Since(began) > turnTime || d.Backoff > 0 {
 			break
+		}
+		if i > 0 {
+			time.Sleep(gap)
 		}
 		running.sent.Store(new(time.Now()))
 		a := t.send(ctx, recipients[e], e)
@@ -58,6 +63,7 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 		}
 	}
 	running.sending.Store(false)
+	t.gaps.set(box.Business, nextGap(gap, d, len(events)))
 	if d.Error != "" {
 		t.Log.Warn().Str("business", string(box.Business)).Msg("event delivery failed; the console says why")
 	}
@@ -94,7 +100,9 @@ func (t *Transmitter) note(d *storage.Delivery, box *storage.Outbox, e *storage.
 		d.Backoff = a.retryAfter
 	case len(d.Taken) > 0:
 		d.Backoff = afterProgress
-	case firstTry && a.verdict == failed: // The fault may be this event's, and the next one good.
+	case a.verdict == busy:
+		d.Backoff = afterBusy.wait(box.Failures)
+	case firstTry: // The fault may be this event's, and the next one good.
 		d.Backoff = afterFailure.first
 	default:
 		d.Backoff = afterFailure.wait(box.Failures)
