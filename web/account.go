@@ -2,6 +2,7 @@ package web
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -60,6 +61,9 @@ func (p *pages) showAccount(v *page.Visit) error {
 	if err != nil {
 		return err
 	}
+	if err := p.searchEveryPart(v, o); err != nil {
+		return err
+	}
 	holdings := consent.Holdings(o)
 	c := connections{searchable: len(holdings) > 5 || v.Field("q") != "", moreApprovals: max(0, len(o.Approvals)-approvalsShown)}
 	for _, a := range o.Approvals[:len(o.Approvals)-c.moreApprovals] {
@@ -88,6 +92,31 @@ func (p *pages) showAccount(v *page.Visit) error {
 		return err
 	}
 	return v.Render(http.StatusOK, accountPage(c))
+}
+
+// searchEveryPart goes by the directory if the buyer has more consents than were
+// read, so that a search misses none. One that fits very many stays within the part.
+func (p *pages) searchEveryPart(v *page.Visit, o *storage.Overview) error {
+	if strings.TrimSpace(v.Field("q")) == "" || len(o.Unread) == 0 && v.Field("part") == "" {
+		return nil
+	}
+	matches, err := p.Store.Businesses(v.Context(), storage.Query{Search: v.Field("q"), Limit: 200})
+	if err != nil || matches.Next != "" {
+		return err
+	}
+	var named storage.Selection
+	for _, b := range matches.Items {
+		named.Businesses = append(named.Businesses, b.ID)
+	}
+	found, err := p.Store.Select(v.Context(), v.Buyer.ID, named)
+	if err != nil {
+		return err
+	}
+	o.Consents = found.Consents
+	o.Unread = nil
+	maps.Copy(o.Clients, found.Clients)
+	maps.Copy(o.Businesses, found.Businesses)
+	return nil
 }
 
 // A part names some of one platform's consents: this prefix, and the business after which they begin.

@@ -521,7 +521,7 @@ func platformCard(view platformView) templ.Component {
 				return templ_7745c5c3_Err
 			}
 		} else if view.nextPart != "" {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 47, "<p class=\"empty\">None of its businesses is in the part shown.</p>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 47, "<p class=\"empty\">Its businesses are not listed here yet. Search for one, or press “Show more”.</p>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -106,6 +106,7 @@ func TestAccountIsShownInPartsBeyondFiveThousandConsents(t *testing.T) {
 	GiveConsents(s.Store(), s.Buyer.ID(), s.Platform.ID, shops)
 
 	first := s.Buyer.Open("/account?part=after-&platform="+s.Platform.ID).Says("5000 businesses", "too many businesses")
+	s.Buyer.Open("/account?q=Birch&part=after-&platform=" + s.Platform.ID).Says("Birch Tools").Omits("Show more")
 	first.Follow("Show more for Other").Says("Birch Tools")
 	rest := first.Follow("Show more for Scout").Says("Page 1 of 2 · 21 businesses")
 	rest.Follow("Next").Says("Page 2 of 2").Press("Withdraw").Says("Withdrawn").Omits("Page")
