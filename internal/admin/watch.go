@@ -1,11 +1,11 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage"
@@ -86,13 +86,10 @@ type Failure struct {
 
 // Failures lists the businesses to which delivery is failing.
 func (s *Service) Failures(ctx context.Context, q storage.Query) (List[Failure], error) {
-	list, err := listOf(ctx, q, s.Store.Outboxes, func(box *storage.Outbox) Failure {
-		return Failure{Business: box.Business, Error: box.Error, Attempts: box.Failures, Next: box.Due}
-	})
+	list, err := s.failingOutboxes(ctx, q)
 	if err != nil {
 		return list, err
 	}
-	list.Items = slices.DeleteFunc(list.Items, func(f Failure) bool { return f.Error == "" })
 	var ids []storage.BusinessID
 	for _, f := range list.Items {
 		ids = append(ids, f.Business)
@@ -104,6 +101,36 @@ func (s *Service) Failures(ctx context.Context, q storage.Query) (List[Failure],
 		}
 	}
 	return list, err
+}
+
+// failingOutboxes reads past the healthy ones, of which a fan-out makes thousands.
+func (s *Service) failingOutboxes(ctx context.Context, q storage.Query) (List[Failure], error) {
+	const mostPages = 20
+	wanted := cmp.Or(q.Limit, 50)
+	list := List[Failure]{Items: []Failure{}}
+	q.Limit = 1000
+	for range mostPages {
+		page, err := s.Store.Outboxes(ctx, q)
+		if err != nil {
+			return list, err
+		}
+		for _, box := range page.Items {
+			if box.Error == "" {
+				continue
+			}
+			if len(list.Items) == wanted {
+				list.Next = string(list.Items[wanted-1].Business)
+				return list, nil
+			}
+			list.Items = append(list.Items, Failure{Business: box.Business, Error: box.Error, Attempts: box.Failures, Next: box.Due})
+		}
+		list.Next = page.Next
+		q.After = page.Next
+		if page.Next == "" {
+			break
+		}
+	}
+	return list, nil
 }
 
 // RetryEvents sends a business's events again now. One that has been removed is named by its id.

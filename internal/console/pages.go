@@ -31,7 +31,7 @@ type overview struct {
 
 func (c console) overview(r *request) (templ.Component, error) {
 	outcomes, outcomesErr := c.Outcomes(r.ctx, "", admin.None{})
-	failures, err := c.Failures(r.ctx, storage.Query{After: r.Field("after"), Limit: 200})
+	failures, err := c.Failures(r.ctx, storage.Query{After: r.Field("after"), Limit: 20})
 	jobs, jobsErr := c.Jobs(r.ctx, "", admin.None{})
 	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures, jobs: jobs.Items}
 	for _, outcome := range outcomes.Items {
