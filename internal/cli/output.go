@@ -48,7 +48,8 @@ func table[T any](e *env, records []T, columns ...string) error {
 		e.note("There are none.")
 		return nil
 	}
-	table := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
+	var aligned strings.Builder
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, strings.ToUpper(strings.Join(columns, "\t")))
 	for _, record := range records {
 		cells := make([]string, len(columns))
@@ -57,9 +58,17 @@ func table[T any](e *env, records []T, columns ...string) error {
 				cells[i] = cell(value)
 			}
 		}
-		fmt.Fprintln(table, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	return table.Flush()
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	for line := range strings.Lines(aligned.String()) {
+		if _, err := fmt.Fprintln(e.stdout, strings.TrimRight(line, " \n")); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func jsonName(field reflect.StructField) string {

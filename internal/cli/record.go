@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -16,7 +17,7 @@ type kind interface {
 type recordCmds[K kind, Record any] struct {
 	List    listCmd[K, Record]    `cmd:"" help:"List them."`
 	Show    showCmd[K, Record]    `cmd:"" help:"Show one."`
-	Disable disableCmd[K, Record] `cmd:"" help:"Refuse one at once, and keep its records."`
+	Disable disableCmd[K, Record] `cmd:"" help:"End its access at once, and keep its records."`
 	Enable  enableCmd[K, Record]  `cmd:"" help:"Undo disable."`
 	Remove  removeCmd[K]          `cmd:"" help:"Delete one for good, with its consents."`
 }
@@ -71,6 +72,9 @@ func (c removeCmd[K]) Run(e *env) error {
 		}
 		for !progress.Finished {
 			progress, err = admin.Call[admin.Progress](e.ctx, client, http.MethodPost, at("/jobs", progress.Subject)+"/wait?wait=1", nil)
+			if err != nil && e.ctx.Err() != nil {
+				err = errors.New("stopped waiting")
+			}
 			if err != nil {
 				return fmt.Errorf("%w\nits access has ended for good, and a running server finishes the removal; see `idp admin jobs`", err)
 			}
