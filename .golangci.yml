@@ -41,12 +41,12 @@ linters:
       require-explanation: true
       require-specific: true
     staticcheck:
-      dot-import-whitelist: [github.com/ucpidp/ucp-idp/internal/idptest]
+      dot-import-whitelist: [github.com/ucpidp/ucp-idp/internal/app/idptest]
   exclusions:
     generated: lax
     rules:
       # Tests start programs and open files by computed names, and speak the harness's vocabulary.
-      - path: (_test\.go|^internal/idptest/)
+      - path: (_test\.go|^internal/app/idptest/)
         linters: [gosec, containedctx]
       - path: _test\.go
         linters: [revive]
@@ -54,7 +54,7 @@ linters:
       - linters: [revive]
         text: "var-naming: .*IdP"
       # kong's Run methods belong to unexported commands.
-      - path: ^internal/cli/
+      - path: ^internal/app/cli/
         linters: [unparam]
         text: Run
 formatters:

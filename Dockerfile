@@ -5,7 +5,7 @@ FROM ${BUILD_IMAGE} AS build
 ARG VERSION=""
 WORKDIR /src
 COPY . .
-RUN mkdir -p -m 700 /out/data && CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/cli.version=$VERSION" -o /out/idp ./cmd/idp
+RUN mkdir -p -m 700 /out/data && CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/app/cli.version=$VERSION" -o /out/idp ./cmd/idp
 
 # The base supplies CA certificates, for mail and outbound requests, and nothing else that idp needs.
 FROM ${BASE_IMAGE}

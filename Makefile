@@ -34,7 +34,7 @@ dist:
 	@set -e; for target in $(TARGETS); do \
 	  name=ucp-idp_$(VERSION)_$${target%/*}_$${target#*/}; mkdir -p dist/$$name/deploy; \
 	  CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -trimpath -o dist/$$name/idp \
-	    -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/cli.version=$(VERSION)" ./cmd/idp; \
+	    -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/app/cli.version=$(VERSION)" ./cmd/idp; \
 	  cp -R LICENSE README.md docs dist/$$name; cp $$(git ls-files deploy) dist/$$name/deploy; \
 	  tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; echo dist/$$name.tar.gz; \
 	done

@@ -4,6 +4,6 @@ import globals from "globals";
 export default [
   { ignores: [".cache/", "dist/"] },
   js.configs.recommended,
-  { ignores: ["internal/page/static/"], languageOptions: { globals: globals.node } },
-  { files: ["internal/page/static/*.js"], languageOptions: { globals: globals.browser } },
+  { ignores: ["internal/ui/page/static/"], languageOptions: { globals: globals.node } },
+  { files: ["internal/ui/page/static/*.js"], languageOptions: { globals: globals.browser } },
 ];

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )

@@ -8,8 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 // steps holds what can happen between two checks. Those that give access stand twice, so that there is some to end.

@@ -10,9 +10,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 // The model is the invariant in a few maps. The real server must agree with it

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/text"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 )
 
 // ErrWrongMaster means that a master key does not open a store's keys.

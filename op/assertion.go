@@ -10,7 +10,7 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
-	"github.com/ucpidp/ucp-idp/internal/request"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

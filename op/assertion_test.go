@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/registry"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
 // exchangeAs tells whether a client is authenticated: only then is its made-up token looked at.

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/redirect"
-	"github.com/ucpidp/ucp-idp/internal/request"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

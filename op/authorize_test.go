@@ -5,11 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/registry"
-	"github.com/ucpidp/ucp-idp/internal/server"
-	"github.com/ucpidp/ucp-idp/internal/surf"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
 func TestIssuerIsUsedByteForByte(t *testing.T) {

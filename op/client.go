@@ -11,9 +11,9 @@ import (
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
-	"github.com/ucpidp/ucp-idp/internal/registry"
-	"github.com/ucpidp/ucp-idp/internal/request"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

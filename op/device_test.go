@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 func startDevice(p *Platform, params ...string) Reply {

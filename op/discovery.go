@@ -7,7 +7,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/keys"
 )
 

@@ -12,9 +12,9 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/acr"
-	"github.com/ucpidp/ucp-idp/internal/request"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 )
 
 // pollInterval is the seconds that a client should leave between two tries.

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/registry"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
 func TestGrantHoldsExactlyWhatTheContractSays(t *testing.T) {

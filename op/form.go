@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

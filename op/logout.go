@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/url"
 
-	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // These cover the points of the OpenID Foundation's Basic and Config plans that no other test does.

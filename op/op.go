@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/issuer"
-	"github.com/ucpidp/ucp-idp/internal/limit"
-	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/limit"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 )
 
 // revoke ends an access token, or a refresh token with its whole family (RFC

@@ -4,8 +4,8 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 const goodbye = "https://a.example/bye"

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 func TestClientAuthentication(t *testing.T) {

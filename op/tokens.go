@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 )
 
 // An Authorization is a client's request to be linked, waiting for the buyer.

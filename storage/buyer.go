@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/text"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 

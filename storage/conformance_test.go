@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 )
 
 // eventLife is how long an event waits for an endpoint that does not take it.

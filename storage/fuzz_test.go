@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -20,7 +20,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
 	"github.com/ucpidp/ucp-idp/storage/internal/postgres"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"

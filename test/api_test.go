@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 var update = flag.Bool("update", false, "add new names to testdata/api.txt, and rewrite docs/settings.md")

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 // The image needs an engine. Its build command, entry point and health check do not.

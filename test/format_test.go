@@ -14,8 +14,8 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // The files in testdata/format-1 hold one deployment, with a record in every

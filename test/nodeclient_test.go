@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 // runClient runs a script from test/node, and plays the buyer for each URL that it prints.

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // blocks returns a document's code blocks of one language, under the heading that starts with these words.

@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 func TestScriptedDemo(t *testing.T) {

@@ -12,7 +12,7 @@ go test -count=1 "$@" ./...
 echo "On PostgreSQL:"
 storeless='^Test((SignIn|Consent|Console)Pages|Dockerfile|GoPrograms|ExportedAPI|ScriptedDemo|DemoIn)'
 IDP_TEST_STORE=postgres go test -count=1 -skip "$storeless" "$@" \
-  ./test ./test/browser ./storage ./consent ./internal/signals
+  ./test ./test/browser ./storage ./consent ./internal/service/signals
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"

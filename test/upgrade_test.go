@@ -12,8 +12,8 @@ import (
 
 	"github.com/ucpidp/ucp-idp/keys"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 var upgradeFlags = []string{"--standing-consent", "--issuer", "http://localhost:1"}

@@ -13,7 +13,7 @@ import (
 	"strconv"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
 var accountTabs = []page.Tab{

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
 func TestBuyerNarrowsWidensAndEndsAConsent(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/account"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

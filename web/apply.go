@@ -4,9 +4,9 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/registry"
-	"github.com/ucpidp/ucp-idp/internal/request"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -12,8 +12,8 @@ import templruntime "github.com/a-h/templ/runtime"
 import (
 	"errors"
 
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -6,9 +6,9 @@ import (
 	"net/url"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/redirect"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

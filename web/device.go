@@ -3,8 +3,8 @@ package web
 import (
 	"net/http"
 
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
 // device takes a user code, typed or from a link, and leads to the consent page, which shows it again.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/ucpidp/ucp-idp/internal/account"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
 func (p *pages) showReset(v *page.Visit) error {

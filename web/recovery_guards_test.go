@@ -10,9 +10,9 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/surf"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -13,8 +13,8 @@ import (
 	"cmp"
 	"encoding/base64"
 
-	"github.com/ucpidp/ucp-idp/internal/account"
-	"github.com/ucpidp/ucp-idp/internal/page"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

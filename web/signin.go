@@ -6,10 +6,10 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/account"
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/redirect"
-	"github.com/ucpidp/ucp-idp/internal/session"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

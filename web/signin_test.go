@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
-	"github.com/ucpidp/ucp-idp/internal/surf"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/surf"
 )
 
 func TestSignUpNamesEveryFaultAndKeepsWhatWasTyped(t *testing.T) {

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/ucpidp/ucp-idp/internal/cli"
+	"github.com/ucpidp/ucp-idp/internal/app/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:], os.Stdout, os.Stderr)) }

@@ -20,7 +20,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 // post returns the bytes of a request to a token endpoint. Headers are whole lines.

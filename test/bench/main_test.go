@@ -3,7 +3,7 @@ package bench_test
 import (
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 func TestMain(m *testing.M) { Main(m) }

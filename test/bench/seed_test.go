@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/secret"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

@@ -17,7 +17,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 const (

@@ -16,8 +16,8 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/pquerna/otp/totp"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/surf"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/base/surf"
 )
 
 // authenticator gives the browser a virtual one.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/ucpidp/ucp-idp/internal/demo"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/demo"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 func TestDemoInTheBrowser(t *testing.T) {

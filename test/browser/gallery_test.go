@@ -14,11 +14,11 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/pquerna/otp/totp"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/page"
-	"github.com/ucpidp/ucp-idp/internal/registry"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 

@@ -15,8 +15,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/registry"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
 // A tab is a Chromium tab in a profile of its own.

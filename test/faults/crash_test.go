@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 func TestKillLosesNothingThatWasConfirmed(t *testing.T) {

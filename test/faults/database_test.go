@@ -16,8 +16,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // A wire lies before the database. It counts the times that a client waits for

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // smallDisk mounts a file system of 24 MiB, in a namespace of its own, until the test ends.

@@ -19,7 +19,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
 // capped sets the scene on a server that dies if it asks for more than 512 MiB,

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/admin"
-	. "github.com/ucpidp/ucp-idp/internal/idptest"
-	"github.com/ucpidp/ucp-idp/internal/server"
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 

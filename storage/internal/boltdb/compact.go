@@ -7,7 +7,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/ucpidp/ucp-idp/internal/durable"
+	"github.com/ucpidp/ucp-idp/internal/base/durable"
 )
 
 // compactBatch bounds the bytes that a compaction holds in memory.

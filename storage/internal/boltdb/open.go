@@ -18,7 +18,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/ucpidp/ucp-idp/internal/durable"
+	"github.com/ucpidp/ucp-idp/internal/base/durable"
 )
 
 // ErrLocked means that another process has the file open.

@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/app/check"
+	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+)
+
+type checkCmd struct {
+	URL string `arg:"" name:"url" help:"A provider's issuer, or a business's site."`
+	As  string `enum:"idp,business," default:"" placeholder:"ROLE" help:"Check it as an idp or as a business (default: whichever it looks like)."`
+}
+
+func (c checkCmd) Run(e *env) error {
+	address := strings.TrimSpace(c.URL)
+	if !strings.Contains(address, "://") {
+		address = "https://" + address
+	}
+	u, err := url.Parse(address)
+	if err != nil || u.Host == "" {
+		return usage("%q is not a URL", c.URL)
+	}
+	policy := outbound.Policy{Loopback: redirect.Loopback(u.Hostname()), Networks: e.AllowNetwork.prefixes()}
+	report := check.Run(e.ctx, policy.Client(), address, c.As)
+	if e.JSON {
+		err = e.printJSON(report)
+	} else {
+		e.printReport(report)
+	}
+	if err == nil && !report.OK {
+		err = errors.New("a MUST is broken")
+	}
+	return err
+}
+
+func (e *env) printReport(report check.Report) {
+	role := map[string]string{check.Provider: "an identity provider", check.Business: "a business"}[report.Role]
+	fmt.Fprintf(e.stdout, "%s, as %s, by its published documents:\n\n", harmless(report.URL), role)
+	for _, r := range report.Results {
+		mark := "ok"
+		if !r.OK {
+			mark = map[string]string{"MUST": "FAIL", "SHOULD": "warn"}[r.Level]
+		}
+		fmt.Fprintf(e.stdout, "%-4s  %-6s  %s\n", mark, r.Level, harmless(r.Rule))
+		if !r.OK {
+			fmt.Fprintf(e.stdout, "%14sFound: %s\n%14sFix: %s\n", "", harmless(r.Found), "", harmless(r.Fix))
+		}
+	}
+}

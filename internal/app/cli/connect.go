@@ -1,0 +1,114 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/app/control"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// lockPatience is how long to wait for a command that has the store open, or a server that is starting.
+const lockPatience = 5 * time.Second
+
+var errServing = errors.New("a server is already running")
+
+// refuseIfServing passes for a database, which any number of processes can open.
+func (e *env) refuseIfServing() error {
+	if e.Database == "" && control.Answers(e.ctx, e.Data) {
+		return fmt.Errorf("%w on the data folder %s; stop it first, or choose another folder with --data", errServing, e.Data)
+	}
+	return nil
+}
+
+// open opens the store, unless a server has it.
+func (e *env) open(cfg server.Config) (*server.Server, error) {
+	for deadline := time.Now().Add(lockPatience); ; {
+		if err := e.refuseIfServing(); err != nil {
+			return nil, err
+		}
+		s, err := server.Open(e.ctx, cfg)
+		if !errors.Is(err, storage.ErrLocked) || time.Now().After(deadline) || e.ctx.Err() != nil {
+			return s, err
+		}
+	}
+}
+
+func (e *env) socket() *admin.Client {
+	return admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, e.Data) })
+}
+
+// manage runs fn against a remote server, the local one or, if there is none, the store itself.
+func (e *env) manage(fn func(*admin.Client) error) error {
+	if e.Server != "" {
+		iss, err := issuer.Parse(strings.TrimSpace(e.Server))
+		if err != nil {
+			return usage("--server: %w", err)
+		}
+		return fn(admin.RemoteClient(iss, strings.TrimSpace(e.Token)))
+	}
+	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork.prefixes()})
+	if errors.Is(err, errServing) {
+		return fn(e.socket())
+	} else if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(e.ctx)
+	pipe, served := control.NewPipe(), make(chan error)
+	go func() { served <- s.Serve(ctx, server.Listeners{Control: pipe}) }()
+	err = fn(admin.LocalClient(pipe.Dial))
+	stop()
+	return errors.Join(err, <-served, s.Close())
+}
+
+// ask makes one call to the API.
+func ask[Out any](e *env, method, path string, in any) (out Out, err error) {
+	err = e.manage(func(c *admin.Client) (err error) {
+		out, err = admin.Call[Out](e.ctx, c, method, path, in)
+		return err
+	})
+	return out, err
+}
+
+// askAndShow makes one call and prints the reply.
+func askAndShow[Out any](e *env, method, path string, in any) error {
+	out, err := ask[Out](e, method, path, in)
+	if err != nil {
+		return err
+	}
+	return e.show(out)
+}
+
+// listAll prints every page of a list.
+func listAll[Item any](e *env, path, search string, columns ...string) error {
+	return e.manage(func(c *admin.Client) error {
+		items, err := admin.All[Item](e.ctx, c, path, search)
+		if err != nil {
+			return err
+		}
+		return table(e, items, columns...)
+	})
+}
+
+// at returns the path of one record in a collection.
+func at(collection, name string) string {
+	return collection + "/" + url.PathEscape(strings.TrimSpace(name))
+}
+
+type healthCmd struct{}
+
+func (healthCmd) Run(e *env) error {
+	if _, err := admin.Call[admin.None](e.ctx, e.socket(), http.MethodGet, "/ready", nil); err != nil {
+		return fmt.Errorf("no ready server on the data folder %s: %w", e.Data, err)
+	}
+	return nil
+}

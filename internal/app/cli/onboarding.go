@@ -1,0 +1,144 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptrace"
+	"net/textproto"
+	"os"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/logging"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/roster"
+)
+
+type importCmd struct {
+	File   string `arg:"" help:"CSV or JSON with the columns issuer and name, and perhaps site, scopes and required_claims; - for standard input."`
+	DryRun bool   `help:"Check the file and count, and change nothing."`
+}
+
+func (c importCmd) Run(e *env) error {
+	file := os.Stdin
+	if c.File != "-" {
+		var err error
+		if file, err = os.Open(c.File); err != nil {
+			return err
+		}
+		defer file.Close()
+	}
+	data, err := io.ReadAll(io.LimitReader(file, roster.MaxBytes+1))
+	if err != nil || len(data) > roster.MaxBytes {
+		return cmp.Or(err, errors.New("the file is larger than 64 MiB"))
+	}
+	return e.manage(func(client *admin.Client) error {
+		result, err := c.send(e, client, data)
+		if err != nil {
+			return err
+		}
+		if e.JSON {
+			return e.printJSON(result)
+		}
+		for _, note := range result.Notes {
+			e.note("%s", harmless(note))
+		}
+		_, err = fmt.Fprintf(e.stdout, "%d added, %d updated, %d unchanged%s\n", result.Added, result.Updated, result.Unchanged,
+			map[bool]string{true: " (a dry run: nothing was changed)"}[c.DryRun])
+		return err
+	})
+}
+
+func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imported, error) {
+	ctx, header := e.ctx, http.Header{}
+	if logging.IsTerminal(e.stderr) {
+		const erase = "\r\x1b[K"
+		fmt.Fprint(e.stderr, "Sending the file…")
+		defer fmt.Fprint(e.stderr, erase)
+		if e.Server == "" { // Not every proxy passes interim responses on.
+			header.Set(admin.ProgressHeader, "1")
+		}
+		ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{Got1xxResponse: func(_ int, h textproto.MIMEHeader) error {
+			switch done, total, _ := strings.Cut(harmless(h.Get(admin.ProgressHeader)), " "); done {
+			case "0":
+				fmt.Fprint(e.stderr, erase, "Checking the rows…")
+			case total:
+				fmt.Fprint(e.stderr, erase, "Saving ", total, " rows…")
+			default:
+				fmt.Fprint(e.stderr, erase, "Row ", done, " of ", total, "…")
+			}
+			return nil
+		}})
+	}
+	return admin.Upload[registry.Imported](ctx, client, http.MethodPost, fmt.Sprint("/imports?dry_run=", c.DryRun), header, data)
+}
+
+type exportCmd struct{}
+
+func (exportCmd) Run(e *env) error {
+	return e.manage(func(client *admin.Client) error {
+		all, err := admin.All[admin.Business](e.ctx, client, "/businesses", "")
+		if err != nil {
+			return err
+		}
+		rows, objects := make([]roster.Row, len(all)), make([]map[string]any, len(all))
+		for i, b := range all {
+			objects[i] = map[string]any{roster.Issuer: b.Issuer, roster.Name: b.Name, roster.Site: b.Site, roster.Scopes: b.Scopes, roster.RequiredClaims: b.RequiredClaims}
+			rows[i].Cells = map[string]string{
+				roster.Issuer: b.Issuer, roster.Name: b.Name, roster.Site: b.Site,
+				roster.Scopes: strings.Join(b.Scopes, " "), roster.RequiredClaims: strings.Join(b.RequiredClaims, " "),
+			}
+		}
+		if e.JSON {
+			return e.printJSON(objects)
+		}
+		return roster.Write(e.stdout, rows)
+	})
+}
+
+type refreshCmd struct {
+	Which string `arg:"" optional:"" name:"id" help:"Its id or its issuer (default: every business that was read from its site)."`
+}
+
+func (c refreshCmd) Run(e *env) error {
+	if c.Which != "" {
+		return askAndShow[admin.Business](e, http.MethodPost, at("/businesses", c.Which)+"/refresh", nil)
+	}
+	return e.manage(func(client *admin.Client) error {
+		all, failures := admin.All[admin.Business](e.ctx, client, "/businesses", "")
+		refreshed := []admin.Business{}
+		for _, b := range all {
+			if b.FromProfile && e.ctx.Err() == nil {
+				b, err := admin.Call[admin.Business](e.ctx, client, http.MethodPost, at("/businesses", string(b.ID))+"/refresh", nil)
+				if failures = errors.Join(failures, err); err == nil {
+					refreshed = append(refreshed, b)
+				}
+			}
+		}
+		return errors.Join(table(e, refreshed, "id", "name", "pending_issuer", "notes"), failures)
+	})
+}
+
+type applications struct{}
+
+func (applications) path() string      { return "/applications" }
+func (applications) columns() []string { return []string{"site", "name", "issuer", "unvouched"} }
+
+type applicationCmds struct {
+	List    listCmd[applications, admin.Application] `cmd:"" help:"List them."`
+	Approve approveCmd                               `cmd:"" set:"id=The applicant's site." help:"Add an applicant as a business."`
+	Reject  deleteCmd[applications]                  `cmd:"" set:"id=The applicant's site." help:"Turn one down."`
+}
+
+type approveCmd struct {
+	One           one[applications] `embed:""`
+	Name          string            `placeholder:"NAME" help:"The name that buyers see (default: the one in the application)."`
+	ConfirmIssuer string            `placeholder:"URL" help:"Confirm that this issuer, on another origin, is the site's."`
+}
+
+func (c approveCmd) Run(e *env) error {
+	return askAndShow[admin.Business](e, http.MethodPost, c.One.path()+"/approval", admin.ApprovalInput{Name: c.Name, ConfirmIssuer: c.ConfirmIssuer})
+}

@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+)
+
+type platforms struct{}
+
+func (platforms) path() string { return "/platforms" }
+func (platforms) columns() []string {
+	return []string{"client_id", "name", "auth_method", "disabled", "self_described", "removing"}
+}
+
+type platformCmds struct {
+	Add          platformAddCmd                        `cmd:"" help:"Register a platform, and print its credentials."`
+	Update       clientUpdateCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest."`
+	RotateSecret rotateSecretCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once."`
+	Common       recordCmds[platforms, admin.Platform] `embed:"" set:"id=Its client_id."`
+}
+
+type clientFlags struct {
+	RedirectURI []string `name:"redirect-uri" sep:"none" placeholder:"URI" help:"Where buyers return after linking. Repeatable."`
+	LogoutURI   []string `name:"logout-uri" sep:"none" placeholder:"URI" help:"Where buyers may return after signing out. Repeatable."`
+	JWKSURI     *string  `name:"jwks-uri" xor:"keys" placeholder:"URL" help:"Authenticate it by private_key_jwt, with the keys at this URL."`
+	KeyFile     string   `xor:"keys" aliases:"jwks-file" placeholder:"FILE" help:"The same with the public keys in this file: a JWKS, a JWK or PEM."`
+
+	AllowTokenEndpointAudience *bool `negatable:"" help:"Take assertions whose aud is the token endpoint. A hostile business could replay those."`
+	RequireDPoP                *bool `name:"require-dpop" negatable:"" help:"Refuse its tokens unless they are bound to a key."`
+	RateLimit                  *int  `placeholder:"N" help:"Its most token requests a second on each replica; 0 for the server's default."`
+}
+
+func (f clientFlags) input(name *string) (registry.ClientInput, error) {
+	in := registry.ClientInput{
+		Name: name, RedirectURIs: given(f.RedirectURI), LogoutURIs: given(f.LogoutURI), JWKSURI: f.JWKSURI,
+		TokenEndpointAudience: f.AllowTokenEndpointAudience, RequireDPoP: f.RequireDPoP, RateLimit: f.RateLimit,
+	}
+	if f.KeyFile == "" {
+		return in, nil
+	}
+	saved, err := os.ReadFile(f.KeyFile)
+	if err == nil {
+		saved, _, err = text.Decode(saved)
+	}
+	if err != nil {
+		return in, fmt.Errorf("--key-file: %w", err)
+	}
+	in.Keys = new(string(saved))
+	return in, nil
+}
+
+type platformAddCmd struct {
+	Name   string      `required:"" help:"The name that buyers see."`
+	Public bool        `help:"It runs on the buyer's device and can keep no secret."`
+	Flags  clientFlags `embed:""`
+}
+
+func (c platformAddCmd) Run(e *env) error {
+	in, err := c.Flags.input(&c.Name)
+	if err != nil {
+		return err
+	}
+	if in.Public = c.Public; in.RedirectURIs == nil {
+		defer e.note("It has no --redirect-uri, so it can link buyers by the device grant alone.")
+	}
+	return showCredentials(e, "/platforms", in)
+}
+
+type clientUpdateCmd[K kind] struct {
+	One   one[K]      `embed:""`
+	Name  *string     `placeholder:"NAME" help:"The name that buyers see."`
+	Flags clientFlags `embed:""`
+}
+
+func (c clientUpdateCmd[K]) Run(e *env) error {
+	in, err := c.Flags.input(c.Name)
+	if err != nil {
+		return err
+	}
+	return askAndShow[admin.Platform](e, http.MethodPatch, c.One.path(), in)
+}
+
+type rotateSecretCmd[K kind] struct {
+	One one[K] `embed:""`
+}
+
+func (c rotateSecretCmd[K]) Run(e *env) error { return showCredentials(e, c.One.path()+"/secret", nil) }
+
+func showCredentials(e *env, path string, in any) error {
+	p, err := ask[admin.Platform](e, http.MethodPost, path, in)
+	if err != nil {
+		return err
+	}
+	if p.ClientSecret != "" {
+		defer e.note("Keep client_secret now: it is not shown again.")
+	}
+	return e.show(p)
+}

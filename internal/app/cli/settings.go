@@ -1,0 +1,124 @@
+package cli
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
+)
+
+// serveCmd holds the server's settings.
+type serveCmd struct {
+	Listen              string   `env:"IDP_LISTEN" default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where to listen (default: ${default})."`
+	Issuer              string   `env:"IDP_ISSUER" placeholder:"URL" help:"The public address, used byte for byte (default: localhost, on the port of --listen)."`
+	ConfirmIssuerChange bool     `env:"IDP_CONFIRM_ISSUER_CHANGE" help:"Serve an existing store under another issuer."`
+	TLSCert             string   `env:"IDP_TLS_CERT" name:"tls-cert" and:"tls" placeholder:"FILE" help:"Serve HTTPS with this certificate chain, read again when it changes."`
+	TLSKey              string   `env:"IDP_TLS_KEY" name:"tls-key" and:"tls" placeholder:"FILE" help:"The private key of --tls-cert."`
+	TrustedProxy        networks `env:"IDP_TRUSTED_PROXY" placeholder:"CIDR" help:"A proxy that ends TLS and sets X-Forwarded-For. Repeatable."`
+
+	MetricsListen string `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
+
+	MaxConnections int           `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
+	RateLimit      int           `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
+	RefreshGrace   time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
+	KeyRotation    time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
+
+	TrustClientHost  []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
+	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
+	OpenApplications bool     `env:"IDP_OPEN_APPLICATIONS" help:"Let merchants apply at /apply."`
+	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
+	SMTPURL          string   `env:"IDP_SMTP_URL" name:"smtp-url" placeholder:"URL" help:"The mail server: smtp://user:password@host:587, which needs STARTTLS off loopback, or smtps://."`
+	MailFrom         string   `env:"IDP_MAIL_FROM" placeholder:"ADDRESS" help:"The sender of mail (default: no-reply at the issuer's host)."`
+
+	Name       string `env:"IDP_NAME" default:"UCP IdP" placeholder:"NAME" help:"The name on pages and in mail (default: ${default})."`
+	Logo       string `env:"IDP_LOGO" placeholder:"FILE" help:"A PNG, JPEG, GIF, WebP or SVG image of up to 1 MiB."`
+	Accent     string `env:"IDP_ACCENT" placeholder:"COLOUR" help:"The accent colour, such as #0b6b5d. It is darkened or lightened as far as legibility needs."`
+	TermsURL   string `env:"IDP_TERMS_URL" name:"terms-url" placeholder:"URL" help:"Your terms, linked on every page."`
+	PrivacyURL string `env:"IDP_PRIVACY_URL" name:"privacy-url" placeholder:"URL" help:"Your privacy notice, linked on every page."`
+}
+
+// config checks the settings and turns them into the server's, but for a default issuer.
+func (c *serveCmd) config(e *env) (server.Config, error) {
+	cfg := server.Config{
+		Data: e.data(), Log: e.log, Issuer: strings.TrimSpace(c.Issuer), ConfirmIssuerChange: c.ConfirmIssuerChange,
+		TrustedProxies: c.TrustedProxy.prefixes(), RefreshGrace: c.RefreshGrace, KeyRotation: c.KeyRotation,
+		TrustedClientHosts: text.List(c.TrustClientHost...), AllowedNetworks: e.AllowNetwork.prefixes(),
+		OpenApplications: c.OpenApplications, RateLimit: c.RateLimit, MaxConnections: c.MaxConnections,
+		StandingConsent: c.StandingConsent, SignUpClosed: c.CloseSignup, SMTPURL: c.SMTPURL, MailFrom: c.MailFrom,
+	}
+	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
+		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
+	}
+	if c.MaxConnections < 1 {
+		return cfg, usage("--max-connections must be at least 1")
+	}
+	if _, err := issuer.Parse(cfg.Issuer); err != nil && cfg.Issuer != "" {
+		return cfg, usageError{err}
+	}
+	for _, host := range cfg.TrustedClientHosts {
+		if host != "*" && strings.ContainsAny(host, "/*") {
+			return cfg, usage("--trust-client-host takes a host such as agent.example, or *, and not %q", host)
+		}
+	}
+	var err error
+	cfg.Brand, err = c.brand()
+	return cfg, err
+}
+
+func (c *serveCmd) brand() (b page.Brand, err error) {
+	if b.Name, err = text.Name(c.Name); err != nil {
+		return b, usage("--name %w", err)
+	}
+	b.TermsURL, b.PrivacyURL = strings.TrimSpace(c.TermsURL), strings.TrimSpace(c.PrivacyURL)
+	for _, link := range []string{b.TermsURL, b.PrivacyURL} {
+		if link != "" && !strings.HasPrefix(link, "https://") && !strings.HasPrefix(link, "http://") {
+			return b, usage("--terms-url and --privacy-url must start with https://, and %q does not", link)
+		}
+	}
+	if c.Accent != "" {
+		if b.Accent, err = page.ParseColour(c.Accent); err != nil {
+			return b, usage("--accent: %w", err)
+		}
+	}
+	if c.Logo != "" {
+		content, err := os.ReadFile(c.Logo)
+		if err == nil {
+			b.Logo, err = page.ParseLogo(content)
+		}
+		if err != nil {
+			return b, fmt.Errorf("--logo: %w", err)
+		}
+	}
+	return b, nil
+}
+
+// A network is a range of addresses, or one address.
+type network netip.Prefix
+
+func (n *network) UnmarshalText(typed []byte) error {
+	s := strings.TrimSpace(string(typed))
+	prefix, err := netip.ParsePrefix(s)
+	if addr, addrErr := netip.ParseAddr(s); addrErr == nil {
+		prefix, err = addr.Prefix(addr.BitLen())
+	}
+	if err != nil {
+		return usage("%q is not an address or a range such as 10.0.0.0/8", s)
+	}
+	*n = network(prefix)
+	return nil
+}
+
+type networks []network
+
+func (ns networks) prefixes() (prefixes []netip.Prefix) {
+	for _, n := range ns {
+		prefixes = append(prefixes, netip.Prefix(n))
+	}
+	return prefixes
+}

@@ -1,0 +1,172 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/ucpidp/ucp-idp/internal/base/durable"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Data says where a deployment keeps its store and its master key.
+type Data struct {
+	Dir string
+	// Database is a PostgreSQL URL. It takes the place of the store in Dir.
+	Database string
+	// MasterKey is the key itself. It takes the place of any file.
+	MasterKey     string
+	MasterKeyFile string
+	AcceptClock   bool
+	// Progress, if set, is told how a migration is going.
+	Progress func(string)
+	// Now is the clock; the default is [time.Now].
+	Now func() time.Time
+}
+
+// StoreFile returns the path of the bbolt file.
+func (d Data) StoreFile() string { return filepath.Join(d.Dir, "idp.db") }
+
+// KeyFile returns the path of the master key.
+func (d Data) KeyFile() string { return cmp.Or(d.MasterKeyFile, d.defaultKeyFile()) }
+
+func (d Data) defaultKeyFile() string { return filepath.Join(d.Dir, "master.key") }
+
+// markFile says that the folder has had a store.
+func (d Data) markFile() string { return filepath.Join(d.Dir, ".in-use") }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+// open opens the store and its keys, and makes both for a new deployment.
+func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *keys.Ring, error) {
+	for _, witness := range []string{d.defaultKeyFile(), d.markFile()} {
+		if d.Database == "" && !exists(d.StoreFile()) && exists(witness) {
+			return nil, nil, fmt.Errorf("%s is missing, though %s shows that there was one; run `idp restore` or, to start afresh, empty the folder", d.StoreFile(), witness)
+		}
+	}
+	store, err := d.OpenStore(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	ring, err := d.openKeys(ctx, store, log)
+	if err == nil && d.Database == "" && !exists(d.markFile()) {
+		err = os.WriteFile(d.markFile(), nil, 0o600)
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, store.Close())
+	}
+	return store, ring, nil
+}
+
+// OpenStore opens the store alone.
+func (d Data) OpenStore(ctx context.Context) (*storage.Store, error) {
+	opts, err := d.options()
+	if err != nil {
+		return nil, err
+	}
+	return storage.Open(ctx, opts)
+}
+
+// options makes the data folder. Beside a database, it can be done without.
+func (d Data) options() (storage.Options, error) {
+	if err := d.makeDir(); err != nil && d.Database == "" {
+		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
+	}
+	return storage.Options{
+		File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock, Progress: d.Progress, BeforeMigration: d.checkMaster,
+	}, nil
+}
+
+var errWrongMaster = fmt.Errorf("%w; give the right one with --master-key-file or IDP_MASTER_KEY", keys.ErrWrongMaster)
+
+// checkMaster keeps a start that is bound to fail from shutting the older release out.
+func (d Data) checkMaster(keyring string) error {
+	master, err := d.Master()
+	if err != nil {
+		return err
+	}
+	if !master.Opens(keyring) {
+		return errWrongMaster
+	}
+	return nil
+}
+
+// makeDir makes the folder private, unless it already holds something.
+func (d Data) makeDir() error {
+	if err := os.MkdirAll(d.Dir, 0o700); err != nil {
+		return err
+	}
+	if entries, err := os.ReadDir(d.Dir); err == nil && len(entries) == 0 {
+		os.Chmod(d.Dir, 0o700) //nolint:errcheck,gosec // A mounted volume may not be ours; the files in it are private anyway.
+	}
+	return nil
+}
+
+func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Logger) (*keys.Ring, error) {
+	sealed, err := store.Keyring(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if sealed == "" && d.Database != "" && exists(d.StoreFile()) {
+		return nil, fmt.Errorf("the database is empty, and %s is a store; move it with `idp backup` and `idp restore` or, to start afresh, choose another folder with --data", d.StoreFile())
+	}
+	master, err := d.Master()
+	if err == nil && sealed == "" {
+		log.Warn().Msg("making a new, empty store; if you expected an existing one, check --data and --database")
+	}
+	if errors.Is(err, fs.ErrNotExist) && sealed == "" {
+		if master, err = newMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
+			master, err = d.Master()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	ring, err := keys.Open(ctx, store, master)
+	if errors.Is(err, keys.ErrWrongMaster) {
+		return nil, errWrongMaster
+	}
+	return ring, err
+}
+
+// Master reads the master key.
+func (d Data) Master() (keys.Master, error) {
+	source, saved := "IDP_MASTER_KEY", []byte(d.MasterKey)
+	if d.MasterKey == "" {
+		var err error
+		source = d.KeyFile()
+		if saved, err = os.ReadFile(d.KeyFile()); err != nil {
+			return keys.Master{}, fmt.Errorf("read the master key: %w; give it with --master-key-file or IDP_MASTER_KEY", err)
+		}
+	}
+	master, err := keys.ParseMaster(saved)
+	if err != nil {
+		return master, fmt.Errorf("%s: %w", source, err)
+	}
+	return master, nil
+}
+
+// newMasterFile saves a new master key in a file that does not exist yet.
+func newMasterFile(path string) (keys.Master, error) {
+	master := keys.NewMaster()
+	err := durable.Create(path, func(w io.Writer) error {
+		_, err := fmt.Fprintln(w, master.Encode())
+		return err
+	})
+	if err != nil {
+		return master, fmt.Errorf("save a new master key as %s: %w", path, err)
+	}
+	return master, nil
+}

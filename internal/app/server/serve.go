@@ -1,0 +1,72 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ucpidp/ucp-idp/internal/service/logging"
+)
+
+// stopTime is how long requests in flight get to finish.
+const stopTime = 15 * time.Second
+
+// Listeners are where a server is reached. A nil one is not served.
+type Listeners struct {
+	Public, Control, Metrics net.Listener
+}
+
+// Serve runs the server and its jobs until ctx ends, and then lets requests finish.
+func (s *Server) Serve(ctx context.Context, on Listeners) error {
+	group, ctx := errgroup.WithContext(ctx)
+	serve := func(l net.Listener, handler http.Handler, remote bool) {
+		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: logging.Std(s.cfg.Log)}
+		if remote {
+			hs.ReadTimeout, hs.WriteTimeout, hs.IdleTimeout = 15*time.Second, 30*time.Second, 90*time.Second
+			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
+		}
+		if l != nil {
+			group.Go(func() error { return run(ctx, hs, l) })
+		}
+	}
+	serve(on.Public, s, true)
+	serve(on.Metrics, s.metrics.Handler(), true)
+	serve(on.Control, s.Admin.Local(), false)
+	if on.Public != nil {
+		for _, r := range s.routines() {
+			group.Go(func() error { return s.repeat(ctx, r) })
+		}
+		defer s.finishShortJobs(ctx)
+	}
+	return group.Wait()
+}
+
+// finishShortJobs spares an account that was deleted just before a stop from lingering until the next start.
+func (s *Server) finishShortJobs(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if err := s.store.RunJobs(ctx); err != nil {
+		s.cfg.Log.Info().Msg("unfinished jobs go on at the next start, or on another replica")
+	}
+}
+
+func run(ctx context.Context, hs *http.Server, l net.Listener) error {
+	failed := make(chan error, 1)
+	go func() { failed <- hs.Serve(l) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
+	defer cancel()
+	if err := hs.Shutdown(patience); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return hs.Close()
+}

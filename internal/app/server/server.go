@@ -1,0 +1,193 @@
+// Package server wires the parts of the IdP together and runs them.
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/operator/console"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
+	"github.com/ucpidp/ucp-idp/internal/service/metrics"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/signals"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/session"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/op"
+	"github.com/ucpidp/ucp-idp/storage"
+	"github.com/ucpidp/ucp-idp/web"
+)
+
+// Defaults that every way of starting a server shares.
+const (
+	DefaultIssuer         = "http://localhost:8080"
+	DefaultName           = "UCP IdP"
+	DefaultMaxConnections = 2000
+)
+
+// Config holds a server's settings.
+type Config struct {
+	Data Data
+	// Issuer may be left out by a command that only manages: it gets the one last served.
+	Issuer              string
+	ConfirmIssuerChange bool
+	TrustedProxies      []netip.Prefix
+	AllowedNetworks     []netip.Prefix
+	TrustedClientHosts  []string
+	RefreshGrace        time.Duration
+	KeyRotation         time.Duration
+	StandingConsent     bool
+	OpenApplications    bool
+	RateLimit           int
+	MaxConnections      int
+	SignUpClosed        bool
+	// SMTPURL is empty if there is no mail server.
+	SMTPURL, MailFrom string
+	Brand             page.Brand
+	Log               zerolog.Logger
+}
+
+// A Server is an open IdP.
+type Server struct {
+	// Admin also gives access to the store and the keys.
+	Admin *admin.Service
+
+	cfg      Config
+	issuer   issuer.Issuer
+	store    *storage.Store
+	keys     *keys.Ring
+	consents *consent.Service
+	mail     *mail.Sender
+	signals  *signals.Transmitter
+	metrics  *metrics.Metrics
+	handler  http.Handler
+}
+
+// Open opens a deployment's store and keys and builds its handlers.
+func Open(ctx context.Context, cfg Config) (*Server, error) {
+	store, ring, err := cfg.Data.open(ctx, cfg.Log)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{cfg: cfg, store: store, keys: ring, metrics: metrics.New()}
+	if err = s.settleIssuer(ctx); err == nil {
+		err = s.wire()
+	}
+	if err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
+	return s, nil
+}
+
+// settleIssuer guards the issuer against a slip, since businesses know buyers by (iss, sub).
+func (s *Server) settleIssuer(ctx context.Context) error {
+	for {
+		stored, err := s.store.Issuer(ctx)
+		if err != nil {
+			return err
+		}
+		if s.issuer, err = issuer.Parse(cmp.Or(s.cfg.Issuer, stored, DefaultIssuer)); err != nil || s.cfg.Issuer == "" || s.cfg.Issuer == stored {
+			return err
+		}
+		if old, err := issuer.Parse(stored); err == nil && !old.Loopback() && !s.cfg.ConfirmIssuerChange {
+			return fmt.Errorf("this store was served as %q, not %q, and under another issuer every business takes every buyer for a stranger; "+
+				"set --issuer as before, or add --confirm-issuer-change", stored, s.cfg.Issuer)
+		}
+		if swapped, err := s.store.SwapIssuer(ctx, stored, s.cfg.Issuer); swapped || err != nil {
+			return err
+		}
+	}
+}
+
+func (s *Server) wire() error {
+	cfg, mux := s.cfg, http.NewServeMux()
+	cfg.Brand.Name = cmp.Or(cfg.Brand.Name, DefaultName)
+	site, err := page.NewSite(mux, s.issuer, cfg.Brand, session.New(s.issuer, s.store, s.keys), s.store.Now)
+	if err != nil {
+		return err
+	}
+	s.consents = consent.New(s.store, consent.Options{Standing: cfg.StandingConsent})
+	if cfg.SMTPURL != "" {
+		if s.mail, err = mail.New(mail.Config{URL: cfg.SMTPURL, From: cfg.MailFrom, Name: cfg.Brand.Name, Issuer: s.issuer, Log: cfg.Log}); err != nil {
+			return err
+		}
+	}
+	accounts, err := account.New(account.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, Name: cfg.Brand.Name, Mail: s.mail})
+	if err != nil {
+		return err
+	}
+	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
+	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
+	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts, Log: cfg.Log}
+	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
+
+	op.Mount(mux, op.Config{
+		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, Registry: clients,
+		RefreshGrace: cfg.RefreshGrace, RateLimit: cfg.RateLimit, ErrorPage: site.Problem,
+	})
+	web.Mount(web.Config{
+		Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, Registry: clients,
+		SignUpClosed: cfg.SignUpClosed, OpenApplications: cfg.OpenApplications,
+	})
+	console.Mount(site, s.Admin)
+	s.Admin.Mount(mux)
+	s.signals.Mount(mux)
+	s.mountProbes(mux)
+	s.handler = s.observe(mux)
+	return nil
+}
+
+// mountProbes also answers at the root, where an orchestrator that knows nothing of the issuer looks.
+func (s *Server) mountProbes(mux *http.ServeMux) {
+	for _, root := range slices.Compact([]string{"", s.issuer.Path("")}) {
+		mux.Handle("GET "+root+"/healthz", probe(func(context.Context) error { return nil }))
+		mux.Handle("GET "+root+"/readyz", probe(s.store.Ping))
+	}
+}
+
+func probe(check func(context.Context) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		if err := check(r.Context()); err != nil {
+			request.From(r.Context()).Err = err
+			http.Error(w, storage.ErrUnavailable.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		io.WriteString(w, "ok\n") //nolint:errcheck // Only a client that has gone can fail this.
+	}
+}
+
+// Issuer returns the issuer in force.
+func (s *Server) Issuer() issuer.Issuer { return s.issuer }
+
+// ServeHTTP serves the public routes.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }
+
+// Close writes what was kept back and releases the store.
+func (s *Server) Close() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+	defer cancel()
+	if s.mail != nil {
+		s.mail.Close()
+	}
+	s.signals.Wait()
+	if err := errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store)); err != nil {
+		s.cfg.Log.Error().Err(err).Msg("the last counts were lost")
+	}
+	return s.store.Close()
+}

@@ -1,0 +1,75 @@
+// Package issuer holds the IdP's issuer, from which all its URLs are built.
+package issuer
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+)
+
+// Issuer is an issuer identifier, byte for byte as the operator gave it.
+type Issuer struct {
+	exact string
+	url   url.URL
+}
+
+// plainPath keeps to paths that routers and proxies leave as they are.
+var plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
+
+// Check applies RFC 8414 §2 to anybody's issuer, and allows HTTP on loopback.
+func Check(s string) (*url.URL, error) {
+	u, err := url.Parse(s)
+	switch {
+	case err != nil || u.Hostname() == "" || !redirect.Printable(s):
+		return nil, errors.New("must be an absolute URL in ASCII, such as https://id.example")
+	case !strings.HasPrefix(s, "https://") && (!strings.HasPrefix(s, "http://") || !redirect.Loopback(u.Hostname())):
+		return nil, errors.New("must start with https://, unless it is on loopback")
+	case u.User != nil || strings.ContainsAny(s, "?#"):
+		return nil, errors.New("must have no user, query or fragment")
+	case len(s) > 1000:
+		return nil, errors.New("is longer than 1,000 characters")
+	}
+	return u, nil
+}
+
+// Parse checks the IdP's own issuer.
+func Parse(s string) (Issuer, error) {
+	u, err := Check(s)
+	if err == nil && !plainPath.MatchString(u.EscapedPath()) {
+		err = errors.New("may have only letters, digits and - _ . ~ in the parts of its path")
+	}
+	if err != nil {
+		return Issuer{}, fmt.Errorf("the issuer %q %w", s, err)
+	}
+	return Issuer{s, *u}, nil
+}
+
+func (i Issuer) String() string { return i.exact }
+
+// URL returns the absolute URL of a route, which starts with a slash.
+func (i Issuer) URL(route string) string { return strings.TrimSuffix(i.exact, "/") + route }
+
+// Path returns the path of a route.
+func (i Issuer) Path(route string) string { return strings.TrimSuffix(i.url.Path, "/") + route }
+
+// Origin returns the origin as a browser spells it.
+func (i Issuer) Origin() string {
+	origin := i.url.Scheme + "://" + strings.ToLower(i.url.Host)
+	if i.HTTPS() {
+		return strings.TrimSuffix(origin, ":443")
+	}
+	return strings.TrimSuffix(origin, ":80")
+}
+
+// Hostname returns the host without its port.
+func (i Issuer) Hostname() string { return strings.ToLower(i.url.Hostname()) }
+
+// HTTPS reports whether the issuer is served over TLS.
+func (i Issuer) HTTPS() bool { return i.url.Scheme == "https" }
+
+// Loopback reports whether the issuer is on this machine.
+func (i Issuer) Loopback() bool { return redirect.Loopback(i.Hostname()) }

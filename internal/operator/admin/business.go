@@ -1,0 +1,84 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// A Business is a business as an operator sees it.
+type Business struct {
+	ID             storage.BusinessID `json:"id"`
+	Issuer         string             `json:"issuer"`
+	Name           string             `json:"name"`
+	Site           string             `json:"site"`
+	Scopes         []string           `json:"scopes"`
+	RequiredClaims []string           `json:"required_claims"`
+	Algorithm      string             `json:"algorithm"`
+	EventsEndpoint string             `json:"events_endpoint"`
+	// FromProfile is set if its scopes and required claims follow its site's profile.
+	FromProfile bool `json:"from_profile"`
+	// PendingIssuer and Notes are what the last reading of that profile left for the operator.
+	PendingIssuer string    `json:"pending_issuer"`
+	Notes         []string  `json:"notes"`
+	Disabled      bool      `json:"disabled"`
+	Removing      bool      `json:"removing"`
+	Created       time.Time `json:"created"`
+}
+
+func businessView(b *storage.Business) Business {
+	return Business{
+		ID: b.ID, Issuer: b.Issuer, Name: b.Name, Site: b.Site, Scopes: array(b.Scopes), RequiredClaims: array(b.RequiredClaims),
+		Algorithm: cmp.Or(b.Algorithm, keys.ES256), Disabled: b.Disabled, Removing: b.Removing, Created: b.Created,
+		EventsEndpoint: b.EventsEndpoint, FromProfile: !b.Refresh.IsZero(), PendingIssuer: b.PendingIssuer, Notes: array(b.Notes),
+	}
+}
+
+func (s *Service) changedBusiness(ctx context.Context, action string, b *storage.Business, err error) (Business, error) {
+	if err != nil {
+		return Business{}, err
+	}
+	return businessView(b), s.audit(ctx, action, string(b.ID)+" "+b.Issuer, nil)
+}
+
+// Businesses lists businesses.
+func (s *Service) Businesses(ctx context.Context, q storage.Query) (List[Business], error) {
+	return listOf(ctx, q, s.Store.Businesses, businessView)
+}
+
+// Business returns a business, named by id or issuer.
+func (s *Service) Business(ctx context.Context, name string, _ None) (Business, error) {
+	b, err := s.Registry.FindBusiness(ctx, name)
+	if err != nil {
+		return Business{}, named(err, "business", name)
+	}
+	return businessView(b), nil
+}
+
+// AddBusiness registers a business as described.
+func (s *Service) AddBusiness(ctx context.Context, _ string, in registry.BusinessInput) (Business, error) {
+	b, err := s.Registry.AddBusiness(ctx, in)
+	return s.changedBusiness(ctx, "business.add", b, err)
+}
+
+// UpdateBusiness changes, disables or enables a business.
+func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.BusinessInput) (Business, error) {
+	b, err := s.Business(ctx, name, None{})
+	if err != nil {
+		return b, err
+	}
+	action := "business." + changeOf(in.Disabled)
+	if in.Issuer != nil {
+		b.Issuer = text.Line(*in.Issuer)
+	}
+	changed, err := s.Registry.UpdateBusiness(audited(ctx, action, string(b.ID)+" "+b.Issuer), b.ID, in)
+	if err != nil {
+		return Business{}, named(err, "business", name)
+	}
+	return businessView(changed), nil
+}

@@ -1,0 +1,9 @@
+package admin_test
+
+import (
+	"testing"
+
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+)
+
+func TestMain(m *testing.M) { Main(m) }

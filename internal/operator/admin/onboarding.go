@@ -1,0 +1,138 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"reflect"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/roster"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// AddSite registers a business from what its site publishes.
+func (s *Service) AddSite(ctx context.Context, _ string, in registry.SiteInput) (Business, error) {
+	b, err := s.Registry.AddSite(ctx, in)
+	return s.changedBusiness(ctx, "business.add", b, err)
+}
+
+// RefreshBusiness reads a business's profile again, now and from then on.
+func (s *Service) RefreshBusiness(ctx context.Context, name string, _ None) (Business, error) {
+	b, err := s.Registry.FindBusiness(ctx, name)
+	if err == nil {
+		b, err = s.Registry.Refresh(ctx, b)
+	}
+	return s.changedBusiness(ctx, "business.refresh", b, named(err, "business", name))
+}
+
+// An Application is a merchant's request to be added.
+type Application struct {
+	Site   string `json:"site"`
+	Name   string `json:"name"`
+	Issuer string `json:"issuer"`
+	// Unvouched is set if approving it needs confirm_issuer.
+	Unvouched bool      `json:"unvouched"`
+	Created   time.Time `json:"created"`
+}
+
+// ApprovalInput adjusts the business that an application becomes.
+type ApprovalInput struct {
+	Name          string `json:"name,omitempty"`
+	ConfirmIssuer string `json:"confirm_issuer,omitempty"`
+}
+
+// Applications lists the waiting applications.
+func (s *Service) Applications(ctx context.Context, q storage.Query) (List[Application], error) {
+	return listOf(ctx, q, s.Store.Applications, func(a *storage.Application) Application {
+		return Application{a.Site, a.Name, a.Issuer, a.Unvouched, a.Created}
+	})
+}
+
+func (s *Service) application(ctx context.Context, typed string) (*storage.Application, error) {
+	site, err := registry.CleanSite(typed)
+	if err != nil {
+		return nil, err
+	}
+	a, err := s.Store.Application(ctx, site)
+	return a, named(err, "application", site)
+}
+
+// ApproveApplication adds an applicant as a business.
+func (s *Service) ApproveApplication(ctx context.Context, site string, in ApprovalInput) (Business, error) {
+	a, err := s.application(ctx, site)
+	if err != nil {
+		return Business{}, err
+	}
+	b, err := s.Registry.Approve(ctx, a, registry.SiteInput{Name: in.Name, ConfirmIssuer: in.ConfirmIssuer})
+	return s.changedBusiness(ctx, "application.approve", b, err)
+}
+
+// RejectApplication turns an application down.
+func (s *Service) RejectApplication(ctx context.Context, site string, _ None) (None, error) {
+	a, err := s.application(ctx, site)
+	if err != nil {
+		return None{}, err
+	}
+	return None{}, s.audit(ctx, "application.reject", a.Site, s.Store.RemoveApplication(ctx, a.Site))
+}
+
+// ProgressHeader in a request asks for interim responses that carry it with the rows done so far.
+const ProgressHeader = "Idp-Progress"
+
+// importOperation takes a file as its body.
+func (s *Service) importOperation() operation {
+	return operation{
+		method: http.MethodPost, path: "/imports", summary: "Import businesses from a CSV or JSON file", out: reflect.TypeFor[registry.Imported](),
+		upload: true, query: []string{"dry_run"},
+		run: func(w http.ResponseWriter, r *http.Request) (any, error) {
+			dryRun, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("dry_run"), "false"))
+			if err != nil {
+				return nil, &registry.Invalid{Field: "dry_run", Problem: "must be true or false"}
+			}
+			request.LimitBody(w, r, roster.MaxBytes)
+			request.AllowTime(w, 10*time.Minute)
+			data, err := io.ReadAll(r.Body)
+			if err != nil {
+				return nil, unreadable(err)
+			}
+			var progress atomic.Uint64
+			if r.Header.Get(ProgressHeader) != "" {
+				defer reportProgress(w, &progress)()
+			}
+			result, err := s.Registry.Import(r.Context(), data, dryRun, func(done, total int) {
+				progress.Store(uint64(done)<<32 | uint64(total)) //nolint:gosec // Both are small and positive.
+			})
+			if err != nil || dryRun || result.Added+result.Updated == 0 {
+				return result, err
+			}
+			return result, s.audit(r.Context(), "business.import", fmt.Sprintf("%d added, %d updated", result.Added, result.Updated), nil)
+		},
+	}
+}
+
+// reportProgress writes from a goroutine of its own, so that a slow client cannot hold up the store.
+func reportProgress(w http.ResponseWriter, progress *atomic.Uint64) (stop func()) {
+	stopping, stopped := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(stopped)
+		for {
+			n := progress.Load()
+			w.Header().Set(ProgressHeader, fmt.Sprint(n>>32, " ", n&(1<<32-1)))
+			w.WriteHeader(http.StatusProcessing)
+			w.Header().Del(ProgressHeader)
+			select {
+			case <-stopping:
+				return
+			case <-time.After(100 * time.Millisecond):
+			}
+		}
+	}()
+	return func() { close(stopping); <-stopped }
+}

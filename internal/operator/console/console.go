@@ -1,0 +1,145 @@
+// Package console is the operator's pages. It holds no rule of its own: every
+// button calls the method of [admin.Service] that the API and the command line call.
+package console
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/a-h/templ"
+
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// sessionLife is how long a sign-in admits an operator.
+const sessionLife = 12 * time.Hour
+
+type console struct{ *admin.Service }
+
+// A request is an operator's visit.
+type request struct {
+	*page.Visit
+	// ctx names the operator for the audit log.
+	ctx context.Context //nolint:containedctx // It lasts as long as the visit.
+	// fault is why the form that was posted is being shown again.
+	fault *admin.Error
+}
+
+// A view builds a page.
+type view func(*request) (templ.Component, error)
+
+// An action carries a form out, and returns the route to go on to, or a page to show at once.
+type action func(*request) (next string, shown templ.Component, err error)
+
+// Mount adds the console to the site.
+func Mount(site *page.Site, service *admin.Service) {
+	c := console{service}
+	site.Handle("GET /admin/enter/{token}", func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage()) })
+	site.Handle("POST /admin/enter/{token}", c.enter)
+	for route, p := range map[string]struct {
+		view
+		action
+	}{
+		"":                 {c.overview, c.retryEvents},
+		"/businesses":      {c.businesses, c.addBusiness},
+		"/businesses/{id}": {c.business, c.changeBusiness},
+		"/applications":    {c.applications, c.answerApplication},
+		"/platforms":       {c.platforms, c.addPlatform},
+		"/platforms/{id}":  {c.platform, c.changePlatform},
+		"/buyers":          {c.buyers, c.changeBuyer},
+		"/keys":            {c.keys, c.changeKeys},
+		"/audit":           {view: c.audit},
+	} {
+		site.Handle("GET /admin"+route, c.guarded(p.show))
+		if p.action != nil {
+			site.Handle("POST /admin"+route, c.guarded(func(r *request) error { return p.run(r, p.view) }))
+		}
+	}
+	site.Handle("GET /admin/{$}", func(v *page.Visit) error { v.Redirect("/admin"); return nil })
+}
+
+func (c console) enter(v *page.Visit) error {
+	if err := c.UseConsoleLink(admin.As(v.Context(), "console link"), v.R.PathValue("token")); err != nil {
+		return err
+	}
+	if err := v.SignIn(nil, storage.SignIn{Time: c.Store.Now()}, sessionLife); err != nil {
+		return err
+	}
+	v.Redirect("/admin")
+	return nil
+}
+
+// guarded admits a browser that came by link, or a buyer who has the role and signed in recently.
+func (c console) guarded(next func(*request) error) func(*page.Visit) error {
+	return func(v *page.Visit) error {
+		actor := "console link"
+		switch {
+		case v.Session == nil || v.Buyer != nil && !v.Buyer.Operator:
+			return v.Render(http.StatusForbidden, lockedPage())
+		case c.Store.Now().Sub(v.Session.SignIn.Time) > sessionLife:
+			v.Redirect("/signin", "again", "1", "next", v.Route())
+			return nil
+		case v.Buyer != nil:
+			actor = "operator " + string(v.Buyer.ID)
+		}
+		return next(&request{Visit: v, ctx: admin.As(v.Context(), actor)})
+	}
+}
+
+func (build view) show(r *request) error {
+	content, err := build(r)
+	if err != nil {
+		return err
+	}
+	if r.fault != nil {
+		return r.Render(http.StatusUnprocessableEntity, content)
+	}
+	return r.Render(http.StatusOK, content)
+}
+
+func (act action) run(r *request, again view) error {
+	next, shown, err := act(r)
+	switch status, fault := admin.Explain(err); {
+	case err == nil && shown != nil:
+		return r.Render(http.StatusOK, shown)
+	case err == nil:
+		r.Confirm("done", next)
+		return nil
+	case status < http.StatusInternalServerError:
+		r.fault = fault
+		return again.show(r)
+	}
+	return err
+}
+
+func (r *request) id() string { return r.R.PathValue("id") }
+
+func (r *request) query() storage.Query {
+	return storage.Query{Search: r.Field("q"), After: r.Field("after")}
+}
+
+// field returns a posted field, for an input that leaves a nil one as it is.
+func (r *request) field(name string) *string {
+	if !r.R.PostForm.Has(name) {
+		return nil
+	}
+	return new(r.Field(name))
+}
+
+func (r *request) list(name string) *[]string {
+	if !r.R.PostForm.Has(name) {
+		return nil
+	}
+	return &[]string{r.Field(name)}
+}
+
+// disabling reads the buttons that every record has.
+func (r *request) disabling() *bool {
+	if action := r.Field("action"); action == "disable" || action == "enable" {
+		return new(action == "disable")
+	}
+	return nil
+}

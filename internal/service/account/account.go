@@ -1,0 +1,124 @@
+// Package account holds the rules for a buyer's account: making one, proving
+// who one is, and changing how. Its errors are causes; the pages word them.
+package account
+
+import (
+	"context"
+	"errors"
+	netmail "net/mail"
+	"strings"
+	"time"
+
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
+
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// What can be wrong with what a buyer typed.
+var (
+	ErrEmail         = errors.New("not an email address")
+	ErrEmailTaken    = errors.New("the address has an account")
+	ErrPasswordShort = errors.New("the password is too short")
+	ErrPasswordLong  = errors.New("the password is too long")
+	ErrWrong         = errors.New("wrong address or password")
+	ErrDisabled      = errors.New("the account is disabled")
+	ErrCode          = errors.New("wrong code")
+	ErrUserCode      = errors.New("no device has this code")
+	ErrExpired       = errors.New("the step has expired")
+	ErrPasskey       = errors.New("the passkey was not accepted")
+	ErrManyPasskeys  = errors.New("too many passkeys")
+	ErrPhone         = errors.New("not a phone number")
+	ErrAddressLong   = errors.New("a part of the address is too long")
+	ErrBusy          = errors.New("too many passwords are being checked")
+)
+
+// Config holds what the rules need.
+type Config struct {
+	Issuer issuer.Issuer
+	Store  *storage.Store
+	Keys   *keys.Ring
+	// Name is the service's, as buyers know it.
+	Name string
+	// Mail is nil if there is no mail server.
+	Mail *mail.Sender
+}
+
+// A Service applies the rules.
+type Service struct {
+	Config
+	hasher   *hasher
+	webauthn *webauthn.WebAuthn
+}
+
+// New returns a Service.
+func New(cfg Config) (*Service, error) {
+	relyingParty, err := newWebAuthn(cfg)
+	return &Service{cfg, newHasher(), relyingParty}, err
+}
+
+// A Proof shows who a browser's user is. A session can be started from it.
+type Proof struct {
+	Buyer  *storage.Buyer
+	SignIn storage.SignIn
+}
+
+func (s *Service) proof(b *storage.Buyer, strength string, methods ...string) *Proof {
+	return &Proof{Buyer: b, SignIn: storage.SignIn{Time: s.Store.Now(), AMR: methods, ACR: strength}}
+}
+
+// CleanEmail checks an address and strips what surrounds it.
+func CleanEmail(typed string) (string, error) {
+	email := text.Line(typed)
+	parsed, err := netmail.ParseAddress(email)
+	if err != nil || parsed.Address != email || len(email) > 254 || strings.ContainsAny(email, ` "[`) {
+		return "", ErrEmail
+	}
+	return email, nil
+}
+
+// A Registration is a checked request for an account.
+type Registration struct {
+	Email, Name, PasswordHash string
+}
+
+// Prepare checks a sign-up form, and reports all its faults at once.
+func (s *Service) Prepare(ctx context.Context, from Origin, email, name, password string) (r Registration, err error) {
+	var emailErr, nameErr error
+	r.Email, emailErr = CleanEmail(email)
+	r.Name, nameErr = text.Name(name)
+	if err := errors.Join(emailErr, nameErr, checkPassword(password)); err != nil {
+		return r, err
+	}
+	if err := s.attempt(ctx, s.allowance(100, 10*time.Second, "sign-up", from.Network)); err != nil {
+		return r, err
+	}
+	r.PasswordHash, err = s.hasher.hash(ctx, password)
+	return r, err
+}
+
+// Register makes an account whose address is not proved.
+func (s *Service) Register(ctx context.Context, r Registration) (*Proof, error) {
+	return s.register(ctx, r, false)
+}
+
+func (s *Service) register(ctx context.Context, r Registration, proved bool) (*Proof, error) {
+	b := &storage.Buyer{ID: storage.BuyerID(secret.ID("buy_")), Email: r.Email, EmailVerified: proved, Name: r.Name}
+	if err := s.Store.AddBuyer(ctx, b, r.PasswordHash); err != nil {
+		return nil, emailTaken(err)
+	}
+	return s.proof(b, acr.OneFactor, "pwd"), nil
+}
+
+func emailTaken(err error) error {
+	if errors.Is(err, storage.ErrExists) {
+		return ErrEmailTaken
+	}
+	return err
+}

@@ -1,0 +1,224 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/go-webauthn/webauthn/protocol"
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/ucpidp/ucp-idp/internal/base/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const (
+	maxPasskeys  = 20
+	ceremonyLife = 30 * time.Minute
+)
+
+// newWebAuthn returns nil for an issuer at an IP address, which WebAuthn does not allow.
+func newWebAuthn(cfg Config) (*webauthn.WebAuthn, error) {
+	if _, err := netip.ParseAddr(cfg.Issuer.Hostname()); err == nil {
+		return nil, nil
+	}
+	return webauthn.New(&webauthn.Config{
+		RPID: cfg.Issuer.Hostname(), RPDisplayName: cfg.Name, RPOrigins: []string{cfg.Issuer.Origin()},
+		// A passkey stands for two factors only if it checks its holder.
+		AuthenticatorSelection: protocol.AuthenticatorSelection{
+			ResidentKey: protocol.ResidentKeyRequirementRequired, RequireResidentKey: new(true), UserVerification: protocol.VerificationRequired,
+		},
+	})
+}
+
+// A Ceremony is a WebAuthn challenge on its way through a page. It costs no
+// disk until it is answered, so showing the sign-in page stores nothing.
+type Ceremony struct {
+	// Options is JSON for the browser, and Sealed comes back with its answer.
+	Options, Sealed string
+}
+
+type ceremonyState struct {
+	Session webauthn.SessionData
+	Expires time.Time
+}
+
+// begin seals a ceremony for one browser, which binding names.
+func (s *Service) begin(binding string, options any, session *webauthn.SessionData) (*Ceremony, error) {
+	encoded, err := json.Marshal(options)
+	if err != nil {
+		return nil, err
+	}
+	state, err := json.Marshal(ceremonyState{*session, s.Store.Now().Add(ceremonyLife)})
+	return &Ceremony{string(encoded), s.Keys.Seal("passkey "+binding, state)}, err
+}
+
+func (s *Service) resume(binding, sealed string) (state ceremonyState, _ error) {
+	data, ok := s.Keys.Unseal("passkey "+binding, sealed)
+	if !ok || s.webauthn == nil || json.Unmarshal(data, &state) != nil || s.Store.Now().After(state.Expires) {
+		return state, ErrPasskey
+	}
+	return state, nil
+}
+
+func (s *Service) spend(ctx context.Context, state ceremonyState) error {
+	err := s.Store.UseOnce(ctx, "passkey "+state.Session.Challenge, time.Time{}, state.Expires)
+	if errors.Is(err, storage.ErrReplayed) {
+		return ErrPasskey
+	}
+	return err
+}
+
+// user is an account as the WebAuthn library sees it.
+type user struct{ *storage.Account }
+
+func (u user) WebAuthnID() []byte          { return []byte(u.Buyer.ID) }
+func (u user) WebAuthnName() string        { return u.Buyer.Email }
+func (u user) WebAuthnDisplayName() string { return cmp.Or(u.Buyer.Name, u.Buyer.Email) }
+
+func (u user) WebAuthnCredentials() (credentials []webauthn.Credential) {
+	for _, p := range u.Passkeys {
+		var c webauthn.Credential
+		if json.Unmarshal([]byte(p.Credential), &c) == nil {
+			credentials = append(credentials, c)
+		}
+	}
+	return credentials
+}
+
+func passkeyID(c *webauthn.Credential) string { return base64.RawURLEncoding.EncodeToString(c.ID) }
+
+func findPasskey(a *storage.Account, id string) int {
+	return slices.IndexFunc(a.Passkeys, func(p *storage.Passkey) bool { return p.ID == id })
+}
+
+// BeginPasskey returns the ceremony that makes a passkey, or nil if there can be none.
+func (s *Service) BeginPasskey(by *storage.Session, a *storage.Account) (*Ceremony, error) {
+	if s.webauthn == nil {
+		return nil, nil
+	}
+	known := webauthn.Credentials(user{a}.WebAuthnCredentials()).CredentialDescriptors()
+	options, session, err := s.webauthn.BeginRegistration(user{a}, webauthn.WithExclusions(known))
+	if err != nil {
+		return nil, err
+	}
+	return s.begin(by.Digest, options.Response, session)
+}
+
+// AddPasskey stores the passkey that the browser made.
+func (s *Service) AddPasskey(ctx context.Context, by *storage.Session, sealed, answer, name string) error {
+	name, err := text.Name(name)
+	if err != nil {
+		return err
+	}
+	state, err := s.resume(by.Digest, sealed)
+	if err != nil {
+		return err
+	}
+	parsed, err := protocol.ParseCredentialCreationResponseBytes([]byte(answer))
+	if err != nil {
+		return ErrPasskey
+	}
+	credential, err := s.webauthn.CreateCredential(user{&storage.Account{Buyer: &storage.Buyer{ID: by.Buyer}}}, state.Session, parsed)
+	if err != nil {
+		return ErrPasskey
+	}
+	record, err := json.Marshal(credential)
+	if err := errors.Join(err, s.spend(ctx, state)); err != nil {
+		return err
+	}
+	p := &storage.Passkey{ID: passkeyID(credential), Buyer: by.Buyer, Name: cmp.Or(name, by.Browser), Credential: string(record), Created: s.Store.Now()}
+	err = s.changeCredentials(ctx, by, storage.PasskeyAdded, func(a *storage.Account) error {
+		if a.Passkeys = append(a.Passkeys, p); len(a.Passkeys) > maxPasskeys {
+			return ErrManyPasskeys
+		}
+		return nil
+	})
+	if errors.Is(err, storage.ErrExists) {
+		return ErrPasskey
+	}
+	return err
+}
+
+// RenamePasskey names a passkey.
+func (s *Service) RenamePasskey(ctx context.Context, by *storage.Session, id, name string) error {
+	name, err := text.Name(name)
+	if err != nil {
+		return err
+	}
+	_, err = s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
+		i := findPasskey(a, id)
+		if i < 0 {
+			return "", storage.ErrNotFound
+		}
+		a.Passkeys[i].Name = name
+		return "", nil
+	})
+	return err
+}
+
+// RemovePasskey removes a passkey.
+func (s *Service) RemovePasskey(ctx context.Context, by *storage.Session, id string) error {
+	return s.changeCredentials(ctx, by, storage.PasskeyRemoved, func(a *storage.Account) error {
+		i := findPasskey(a, id)
+		if i < 0 {
+			return storage.ErrNotFound
+		}
+		a.Passkeys = slices.Delete(a.Passkeys, i, i+1)
+		return nil
+	})
+}
+
+// BeginPasskeySignIn returns the ceremony for the browser that binding names, or nil if there can be none.
+func (s *Service) BeginPasskeySignIn(binding string) (*Ceremony, error) {
+	if s.webauthn == nil {
+		return nil, nil
+	}
+	options, session, err := s.webauthn.BeginDiscoverableLogin()
+	if err != nil {
+		return nil, err
+	}
+	return s.begin(binding, options.Response, session)
+}
+
+// PasskeySignIn checks the browser's answer to that ceremony.
+func (s *Service) PasskeySignIn(ctx context.Context, binding, sealed, answer string) (*Proof, error) {
+	state, err := s.resume(binding, sealed)
+	if err != nil {
+		return nil, err
+	}
+	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(answer))
+	if err != nil {
+		return nil, ErrPasskey
+	}
+	var credential *webauthn.Credential
+	a, err := s.Store.ChangeAccount(ctx, storage.BuyerID(parsed.Response.UserHandle), func(a *storage.Account) (_ storage.ActivityKind, err error) {
+		owner := func(_, _ []byte) (webauthn.User, error) { return user{a}, nil }
+		if credential, err = s.webauthn.ValidateDiscoverableLogin(owner, state.Session, parsed); err != nil || credential.Authenticator.CloneWarning {
+			return "", ErrPasskey
+		}
+		record, err := json.Marshal(credential)
+		p := a.Passkeys[findPasskey(a, passkeyID(credential))]
+		p.Credential, p.Used = string(record), s.Store.Now()
+		return "", err
+	})
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
+		return nil, ErrPasskey
+	case err != nil:
+		return nil, err
+	case a.Buyer.Disabled:
+		return nil, ErrDisabled
+	}
+	key := "hwk"
+	if credential.Flags.BackupEligible { // A passkey that can be synced is not bound to hardware (RFC 8176).
+		key = "swk"
+	}
+	return s.proof(a.Buyer, acr.Passkey, key, "user", "mfa"), s.spend(ctx, state)
+}

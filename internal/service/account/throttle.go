@@ -1,0 +1,79 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Throttled is the error for an attempt that came too soon after too many others.
+type Throttled struct{ Wait time.Duration }
+
+func (t *Throttled) Error() string { return fmt.Sprintf("too many attempts; wait %v", t.Wait) }
+
+// An Origin says where an attempt comes from.
+type Origin struct {
+	Network string
+	// Badge is what [Service.Badge] gave this browser at an earlier sign-in, if anything.
+	Badge string
+}
+
+// Badge returns a value by which a browser can show that it has signed in to
+// this account since its password last changed.
+func (s *Service) Badge(b *storage.Buyer) string {
+	return s.Keys.Derive("badge", string(b.ID), strconv.Itoa(b.Generation))
+}
+
+// guessPassword limits guesses at one account from one network, at all accounts
+// from one network, and at one account from anywhere.
+//
+// Strangers can use up the last. So every network keeps a small reserve for each
+// account, and browsers with a badge share an allowance that nobody else can touch.
+func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
+	email = text.Fold(email)
+	if a != nil && secret.Equal(from.Badge, s.Badge(a.Buyer)) {
+		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by badge", from.Badge))
+	}
+	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
+	network := s.allowance(100, 5*time.Second, "password by network", from.Network)
+	err := s.guess(ctx, check, pair, network, s.allowance(50, time.Minute, "password by account", email))
+	if _, throttled := errors.AsType[*Throttled](err); throttled {
+		return s.guess(ctx, check, pair, network, s.allowance(2, time.Hour, "password reserve", from.Network, email))
+	}
+	return err
+}
+
+// allowance is stored under a keyed hash, so that it names no address.
+func (s *Service) allowance(burst int, every time.Duration, purpose string, parts ...string) storage.Allowance {
+	return storage.Allowance{Digest: s.Keys.Derive("allowance: "+purpose, parts...), Burst: burst, Every: every}
+}
+
+func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) error {
+	wait, err := s.Store.Attempt(ctx, allowances...)
+	if err == nil && wait > 0 {
+		return &Throttled{wait}
+	}
+	return err
+}
+
+// guess charges for an attempt before it is checked, so that parallel guesses
+// gain nothing, and gives the charge back unless it was wrong.
+func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error), allowances ...storage.Allowance) error {
+	if err := s.attempt(ctx, allowances...); err != nil {
+		return err
+	}
+	wrong, err := check()
+	if wrong {
+		return err
+	}
+	if refundErr := s.Store.Refund(ctx, allowances...); err == nil {
+		return refundErr
+	}
+	return err
+}

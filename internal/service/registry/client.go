@@ -1,0 +1,140 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+const maxRedirectURIs = 50
+
+// ClientInput sets the fields of a client. A nil field is left as it is.
+type ClientInput struct {
+	Name         *string   `json:"name,omitempty"`
+	RedirectURIs *[]string `json:"redirect_uris,omitempty"`
+	LogoutURIs   *[]string `json:"logout_uris,omitempty"`
+	// JWKSURI or Keys makes the client authenticate with private_key_jwt, in place
+	// of a secret. Keys is a JWKS, a JWK, or PEM.
+	JWKSURI               *string `json:"jwks_uri,omitempty"`
+	Keys                  *string `json:"keys,omitempty"`
+	TokenEndpointAudience *bool   `json:"token_endpoint_audience,omitempty"`
+	RequireDPoP           *bool   `json:"require_dpop,omitempty"`
+	RateLimit             *int    `json:"rate_limit,omitempty"`
+	Disabled              *bool   `json:"disabled,omitempty"`
+	// Public is fixed when the client is added.
+	Public bool `json:"public,omitempty"`
+}
+
+// AddClient registers a platform or, if owner is not nil, that business's own
+// client. It returns the secret, if the client gets one.
+func (s *Service) AddClient(ctx context.Context, owner *storage.Business, in ClientInput) (c *storage.Client, clientSecret string, err error) {
+	c = &storage.Client{ID: storage.ClientID(secret.ID("plt_")), Public: in.Public}
+	if owner != nil {
+		c.ID, c.Business, c.Name = storage.ClientID(secret.ID("site_")), owner.ID, owner.Name
+	}
+	if err := in.apply(c); err != nil {
+		return nil, "", err
+	}
+	if !c.Public && c.JWKS == "" && c.JWKSURI == "" {
+		clientSecret = secret.New(secret.ClientSecret)
+		c.SecretDigest = secret.Digest(clientSecret)
+	}
+	return c, clientSecret, s.Store.AddClient(ctx, c)
+}
+
+// UpdateClient changes a client.
+func (s *Service) UpdateClient(ctx context.Context, id storage.ClientID, in ClientInput) (*storage.Client, error) {
+	if in.Public {
+		return nil, invalid("public", "is fixed when a platform is added")
+	}
+	return s.Store.ChangeClient(ctx, id, in.apply)
+}
+
+// RotateSecret gives a client a new secret. The old one stops working at once.
+func (s *Service) RotateSecret(ctx context.Context, id storage.ClientID) (c *storage.Client, clientSecret string, err error) {
+	clientSecret = secret.New(secret.ClientSecret)
+	c, err = s.Store.ChangeClient(ctx, id, func(c *storage.Client) error {
+		if c.Public || c.SelfDescribed() {
+			return invalid("platform", "is public or describes itself, so it has no secret")
+		}
+		c.SecretDigest, c.JWKS, c.JWKSURI = secret.Digest(clientSecret), "", ""
+		return nil
+	})
+	return c, clientSecret, err
+}
+
+func (in ClientInput) apply(c *storage.Client) (err error) {
+	if c.SelfDescribed() && (in.Name != nil || in.RedirectURIs != nil || in.LogoutURIs != nil || in.JWKSURI != nil || in.Keys != nil) {
+		return invalid("platform", "describes itself, so its name, URIs and keys come from its own document")
+	}
+	set(&c.Name, in.Name)
+	set(&c.LogoutURIs, in.LogoutURIs)
+	set(&c.TokenEndpointAudience, in.TokenEndpointAudience)
+	set(&c.RequireDPoP, in.RequireDPoP)
+	set(&c.RateLimit, in.RateLimit)
+	set(&c.RedirectURIs, in.RedirectURIs)
+	set(&c.Disabled, in.Disabled)
+	if c.Name, err = cleanName(c.Name); err != nil {
+		return err
+	}
+	if c.RateLimit < 0 || c.RateLimit > 1_000_000 {
+		return invalid("rate_limit", "must be from 0 to 1,000,000")
+	}
+	if c.RedirectURIs, err = cleanURIs("redirect_uris", c.RedirectURIs); err != nil {
+		return err
+	}
+	if c.LogoutURIs, err = cleanURIs("logout_uris", c.LogoutURIs); err != nil {
+		return err
+	}
+	return in.applyKeys(c)
+}
+
+func (in ClientInput) applyKeys(c *storage.Client) (err error) {
+	switch {
+	case in.JWKSURI == nil && in.Keys == nil:
+		return nil
+	case c.Public || in.JWKSURI != nil && in.Keys != nil:
+		return invalid("keys", "come from a file or from a jwks_uri, and a public platform has none")
+	case in.Keys != nil:
+		c.SecretDigest, c.JWKSURI = "", ""
+		if c.JWKS, err = cleanKeys(*in.Keys); err != nil {
+			return invalid("keys", "must be a JWKS, a JWK or PEM, and the file %v", err)
+		}
+		return nil
+	}
+	c.SecretDigest, c.JWKS, c.JWKSURI = "", "", strings.TrimSpace(*in.JWKSURI)
+	if err := checkKeysURL(c.JWKSURI); err != nil {
+		return invalid("jwks_uri", "%v", err)
+	}
+	return nil
+}
+
+func checkKeysURL(address string) error {
+	base, query, _ := strings.Cut(address, "?")
+	if _, err := issuer.Check(base); err != nil || len(query) > 1000 || !redirect.Printable(query) {
+		return errors.New("must be an HTTPS URL")
+	}
+	return nil
+}
+
+func cleanURIs(field string, typed []string) (uris []string, _ error) {
+	for uri := range strings.FieldsSeq(strings.Join(typed, " ")) {
+		if err := redirect.Check(uri); err != nil {
+			return nil, invalid(field, "has %q, which %v", text.Clip(uri, 100), err)
+		}
+		if !slices.Contains(uris, uri) {
+			uris = append(uris, uri)
+		}
+		if len(uris) > maxRedirectURIs {
+			return nil, invalid(field, "are more than %d", maxRedirectURIs)
+		}
+	}
+	return uris, nil
+}

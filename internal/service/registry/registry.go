@@ -1,0 +1,67 @@
+// Package registry keeps the businesses and the clients that the IdP knows, and
+// checks everything that goes into their records.
+package registry
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/limit"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Config holds what the registry needs.
+type Config struct {
+	Issuer issuer.Issuer
+	Store  *storage.Store
+	// HTTP is the guarded client.
+	HTTP *http.Client
+	// TrustedHosts may serve client metadata documents. "*" stands for any.
+	TrustedHosts []string
+}
+
+// A Service manages the registry.
+type Service struct {
+	Config
+	keys                keyCache
+	fetches, allFetches limit.Keyed
+	fetching            singleflight.Group
+}
+
+// New returns a Service.
+func New(cfg Config) *Service { return &Service{Config: cfg} }
+
+// Invalid is a fault in what somebody supplied. Its message is meant for them.
+type Invalid struct {
+	Field   string
+	Problem string
+}
+
+func (e *Invalid) Error() string { return e.Field + " " + e.Problem }
+
+func invalid(field, format string, args ...any) error {
+	return &Invalid{field, fmt.Sprintf(format, args...)}
+}
+
+func cleanName(typed string) (string, error) {
+	name, err := text.Name(typed)
+	if name == "" && err == nil {
+		err = errors.New("is missing")
+	}
+	if err != nil {
+		return "", invalid("name", "%v", err)
+	}
+	return name, nil
+}
+
+// set copies a field that was supplied.
+func set[T any](field, supplied *T) {
+	if supplied != nil {
+		*field = *supplied
+	}
+}

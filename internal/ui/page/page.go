@@ -1,0 +1,195 @@
+// Package page is the frame that the buyer's pages and the operator's console
+// share: layout, stylesheet, security headers, forms and their CSRF check.
+package page
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/a-h/templ"
+
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/ui/session"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// policy has no form-action: Chrome applies it to every redirect after a post,
+// the platform's own included, and that would block the Allow button.
+const policy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; connect-src 'self'; " +
+	"base-uri 'none'; frame-ancestors 'none'"
+
+// A Site serves pages below an issuer.
+type Site struct {
+	Issuer  issuer.Issuer
+	Brand   Brand
+	mux     *http.ServeMux
+	cookies *session.Cookies
+	now     func() time.Time
+	origins *http.CrossOriginProtection
+	assets  map[string]string // name → route
+}
+
+// NewSite returns a Site that adds its pages to mux, and adds the static files.
+func NewSite(mux *http.ServeMux, iss issuer.Issuer, brand Brand, cookies *session.Cookies, now func() time.Time) (*Site, error) {
+	s := &Site{Issuer: iss, Brand: brand, mux: mux, cookies: cookies, now: now, origins: http.NewCrossOriginProtection()}
+	if err := s.origins.AddTrustedOrigin(iss.Origin()); err != nil {
+		return nil, err
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { s.Problem(w, r, http.StatusNotFound, "") })
+	return s, s.mountAssets()
+}
+
+// A Visit is one request for a page.
+type Visit struct {
+	*session.Browser
+	W    http.ResponseWriter
+	R    *http.Request
+	site *Site
+}
+
+// Handle adds a page. The pattern is a method and a route, as in "GET /account".
+// A post reaches the handler only with this browser's CSRF token.
+func (s *Site) Handle(pattern string, handle func(*Visit) error) { s.HandleLarge(pattern, 0, handle) }
+
+// HandleLarge is Handle for a form that a signed-in browser may send with up to maxBody bytes.
+func (s *Site) HandleLarge(pattern string, maxBody int64, handle func(*Visit) error) {
+	method, route, _ := strings.Cut(pattern, " ")
+	s.mux.HandleFunc(method+" "+s.Issuer.Path(route), func(w http.ResponseWriter, r *http.Request) {
+		v := &Visit{W: w, R: r, site: s}
+		w.Header().Set("Cache-Control", "no-store")
+		err := v.admit(maxBody)
+		if err == nil {
+			err = handle(v)
+		}
+		if err != nil {
+			v.fail(err)
+		}
+	})
+}
+
+// Status is an error that stands for a general page of that HTTP status.
+type Status int
+
+func (s Status) Error() string { return http.StatusText(int(s)) }
+
+func (v *Visit) admit(maxBody int64) (err error) {
+	if v.Browser, err = v.site.cookies.Load(v.W, v.R); err != nil {
+		return err
+	}
+	if maxBody > 0 && v.Session != nil {
+		request.LimitBody(v.W, v.R, maxBody)
+	}
+	err = v.R.ParseForm()
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return Status(http.StatusRequestEntityTooLarge)
+	} else if err != nil {
+		return Status(http.StatusBadRequest)
+	}
+	for _, values := range v.R.Form {
+		if all := strings.Join(values, " "); !utf8.ValidString(all) || strings.IndexByte(all, 0) >= 0 {
+			return Status(http.StatusBadRequest)
+		}
+	}
+	if v.R.Method == http.MethodPost && (v.site.origins.Check(v.R) != nil || !secret.Equal(v.R.PostForm.Get("csrf"), v.CSRF())) {
+		return Status(http.StatusForbidden)
+	}
+	return nil
+}
+
+func (v *Visit) fail(err error) {
+	status, ok := errors.AsType[Status](err)
+	switch {
+	case ok:
+	case errors.Is(err, storage.ErrSignedOut):
+		v.Redirect("/signin", "next", v.Route())
+		return
+	case errors.Is(err, storage.ErrNotFound):
+		status = http.StatusNotFound
+	case errors.Is(err, storage.ErrUnavailable):
+		status, request.From(v.Context()).Err = http.StatusServiceUnavailable, err
+		v.W.Header().Set("Retry-After", "2")
+	default:
+		status, request.From(v.Context()).Err = http.StatusInternalServerError, err
+	}
+	v.problem(int(status), "")
+}
+
+// Problem shows the general page for a status. The detail, if any, is for a developer.
+func (s *Site) Problem(w http.ResponseWriter, r *http.Request, status int, detail string) {
+	(&Visit{W: w, R: r, site: s}).problem(status, detail)
+}
+
+func (v *Visit) problem(status int, detail string) {
+	if err := v.Render(status, problemPage(status, detail)); err != nil {
+		http.Error(v.W, http.StatusText(status), status)
+	}
+}
+
+// Context returns the request's context.
+func (v *Visit) Context() context.Context { return v.R.Context() }
+
+// Field returns a value from the posted form or the query.
+func (v *Visit) Field(name string) string { return v.R.Form.Get(name) }
+
+// Route returns the address of this page, below the issuer's path.
+func (v *Visit) Route() string {
+	return strings.TrimPrefix(v.R.URL.RequestURI(), v.site.Issuer.Path(""))
+}
+
+// Render sends a page.
+func (v *Visit) Render(status int, page templ.Component) error {
+	var body bytes.Buffer
+	if err := page.Render(context.WithValue(v.Context(), visitKey{}, v), &body); err != nil {
+		return err
+	}
+	h := v.W.Header()
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Cache-Control", "no-store")
+	h.Set("Content-Security-Policy", policy)
+	h.Set("X-Frame-Options", "DENY")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Referrer-Policy", "same-origin")
+	v.W.WriteHeader(status)
+	body.WriteTo(v.W) //nolint:errcheck // Only a browser that has gone can fail this.
+	return nil
+}
+
+// Redirect sends the browser to a route, with a query of names and values.
+func (v *Visit) Redirect(route string, query ...string) {
+	v.Leave(v.site.Issuer.Path(Route(route, query...)))
+}
+
+// Confirm redirects to a page that confirms a step. Only this browser is shown
+// the confirmation, so that no link can claim that something was done.
+func (v *Visit) Confirm(step, route string, query ...string) {
+	v.Redirect(route, append(query, "done", v.receipt(step))...)
+}
+
+func (v *Visit) receipt(step string) string { return step + "." + secret.Digest(v.CSRF() + step)[:8] }
+
+// Leave sends the browser to a URL. The status keeps a form from being posted there again.
+func (v *Visit) Leave(location string) {
+	v.W.Header().Set("Referrer-Policy", "no-referrer")
+	v.W.Header().Set("Location", location)
+	v.W.WriteHeader(http.StatusSeeOther)
+}
+
+// Route adds a query of names and values to a route, and leaves out empty values.
+func Route(route string, query ...string) string {
+	params := url.Values{}
+	for i := 0; i+1 < len(query); i += 2 {
+		if query[i+1] != "" {
+			params.Add(query[i], query[i+1])
+		}
+	}
+	return redirect.With(route, params)
+}

@@ -1,0 +1,128 @@
+// Package session knows a browser by its cookie, on gorilla/sessions.
+package session
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/gorilla/securecookie"
+	"github.com/gorilla/sessions"
+
+	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// Life is how long a buyer's browser stays signed in.
+const Life = 30 * 24 * time.Hour
+
+// Cookies reads and writes one issuer's cookies.
+type Cookies struct {
+	backed *backed
+	ring   *keys.Ring
+	prefix string
+}
+
+// New returns the Cookies of an issuer.
+func New(iss issuer.Issuer, store *storage.Store, ring *keys.Ring) *Cookies {
+	// Cookies ignore ports, and __Host- forbids a path, so the name keeps issuers on one host apart.
+	prefix := "idp_" + secret.Digest(iss.String())[:6] + "_"
+	if iss.HTTPS() {
+		prefix = "__Host-" + prefix
+	}
+	return &Cookies{ring: ring, prefix: prefix, backed: &backed{
+		store:   store,
+		codec:   securecookie.New([]byte(ring.Derive("cookie")), nil).MaxAge(0).SetSerializer(securecookie.JSONEncoder{}),
+		options: sessions.Options{Path: "/", MaxAge: int(Life.Seconds()), HttpOnly: true, Secure: iss.HTTPS(), SameSite: http.SameSiteLaxMode},
+	}}
+}
+
+// A Browser is the session behind one request.
+type Browser struct {
+	// Session is nil for a visitor, and Buyer also for an operator who came by link.
+	Session *storage.Session
+	Buyer   *storage.Buyer
+
+	cookies *Cookies
+	state   *sessions.Session
+	w       http.ResponseWriter
+	r       *http.Request
+}
+
+// Load reads a request's session. A new visitor is given a cookie.
+func (c *Cookies) Load(w http.ResponseWriter, r *http.Request) (*Browser, error) {
+	state, err := c.backed.New(r, c.prefix+"session")
+	if err != nil {
+		return nil, err
+	}
+	b := &Browser{cookies: c, state: state, w: w, r: r}
+	b.Session, _ = state.Values[recordKey{}].(*storage.Session)
+	b.Buyer, _ = state.Values[buyerKey{}].(*storage.Buyer)
+	// A post from another site comes without the cookie, and must not replace it.
+	if state.IsNew && r.Method != http.MethodPost {
+		err = state.Save(r, w)
+	}
+	return b, err
+}
+
+// CSRF returns the token that this browser's forms must carry.
+func (b *Browser) CSRF() string { return b.cookies.ring.Derive("csrf", b.state.ID) }
+
+// SignIn starts a session under a new id. The buyer is nil for an operator who came by link.
+func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Duration) error {
+	previous, generation := secret.Digest(b.state.ID), 0
+	id := secret.New("")
+	record := &storage.Session{Digest: secret.Digest(id), SignIn: in, Browser: describe(b.r.UserAgent()), Expires: in.Time.Add(life)}
+	if buyer != nil {
+		record.Buyer, generation = buyer.ID, buyer.Generation
+	}
+	if err := b.cookies.backed.store.StartSession(b.r.Context(), record, generation, previous); err != nil {
+		return err
+	}
+	b.state.ID, b.Session, b.Buyer = id, record, buyer
+	return b.state.Save(b.r, b.w)
+}
+
+// SignOut ends the session and leaves the browser a visitor, under a new id.
+func (b *Browser) SignOut() error {
+	if err := b.cookies.backed.store.EndSession(b.r.Context(), secret.Digest(b.state.ID)); err != nil {
+		return err
+	}
+	b.state.ID, b.Session, b.Buyer = secret.New(""), nil, nil
+	return b.state.Save(b.r, b.w)
+}
+
+// Badge returns the value of SetBadge, which outlasts sign-out.
+func (b *Browser) Badge() string {
+	if cookie, err := b.r.Cookie(b.cookies.prefix + "badge"); err == nil {
+		return cookie.Value
+	}
+	return ""
+}
+
+// SetBadge marks the browser, for a year, as one that has signed in.
+func (b *Browser) SetBadge(badge string) {
+	options := b.cookies.backed.options
+	options.MaxAge = 365 * 24 * 3600
+	http.SetCookie(b.w, sessions.NewCookie(b.cookies.prefix+"badge", badge, &options))
+}
+
+// describe names a browser well enough for its owner to recognise it, and
+// keeps nothing that the User-Agent header's sender wrote.
+func describe(userAgent string) string {
+	first := func(marksAndNames ...string) string {
+		for i := 0; i < len(marksAndNames); i += 2 {
+			if strings.Contains(userAgent, marksAndNames[i]) {
+				return marksAndNames[i+1]
+			}
+		}
+		return ""
+	}
+	browser := first("Edg", "Edge", "OPR/", "Opera", "SamsungBrowser", "Samsung Internet", "Firefox/", "Firefox", "FxiOS", "Firefox",
+		"Chrome/", "Chrome", "CriOS", "Chrome", "Safari/", "Safari")
+	system := first("iPhone", "iPhone", "iPad", "iPad", "Android", "Android", "Windows", "Windows", "Macintosh", "Mac",
+		"CrOS", "ChromeOS", "Linux", "Linux")
+	return strings.Trim(browser+", "+system, ", ")
+}
