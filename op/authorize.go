@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -52,7 +52,7 @@ func (s *server) admitState(ctx context.Context, c *call) error {
 }
 
 func checkRedirect(c *call) error {
-	if !redirect.Match(c.client.RedirectURIs, c.form.Get("redirect_uri")) {
+	if !urls.MatchRedirect(c.client.RedirectURIs, c.form.Get("redirect_uri")) {
 		return invalidRequest("redirect_uri is missing or is not registered for this client")
 	}
 	return nil
@@ -70,7 +70,7 @@ func (s *server) authorize(ctx context.Context, c *call) string {
 	}
 	if err != nil {
 		r := refusalFor(c, err)
-		return redirect.Response(c.form.Get("redirect_uri"), s.Issuer.String(), c.form.Get("state"),
+		return urls.AuthorizationResponse(c.form.Get("redirect_uri"), s.Issuer.String(), c.form.Get("state"),
 			url.Values{"error": {r.Code}, "error_description": {r.Description}})
 	}
 	return s.Issuer.URL("/consent/" + a.ID)

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/url"
 
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -26,7 +26,7 @@ func (s *server) logout(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if client == nil || !redirect.Match(client.LogoutURIs, uri) {
+	if client == nil || !urls.MatchRedirect(client.LogoutURIs, uri) {
 		return "", invalidRequest("post_logout_redirect_uri is not registered for this client")
 	}
 	if client.SelfDescribed() && !c.form.Has("id_token_hint") { // Anybody could register any URI that way.
@@ -35,7 +35,7 @@ func (s *server) logout(ctx context.Context, c *call) (string, error) {
 	if state := c.form.Get("state"); len(state) > maxState {
 		return "", invalidRequest("state is longer than %d bytes", maxState)
 	} else if state != "" {
-		uri = redirect.With(uri, url.Values{"state": {state}})
+		uri = urls.WithQuery(uri, url.Values{"state": {state}})
 	}
-	return s.Issuer.URL("/signout?then=" + s.Keys.Seal(redirect.AfterSignOut, []byte(uri))), nil
+	return s.Issuer.URL("/signout?then=" + s.Keys.Seal(urls.AfterSignOut, []byte(uri))), nil
 }

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/limit"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -43,7 +43,7 @@ const (
 
 // Config holds what the endpoints need.
 type Config struct {
-	Issuer   issuer.Issuer
+	Issuer   urls.Issuer
 	Store    *storage.Store
 	Keys     *keys.Ring
 	Consents *consent.Service

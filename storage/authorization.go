@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 // An Authorization is a client's request to be linked, waiting for the buyer.
@@ -52,7 +52,7 @@ func (tx *tx) open(a *Authorization) (*Authorization, error) {
 	if a == nil || a.Pushed || a.Answered || a.IsDevice() && !tx.now.Before(a.Deadline) {
 		return nil, ErrNotFound
 	}
-	if c := tx.client(a.Client); c == nil || c.Disabled || !a.IsDevice() && !redirect.Match(c.RedirectURIs, a.RedirectURI) {
+	if c := tx.client(a.Client); c == nil || c.Disabled || !a.IsDevice() && !urls.MatchRedirect(c.RedirectURIs, a.RedirectURI) {
 		return nil, ErrNotFound
 	}
 	return a, nil

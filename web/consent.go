@@ -6,8 +6,8 @@ import (
 	"net/url"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -119,6 +119,6 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 	if a.IsDevice() {
 		return v.Render(http.StatusOK, answeredPage(params.Has("code")))
 	}
-	v.Leave(redirect.Response(a.RedirectURI, p.Site.Issuer.String(), a.State, params))
+	v.Leave(urls.AuthorizationResponse(a.RedirectURI, p.Site.Issuer.String(), a.State, params))
 	return nil
 }

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
@@ -160,7 +160,7 @@ func (p *pages) signOut(v *page.Visit) error {
 }
 
 func (p *pages) afterSignOut(v *page.Visit) {
-	if uri, ok := p.Keys.Unseal(redirect.AfterSignOut, v.Field("then")); ok {
+	if uri, ok := p.Keys.Unseal(urls.AfterSignOut, v.Field("then")); ok {
 		v.Leave(string(uri))
 	} else if v.Field("next") != "" {
 		v.Redirect("/signin", "next", next(v))

@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
@@ -134,6 +134,6 @@ func (c *checker) common(m *ucp.Metadata) {
 
 func secure(address string) bool {
 	base, _, _ := strings.Cut(address, "?")
-	_, err := issuer.Check(base)
+	_, err := urls.CheckIssuer(base)
 	return err == nil
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/app/check"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 type checkCmd struct {
@@ -25,7 +25,7 @@ func (c checkCmd) Run(e *env) error {
 	if err != nil || u.Host == "" {
 		return usage("%q is not a URL", c.URL)
 	}
-	policy := outbound.Policy{Loopback: redirect.Loopback(u.Hostname()), Networks: e.AllowNetwork.prefixes()}
+	policy := outbound.Policy{Loopback: urls.Loopback(u.Hostname()), Networks: e.AllowNetwork.prefixes()}
 	report := check.Run(e.ctx, policy.Client(), address, c.As)
 	if e.JSON {
 		err = e.printJSON(report)

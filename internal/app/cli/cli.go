@@ -16,7 +16,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
-	"github.com/ucpidp/ucp-idp/internal/service/logging"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
 // Exit codes.
@@ -103,8 +103,8 @@ func Main(args []string, stdout, stderr io.Writer) int {
 	if err != nil {
 		return fail(stderr, err)
 	}
-	e := &env{globals: cmds.Globals, ctx: ctx, stdout: stdout, stderr: stderr, log: logging.New(stderr, level)}
-	logging.CaptureSlog(e.log)
+	e := &env{globals: cmds.Globals, ctx: ctx, stdout: stdout, stderr: stderr, log: telemetry.NewLogger(stderr, level)}
+	telemetry.CaptureSlog(e.log)
 	if err := command.Run(e); err != nil {
 		return fail(stderr, err)
 	}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -50,7 +50,7 @@ func (e *env) socket() *admin.Client {
 // manage runs fn against a remote server, the local one or, if there is none, the store itself.
 func (e *env) manage(fn func(*admin.Client) error) error {
 	if e.Server != "" {
-		iss, err := issuer.Parse(strings.TrimSpace(e.Server))
+		iss, err := urls.ParseIssuer(strings.TrimSpace(e.Server))
 		if err != nil {
 			return usage("--server: %w", err)
 		}

@@ -12,9 +12,9 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
-	"github.com/ucpidp/ucp-idp/internal/service/logging"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/roster"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
 type importCmd struct {
@@ -54,7 +54,7 @@ func (c importCmd) Run(e *env) error {
 
 func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imported, error) {
 	ctx, header := e.ctx, http.Header{}
-	if logging.IsTerminal(e.stderr) {
+	if telemetry.IsTerminal(e.stderr) {
 		const erase = "\r\x1b[K"
 		fmt.Fprint(e.stderr, "Sending the file…")
 		defer fmt.Fprint(e.stderr, erase)

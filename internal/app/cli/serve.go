@@ -10,7 +10,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 func (c *serveCmd) Run(e *env) (err error) {
@@ -79,7 +79,7 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 	if cfg.Issuer == "" {
 		cfg.Issuer = fmt.Sprintf("%s://localhost:%d", scheme, addr.Port())
 	}
-	iss, err := issuer.Parse(cfg.Issuer)
+	iss, err := urls.ParseIssuer(cfg.Issuer)
 	switch bare := iss.HTTPS() && c.TLSCert == "" && len(c.TrustedProxy) == 0; {
 	case err != nil:
 	case bare && !addr.Addr().IsLoopback():
@@ -98,7 +98,7 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 	return l, nil
 }
 
-func (e *env) greet(iss issuer.Issuer, addr net.Addr) error {
+func (e *env) greet(iss urls.Issuer, addr net.Addr) error {
 	if e.JSON {
 		return e.printJSON(map[string]string{"issuer": iss.String(), "listen": addr.String()})
 	}

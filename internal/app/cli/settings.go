@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/app/server"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
@@ -58,7 +58,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 	if c.MaxConnections < 1 {
 		return cfg, usage("--max-connections must be at least 1")
 	}
-	if _, err := issuer.Parse(cfg.Issuer); err != nil && cfg.Issuer != "" {
+	if _, err := urls.ParseIssuer(cfg.Issuer); err != nil && cfg.Issuer != "" {
 		return cfg, usageError{err}
 	}
 	for _, host := range cfg.TrustedClientHosts {

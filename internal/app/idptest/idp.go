@@ -22,7 +22,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
-	"github.com/ucpidp/ucp-idp/internal/service/logging"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/keys"
 )
 
@@ -146,7 +146,7 @@ func Listen(t testing.TB) net.Listener {
 
 // seed makes one keyring for all of a package's tests, since RSA keys are slow to make.
 var seed = sync.OnceValues(func() (master, keyring string) {
-	logging.CaptureSlog(zerolog.Nop())
+	telemetry.CaptureSlog(zerolog.Nop())
 	data := server.Data{Dir: Must(os.MkdirTemp("", "idptest")), MasterKey: keys.NewMaster().Encode()}
 	defer os.RemoveAll(data.Dir)
 	s := Must(server.Open(context.Background(), server.Config{Data: data}))

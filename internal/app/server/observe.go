@@ -13,7 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
-	"github.com/ucpidp/ucp-idp/internal/service/metrics"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
 // Limits on every request.
@@ -68,7 +68,7 @@ func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
 	route := r.Pattern[strings.IndexByte(r.Pattern, ' ')+1:]
 	s.metrics.Request(route, status, took)
 	if info.Exchange {
-		s.metrics.Exchange(cmp.Or(info.Refusal, metrics.Grant))
+		s.metrics.Exchange(cmp.Or(info.Refusal, telemetry.Grant))
 	}
 	level, message := zerolog.InfoLevel, "request"
 	switch {

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ucpidp/ucp-idp/internal/service/logging"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
 // stopTime is how long requests in flight get to finish.
@@ -25,7 +25,7 @@ type Listeners struct {
 func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	group, ctx := errgroup.WithContext(ctx)
 	serve := func(l net.Listener, handler http.Handler, remote bool) {
-		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: logging.Std(s.cfg.Log)}
+		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: telemetry.StdLogger(s.cfg.Log)}
 		if remote {
 			hs.ReadTimeout, hs.WriteTimeout, hs.IdleTimeout = 15*time.Second, 30*time.Second, 90*time.Second
 			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track

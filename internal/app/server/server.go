@@ -15,16 +15,16 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/operator/console"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
-	"github.com/ucpidp/ucp-idp/internal/service/metrics"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/signals"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/keys"
@@ -68,13 +68,13 @@ type Server struct {
 	Admin *admin.Service
 
 	cfg      Config
-	issuer   issuer.Issuer
+	issuer   urls.Issuer
 	store    *storage.Store
 	keys     *keys.Ring
 	consents *consent.Service
 	mail     *mail.Sender
 	signals  *signals.Transmitter
-	metrics  *metrics.Metrics
+	metrics  *telemetry.Metrics
 	handler  http.Handler
 }
 
@@ -84,7 +84,7 @@ func Open(ctx context.Context, cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{cfg: cfg, store: store, keys: ring, metrics: metrics.New()}
+	s := &Server{cfg: cfg, store: store, keys: ring, metrics: telemetry.NewMetrics()}
 	if err = s.settleIssuer(ctx); err == nil {
 		err = s.wire()
 	}
@@ -101,10 +101,10 @@ func (s *Server) settleIssuer(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if s.issuer, err = issuer.Parse(cmp.Or(s.cfg.Issuer, stored, DefaultIssuer)); err != nil || s.cfg.Issuer == "" || s.cfg.Issuer == stored {
+		if s.issuer, err = urls.ParseIssuer(cmp.Or(s.cfg.Issuer, stored, DefaultIssuer)); err != nil || s.cfg.Issuer == "" || s.cfg.Issuer == stored {
 			return err
 		}
-		if old, err := issuer.Parse(stored); err == nil && !old.Loopback() && !s.cfg.ConfirmIssuerChange {
+		if old, err := urls.ParseIssuer(stored); err == nil && !old.Loopback() && !s.cfg.ConfirmIssuerChange {
 			return fmt.Errorf("this store was served as %q, not %q, and under another issuer every business takes every buyer for a stranger; "+
 				"set --issuer as before, or add --confirm-issuer-change", stored, s.cfg.Issuer)
 		}
@@ -173,7 +173,7 @@ func probe(check func(context.Context) error) http.HandlerFunc {
 }
 
 // Issuer returns the issuer in force.
-func (s *Server) Issuer() issuer.Issuer { return s.issuer }
+func (s *Server) Issuer() urls.Issuer { return s.issuer }
 
 // ServeHTTP serves the public routes.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

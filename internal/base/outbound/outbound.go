@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
@@ -89,7 +89,7 @@ type transport struct {
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	if req.URL.Scheme != "https" && (!t.policy.Loopback || !redirect.Loopback(req.URL.Hostname())) {
+	if req.URL.Scheme != "https" && (!t.policy.Loopback || !urls.Loopback(req.URL.Hostname())) {
 		return nil, errors.New("only HTTPS is allowed")
 	}
 	resp, err := t.Transport.RoundTrip(req)

@@ -11,8 +11,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
@@ -21,7 +21,7 @@ import (
 
 // A Service carries out an operator's actions.
 type Service struct {
-	Issuer   issuer.Issuer
+	Issuer   urls.Issuer
 	Store    *storage.Store
 	Keys     *keys.Ring
 	Registry *registry.Service

@@ -11,7 +11,7 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 // A Client calls the API.
@@ -30,7 +30,7 @@ func LocalClient(dial func(context.Context) (net.Conn, error)) *Client {
 }
 
 // RemoteClient returns a client for the server of an issuer.
-func RemoteClient(iss issuer.Issuer, token string) *Client {
+func RemoteClient(iss urls.Issuer, token string) *Client {
 	direct := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	return &Client{http: &http.Client{CheckRedirect: direct}, root: iss.URL(APIRoot), token: token}
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/a-h/templ"
 
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
-	"github.com/ucpidp/ucp-idp/internal/service/metrics"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -36,7 +36,7 @@ func (c console) overview(r *request) (templ.Component, error) {
 	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures, jobs: jobs.Items}
 	for _, outcome := range outcomes.Items {
 		day, _ := time.Parse(time.DateOnly, outcome.Day) // The zero day lies outside any chart.
-		if outcome.Outcome == metrics.Grant {
+		if outcome.Outcome == telemetry.Grant {
 			o.grants.Add(day, outcome.Count)
 		} else if o.refusals.Add(day, outcome.Count) {
 			o.counts[outcome.Outcome] += outcome.Count

@@ -14,9 +14,9 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -41,7 +41,7 @@ var (
 
 // Config holds what the rules need.
 type Config struct {
-	Issuer issuer.Issuer
+	Issuer urls.Issuer
 	Store  *storage.Store
 	Keys   *keys.Ring
 	// Name is the service's, as buyers know it.

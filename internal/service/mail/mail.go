@@ -19,9 +19,8 @@ import (
 	"github.com/rs/zerolog"
 	gomail "github.com/wneessen/go-mail"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 //go:embed messages.txt
@@ -42,7 +41,7 @@ type Config struct {
 	// From may be empty, for no-reply at the issuer's host.
 	From   string
 	Name   string
-	Issuer issuer.Issuer
+	Issuer urls.Issuer
 	Log    zerolog.Logger
 }
 
@@ -93,7 +92,7 @@ func newClient(address string) (*gomail.Client, error) {
 	auth := gomail.SMTPAuthAutoDiscover
 	if u.Scheme == "smtps" {
 		port, options = 465, append(options, gomail.WithSSL())
-	} else if redirect.Loopback(u.Hostname()) {
+	} else if urls.Loopback(u.Hostname()) {
 		auth, options = gomail.SMTPAuthPlainNoEnc, append(options, gomail.WithTLSPolicy(gomail.NoTLS))
 	}
 	if given, err := strconv.Atoi(u.Port()); err == nil {

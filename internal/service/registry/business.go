@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/net/idna"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
@@ -96,7 +96,7 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if b.Issuer = text.Line(b.Issuer); b.Issuer == "" {
 		return invalid("issuer", "is missing")
 	}
-	if _, err := issuer.Check(b.Issuer); err != nil {
+	if _, err := urls.CheckIssuer(b.Issuer); err != nil {
 		return invalid("issuer", "%q %v", text.Clip(b.Issuer, 100), err)
 	}
 	if before != "" && originOf(before) != originOf(b.Issuer) && !in.EndConsents {
@@ -159,7 +159,7 @@ func CleanSite(typed string) (string, error) {
 		// Buyers see the ASCII form, in which no domain can pose as another.
 		if u.Host, err = idna.ToASCII(strings.ToLower(u.Host)); err == nil {
 			site = originOf(u.Scheme + "://" + u.Host)
-			_, err = issuer.Check(site)
+			_, err = urls.CheckIssuer(site)
 		}
 	}
 	if err != nil || u.User != nil {

@@ -6,10 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -118,7 +117,7 @@ func (in ClientInput) applyKeys(c *storage.Client) (err error) {
 
 func checkKeysURL(address string) error {
 	base, query, _ := strings.Cut(address, "?")
-	if _, err := issuer.Check(base); err != nil || len(query) > 1000 || !redirect.Printable(query) {
+	if _, err := urls.CheckIssuer(base); err != nil || len(query) > 1000 || !urls.Printable(query) {
 		return errors.New("must be an HTTPS URL")
 	}
 	return nil
@@ -126,7 +125,7 @@ func checkKeysURL(address string) error {
 
 func cleanURIs(field string, typed []string) (uris []string, _ error) {
 	for uri := range strings.FieldsSeq(strings.Join(typed, " ")) {
-		if err := redirect.Check(uri); err != nil {
+		if err := urls.CheckRedirect(uri); err != nil {
 			return nil, invalid(field, "has %q, which %v", text.Clip(uri, 100), err)
 		}
 		if !slices.Contains(uris, uri) {

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -109,7 +109,7 @@ func (s *Service) fetchDocument(ctx context.Context, id storage.ClientID) (*stor
 func checkClientURL(id string) error {
 	u, err := url.Parse(id)
 	switch {
-	case err != nil || !redirect.Printable(id) || len(id) > 500:
+	case err != nil || !urls.Printable(id) || len(id) > 500:
 		return errors.New("must be a URL of at most 500 ASCII characters")
 	case u.Path == "" || u.User != nil || strings.Contains(id, "#"):
 		return errors.New("must have a path, and no user or fragment")
@@ -170,6 +170,6 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 }
 
 func usable(uris []string) []string {
-	uris = slices.DeleteFunc(uris, func(uri string) bool { return redirect.Check(uri) != nil })
+	uris = slices.DeleteFunc(uris, func(uri string) bool { return urls.CheckRedirect(uri) != nil })
 	return uris[:min(len(uris), maxRedirectURIs)]
 }

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"unicode"
 
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 )
 
 func FuzzClientDocument(f *testing.F) {
@@ -27,7 +27,7 @@ func FuzzClientDocument(f *testing.F) {
 			t.Fatalf("accepted as %+v", c)
 		}
 		for _, uri := range append(c.RedirectURIs, c.LogoutURIs...) {
-			if err := redirect.Check(uri); err != nil {
+			if err := urls.CheckRedirect(uri); err != nil {
 				t.Fatalf("kept %q, which %v", uri, err)
 			}
 		}

@@ -9,15 +9,15 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // Config holds what the registry needs.
 type Config struct {
-	Issuer issuer.Issuer
+	Issuer urls.Issuer
 	Store  *storage.Store
 	// HTTP is the guarded client.
 	HTTP *http.Client

@@ -12,14 +12,14 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // Config holds what a Transmitter needs.
 type Config struct {
-	Issuer issuer.Issuer
+	Issuer urls.Issuer
 	Store  *storage.Store
 	Keys   *keys.Ring
 	// HTTP is the guarded client.

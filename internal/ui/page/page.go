@@ -14,10 +14,9 @@ import (
 
 	"github.com/a-h/templ"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -29,7 +28,7 @@ const policy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src
 
 // A Site serves pages below an issuer.
 type Site struct {
-	Issuer  issuer.Issuer
+	Issuer  urls.Issuer
 	Brand   Brand
 	mux     *http.ServeMux
 	cookies *session.Cookies
@@ -39,7 +38,7 @@ type Site struct {
 }
 
 // NewSite returns a Site that adds its pages to mux, and adds the static files.
-func NewSite(mux *http.ServeMux, iss issuer.Issuer, brand Brand, cookies *session.Cookies, now func() time.Time) (*Site, error) {
+func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, cookies *session.Cookies, now func() time.Time) (*Site, error) {
 	s := &Site{Issuer: iss, Brand: brand, mux: mux, cookies: cookies, now: now, origins: http.NewCrossOriginProtection()}
 	if err := s.origins.AddTrustedOrigin(iss.Origin()); err != nil {
 		return nil, err
@@ -191,5 +190,5 @@ func Route(route string, query ...string) string {
 			params.Add(query[i], query[i+1])
 		}
 	}
-	return redirect.With(route, params)
+	return urls.WithQuery(route, params)
 }

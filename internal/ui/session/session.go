@@ -9,8 +9,8 @@ import (
 	"github.com/gorilla/securecookie"
 	"github.com/gorilla/sessions"
 
-	"github.com/ucpidp/ucp-idp/internal/base/issuer"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -26,7 +26,7 @@ type Cookies struct {
 }
 
 // New returns the Cookies of an issuer.
-func New(iss issuer.Issuer, store *storage.Store, ring *keys.Ring) *Cookies {
+func New(iss urls.Issuer, store *storage.Store, ring *keys.Ring) *Cookies {
 	// Cookies ignore ports, and __Host- forbids a path, so the name keeps issuers on one host apart.
 	prefix := "idp_" + secret.Digest(iss.String())[:6] + "_"
 	if iss.HTTPS() {

@@ -1,5 +1,4 @@
-// Package issuer holds the IdP's issuer, from which all its URLs are built.
-package issuer
+package urls
 
 import (
 	"errors"
@@ -7,11 +6,9 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
-
-	"github.com/ucpidp/ucp-idp/internal/base/redirect"
 )
 
-// Issuer is an issuer identifier, byte for byte as the operator gave it.
+// Issuer is an issuer identifier, byte for byte as the operator gave it. All the IdP's URLs are built from it.
 type Issuer struct {
 	exact string
 	url   url.URL
@@ -20,13 +17,13 @@ type Issuer struct {
 // plainPath keeps to paths that routers and proxies leave as they are.
 var plainPath = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/?$`)
 
-// Check applies RFC 8414 §2 to anybody's issuer, and allows HTTP on loopback.
-func Check(s string) (*url.URL, error) {
+// CheckIssuer applies RFC 8414 §2 to anybody's issuer, and allows HTTP on loopback.
+func CheckIssuer(s string) (*url.URL, error) {
 	u, err := url.Parse(s)
 	switch {
-	case err != nil || u.Hostname() == "" || !redirect.Printable(s):
+	case err != nil || u.Hostname() == "" || !Printable(s):
 		return nil, errors.New("must be an absolute URL in ASCII, such as https://id.example")
-	case !strings.HasPrefix(s, "https://") && (!strings.HasPrefix(s, "http://") || !redirect.Loopback(u.Hostname())):
+	case !strings.HasPrefix(s, "https://") && (!strings.HasPrefix(s, "http://") || !Loopback(u.Hostname())):
 		return nil, errors.New("must start with https://, unless it is on loopback")
 	case u.User != nil || strings.ContainsAny(s, "?#"):
 		return nil, errors.New("must have no user, query or fragment")
@@ -36,9 +33,9 @@ func Check(s string) (*url.URL, error) {
 	return u, nil
 }
 
-// Parse checks the IdP's own issuer.
-func Parse(s string) (Issuer, error) {
-	u, err := Check(s)
+// ParseIssuer checks the IdP's own issuer.
+func ParseIssuer(s string) (Issuer, error) {
+	u, err := CheckIssuer(s)
 	if err == nil && !plainPath.MatchString(u.EscapedPath()) {
 		err = errors.New("may have only letters, digits and - _ . ~ in the parts of its path")
 	}
@@ -72,4 +69,4 @@ func (i Issuer) Hostname() string { return strings.ToLower(i.url.Hostname()) }
 func (i Issuer) HTTPS() bool { return i.url.Scheme == "https" }
 
 // Loopback reports whether the issuer is on this machine.
-func (i Issuer) Loopback() bool { return redirect.Loopback(i.Hostname()) }
+func (i Issuer) Loopback() bool { return Loopback(i.Hostname()) }

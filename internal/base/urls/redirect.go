@@ -1,9 +1,7 @@
-// Package redirect checks, matches and completes redirect URIs.
-package redirect
+package urls
 
 import (
 	"errors"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -11,23 +9,12 @@ import (
 	"strings"
 )
 
-// Loopback reports whether a host name means this machine.
-func Loopback(hostname string) bool {
-	addr, err := netip.ParseAddr(hostname)
-	return hostname == "localhost" || err == nil && addr.IsLoopback()
-}
-
-// Printable reports whether a URL is ASCII that browsers and Go read alike.
-func Printable(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"<>\`, r) })
-}
-
 // browserSchemes run or open something in the browser rather than reach an app.
 var browserSchemes = []string{"about", "blob", "data", "file", "filesystem", "ftp", "javascript", "vbscript", "view-source", "ws", "wss"}
 
-// Check says why a URI cannot be registered. It may be HTTPS, HTTP on loopback,
+// CheckRedirect says why a URI cannot be registered. It may be HTTPS, HTTP on loopback,
 // or an app's own scheme (RFC 8252 §7).
-func Check(uri string) error {
+func CheckRedirect(uri string) error {
 	u, err := url.Parse(uri)
 	web := err == nil && (u.Scheme == "http" || u.Scheme == "https")
 	switch {
@@ -47,9 +34,9 @@ func Check(uri string) error {
 
 var loopbackURI = regexp.MustCompile(`^(https?://(?:127\.0\.0\.1|\[::1\]|localhost))(?::([0-9]{1,5}))?([/?].*)?$`)
 
-// Match reports whether uri is one of the registered ones. The comparison is by
+// MatchRedirect reports whether uri is one of the registered ones. The comparison is by
 // bytes, except that on loopback the port may differ (RFC 8252 §7.3).
-func Match(registered []string, uri string) bool {
+func MatchRedirect(registered []string, uri string) bool {
 	return slices.ContainsFunc(registered, func(r string) bool { return withoutPort(r) == withoutPort(uri) })
 }
 
@@ -64,8 +51,8 @@ func withoutPort(uri string) string {
 	return m[1] + m[3]
 }
 
-// With adds parameters to a URI and leaves its own query as it is.
-func With(uri string, params url.Values) string {
+// WithQuery adds parameters to a URI and leaves its own query as it is.
+func WithQuery(uri string, params url.Values) string {
 	switch {
 	case len(params) == 0:
 		return uri
@@ -75,13 +62,13 @@ func With(uri string, params url.Values) string {
 	return uri + "?" + params.Encode()
 }
 
-// Response builds an authorization response. Each one names its issuer (RFC 9207).
-func Response(uri, issuer, state string, params url.Values) string {
+// AuthorizationResponse builds an authorization response. Each one names its issuer (RFC 9207).
+func AuthorizationResponse(uri, issuer, state string, params url.Values) string {
 	params.Set("iss", issuer)
 	if state != "" {
 		params.Set("state", state)
 	}
-	return With(uri, params)
+	return WithQuery(uri, params)
 }
 
 // AfterSignOut is the purpose for which a checked post-logout URI is sealed on its way through the sign-out page.

@@ -1,4 +1,4 @@
-package redirect
+package urls
 
 import (
 	"net/url"
@@ -13,7 +13,7 @@ func FuzzMatch(f *testing.F) {
 	f.Add("https://agent.example/cb?a=1", "https://agent.example:444/cb?a=1")
 	f.Add("http://[::1]:1?x", "http://[::1]:2?x")
 	f.Fuzz(func(t *testing.T, registered, uri string) {
-		if Check(registered) != nil || !Match([]string{registered}, uri) || registered == uri {
+		if CheckRedirect(registered) != nil || !MatchRedirect([]string{registered}, uri) || registered == uri {
 			return
 		}
 		want, _ := url.Parse(registered)

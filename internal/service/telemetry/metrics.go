@@ -1,5 +1,4 @@
-// Package metrics counts requests for Prometheus, and the outcomes of exchanges for the console.
-package metrics
+package telemetry
 
 import (
 	"context"
@@ -19,7 +18,8 @@ import (
 // Grant is the outcome of an exchange that was not refused.
 const Grant = "grant"
 
-// Metrics has labels that only the program chooses: routes, statuses, error codes and job names.
+// Metrics counts requests for Prometheus, and the outcomes of exchanges for the console.
+// Only the program chooses its labels: routes, statuses, error codes and job names.
 type Metrics struct {
 	registry  *prometheus.Registry
 	requests  *prometheus.CounterVec
@@ -31,8 +31,8 @@ type Metrics struct {
 	outcomes map[string]int
 }
 
-// New returns empty metrics.
-func New() *Metrics {
+// NewMetrics returns empty metrics.
+func NewMetrics() *Metrics {
 	m := &Metrics{
 		registry: prometheus.NewRegistry(), outcomes: map[string]int{},
 		requests: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_requests_total", Help: "HTTP requests."}, []string{"route", "status"}),

@@ -1,5 +1,5 @@
-// Package logging sets up zerolog.
-package logging
+// Package telemetry tells the operator what the IdP does, in log lines and in metrics.
+package telemetry
 
 import (
 	"context"
@@ -20,8 +20,8 @@ func IsTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// New returns a logger that is readable on a terminal and writes JSON elsewhere.
-func New(w io.Writer, level zerolog.Level) zerolog.Logger {
+// NewLogger returns a logger that is readable on a terminal and writes JSON elsewhere.
+func NewLogger(w io.Writer, level zerolog.Level) zerolog.Logger {
 	if IsTerminal(w) {
 		w = zerolog.ConsoleWriter{Out: w, TimeFormat: time.TimeOnly, NoColor: os.Getenv("NO_COLOR") != ""}
 	}
@@ -46,8 +46,8 @@ func (b bridge) Handle(_ context.Context, r slog.Record) error {
 func (b bridge) WithAttrs([]slog.Attr) slog.Handler { return b }
 func (b bridge) WithGroup(string) slog.Handler      { return b }
 
-// Std returns a standard logger, for net/http, whose lines become warnings.
-func Std(logger zerolog.Logger) *log.Logger { return log.New(warnings{logger}, "", 0) }
+// StdLogger returns a standard logger, for net/http, whose lines become warnings.
+func StdLogger(logger zerolog.Logger) *log.Logger { return log.New(warnings{logger}, "", 0) }
 
 type warnings struct{ logger zerolog.Logger }
 
