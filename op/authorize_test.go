@@ -7,7 +7,7 @@ import (
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
@@ -153,7 +153,7 @@ func TestBadAuthorizationGoesBackWithIssuer(t *testing.T) {
 func TestAuthorizationCanBePostedAndKeepsItsState(t *testing.T) {
 	s := NewScene(t)
 	const state = "a&b=c \"<é>\r\n"
-	page := s.Buyer.Submit(&surf.Form{Action: s.URL("/oauth/authorize"), Values: s.Platform.Request("state", state, "ui_locales", "!", "display", "page")})
+	page := s.Buyer.Submit(&webclient.Form{Action: s.URL("/oauth/authorize"), Values: s.Platform.Request("state", state, "ui_locales", "!", "display", "page")})
 	page.Code()
 	Equal(t, "state", page.URL.Query().Get("state"), state)
 }

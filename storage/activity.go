@@ -88,5 +88,5 @@ func (s *Store) Activities(ctx context.Context, buyer BuyerID, q Query) (Page[Ac
 // AllActivities returns the whole of a buyer's activity, newest first.
 func (s *Store) AllActivities(ctx context.Context, buyer BuyerID) ([]*Activity, error) {
 	newest := table.Range{Prefix: []string{string(buyer)}, Reverse: true}
-	return reading(table.Unhurried(ctx), s, func(tx *tx) ([]*Activity, error) { return activities.scan(tx, newest), nil })
+	return reading(table.WithoutTimeout(ctx), s, func(tx *tx) ([]*Activity, error) { return activities.scan(tx, newest), nil })
 }

@@ -149,7 +149,7 @@ var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites o
 // Until it has finished the store cannot be opened, and
 // Restore can be run again.
 func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
-	ctx = table.Unhurried(ctx)
+	ctx = table.WithoutTimeout(ctx)
 	opts.BeforeMigration = func(string) error { return errOccupied }
 	s, err := open(ctx, opts, func(tx *tx) error {
 		if tx.setting(settingKeyring) != "" && tx.setting(settingRestoring) == "" {

@@ -42,7 +42,7 @@ func (tx *tx) storedFormat() (int, error) {
 
 // migrate brings the records up to the present format. If that is cut short, the next call goes on with it.
 func (s *Store) migrate(ctx context.Context, report func(string)) error {
-	ctx = table.Unhurried(ctx)
+	ctx = table.WithoutTimeout(ctx)
 	return s.engine.Alone(ctx, func() error {
 		reported := time.Now()
 		for {

@@ -100,7 +100,7 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 	if im.DryRun {
 		run = s.read
 	}
-	err = run(table.Unhurried(ctx), func(tx *tx) error {
+	err = run(table.WithoutTimeout(ctx), func(tx *tx) error {
 		known := map[string]*Business{}
 		for _, b := range businesses.scan(tx, table.Range{}) {
 			known[b.Issuer] = b

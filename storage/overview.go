@@ -38,7 +38,7 @@ type Selection struct {
 
 // Overview reads all that a buyer holds, in one transaction.
 func (s *Store) Overview(ctx context.Context, buyer BuyerID) (*Overview, error) {
-	return reading(table.Unhurried(ctx), s, func(tx *tx) (*Overview, error) {
+	return reading(table.WithoutTimeout(ctx), s, func(tx *tx) (*Overview, error) {
 		refused := fieldOf(refusals.scan(tx, under(string(buyer))), func(r *refusal) BusinessID { return r.Business })
 		return tx.overview(buyer, Selection{Limit: math.MaxInt32}, refused), nil
 	})

@@ -162,7 +162,7 @@ func (tx *tx) unfoldedUses(buyer BuyerID) map[[4]string]*Use {
 
 // Uses returns all of a buyer's use counts, in order of consent and hour.
 func (s *Store) Uses(ctx context.Context, buyer BuyerID) ([]*Use, error) {
-	return reading(table.Unhurried(ctx), s, func(tx *tx) ([]*Use, error) {
+	return reading(table.WithoutTimeout(ctx), s, func(tx *tx) ([]*Use, error) {
 		records := tx.unfoldedUses(buyer)
 		for _, stored := range uses.scan(tx, under(string(buyer))) {
 			addUse(records, stored)

@@ -11,7 +11,7 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -45,7 +45,7 @@ func plantPasskey(s *Scene, name string) {
 }
 
 // submitAtOnce posts the owner's form and the thief's together, and returns the owner's next page.
-func submitAtOnce(owner *Buyer, ownersForm *surf.Form, thief *Buyer, thiefsForm *surf.Form) Page {
+func submitAtOnce(owner *Buyer, ownersForm *webclient.Form, thief *Buyer, thiefsForm *webclient.Form) Page {
 	return Race(2, func(i int) Page {
 		if i == 0 {
 			return owner.Submit(ownersForm)

@@ -10,7 +10,7 @@ import (
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 )
 
 func TestSignUpNamesEveryFaultAndKeepsWhatWasTyped(t *testing.T) {
@@ -87,7 +87,7 @@ func TestPagesAreGuardedByTheirHeaders(t *testing.T) {
 
 func TestFormsNeedThisBrowsersTokenAndOrigin(t *testing.T) {
 	s := NewScene(t)
-	form := func() *surf.Form { return s.Buyer.Open("/account").Form("Withdraw") }
+	form := func() *webclient.Form { return s.Buyer.Open("/account").Form("Withdraw") }
 	foreign := s.Visitor("").Open("/signin").Form("Sign in")
 	Equal(t, "without a token", s.Buyer.Submit(form().Set("csrf", "")).Status, 403)
 	Equal(t, "with another browser's", s.Buyer.Submit(form().Set("csrf", foreign.Values.Get("csrf"))).Status, 403)

@@ -17,7 +17,7 @@ import (
 	"github.com/pquerna/otp/totp"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 )
 
 // authenticator gives the browser a virtual one.
@@ -77,7 +77,7 @@ func TestPasskeyAnswerWorksOnceAndInItsOwnBrowser(t *testing.T) {
 	b.withoutAutofill(`HTMLFormElement.prototype.submit = function () {
 		window.sent = new URLSearchParams(new FormData(this)).toString(); document.querySelector("main").append("held back") }`)
 	b.signOut().open("/signin").click("Use a passkey").await("held back")
-	form := &surf.Form{Action: s.URL("/signin/passkey"), Values: Must(url.ParseQuery(eval[string](b, "sent")))}
+	form := &webclient.Form{Action: s.URL("/signin/passkey"), Values: Must(url.ParseQuery(eval[string](b, "sent")))}
 
 	twin := func() *Buyer {
 		copied := s.Visitor("")
@@ -87,7 +87,7 @@ func TestPasskeyAnswerWorksOnceAndInItsOwnBrowser(t *testing.T) {
 		return copied
 	}
 	stranger := s.Visitor("")
-	stranger.Submit((&surf.Form{Action: form.Action, Values: maps.Clone(form.Values)}).Set("csrf", stranger.Open("/signin").Form("Sign in").Values.Get("csrf"))).Says("not accepted")
+	stranger.Submit((&webclient.Form{Action: form.Action, Values: maps.Clone(form.Values)}).Set("csrf", stranger.Open("/signin").Form("Sign in").Values.Get("csrf"))).Says("not accepted")
 	twin().Submit(form).At("/account")
 	twin().Submit(form).Says("not accepted")
 }

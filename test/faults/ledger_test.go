@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
@@ -131,7 +131,7 @@ func (s *shopper) change(i int, to state, address, button, confirmation string) 
 
 // press reports whether a page opened, had the button, and confirmed it.
 func press(t testing.TB, b *Buyer, address, button, confirmation string) bool {
-	var form *surf.Form
+	var form *webclient.Form
 	page, err := b.Browser.Open(t.Context(), address)
 	if err == nil {
 		form, err = page.Form(button)

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/importfile"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
-	"github.com/ucpidp/ucp-idp/internal/service/roster"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
@@ -31,8 +31,8 @@ func (c importCmd) Run(e *env) error {
 		}
 		defer file.Close()
 	}
-	data, err := io.ReadAll(io.LimitReader(file, roster.MaxBytes+1))
-	if err != nil || len(data) > roster.MaxBytes {
+	data, err := io.ReadAll(io.LimitReader(file, importfile.MaxBytes+1))
+	if err != nil || len(data) > importfile.MaxBytes {
 		return cmp.Or(err, errors.New("the file is larger than 64 MiB"))
 	}
 	return e.manage(func(client *admin.Client) error {
@@ -84,18 +84,18 @@ func (exportCmd) Run(e *env) error {
 		if err != nil {
 			return err
 		}
-		rows, objects := make([]roster.Row, len(all)), make([]map[string]any, len(all))
+		rows, objects := make([]importfile.Row, len(all)), make([]map[string]any, len(all))
 		for i, b := range all {
-			objects[i] = map[string]any{roster.Issuer: b.Issuer, roster.Name: b.Name, roster.Site: b.Site, roster.Scopes: b.Scopes, roster.RequiredClaims: b.RequiredClaims}
+			objects[i] = map[string]any{importfile.Issuer: b.Issuer, importfile.Name: b.Name, importfile.Site: b.Site, importfile.Scopes: b.Scopes, importfile.RequiredClaims: b.RequiredClaims}
 			rows[i].Cells = map[string]string{
-				roster.Issuer: b.Issuer, roster.Name: b.Name, roster.Site: b.Site,
-				roster.Scopes: strings.Join(b.Scopes, " "), roster.RequiredClaims: strings.Join(b.RequiredClaims, " "),
+				importfile.Issuer: b.Issuer, importfile.Name: b.Name, importfile.Site: b.Site,
+				importfile.Scopes: strings.Join(b.Scopes, " "), importfile.RequiredClaims: strings.Join(b.RequiredClaims, " "),
 			}
 		}
 		if e.JSON {
 			return e.printJSON(objects)
 		}
-		return roster.Write(e.stdout, rows)
+		return importfile.Write(e.stdout, rows)
 	})
 }
 

@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
@@ -18,15 +18,15 @@ type script struct {
 	*Demo
 	ctx     context.Context //nolint:containedctx // It lasts as long as the story.
 	out     io.Writer
-	browser *surf.Browser
-	page    *surf.Page
+	browser *webclient.Browser
+	page    *webclient.Page
 	chapter int
 	err     error
 }
 
 // Script tells the demo's story through real HTTP, and fails if any step goes otherwise.
 func (d *Demo) Script(ctx context.Context, out io.Writer) error {
-	s := &script{Demo: d, ctx: ctx, out: out, browser: surf.New(nil, func(*url.URL) bool { return true })}
+	s := &script{Demo: d, ctx: ctx, out: out, browser: webclient.New(nil, func(*url.URL) bool { return true })}
 	retailer, wholesaler, club := d.shops[0], d.shops[1], d.shops[2]
 
 	s.tell("Without a buyer, the retailer takes a guest's checkout and the wholesaler shows nothing.")

@@ -8,7 +8,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
-	"github.com/ucpidp/ucp-idp/internal/base/surf"
+	"github.com/ucpidp/ucp-idp/internal/base/webclient"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
@@ -19,19 +19,19 @@ const Password = "correct horse battery"
 type Buyer struct {
 	idp     *IdP
 	Email   string
-	Browser *surf.Browser
+	Browser *webclient.Browser
 }
 
 // A Page is a page in a buyer's browser.
 type Page struct {
-	*surf.Page
+	*webclient.Page
 	buyer *Buyer
 }
 
 // Visitor returns somebody whose browser has never been here.
 func (idp *IdP) Visitor(email string) *Buyer {
 	host := Must(url.Parse(idp.Issuer)).Host
-	return &Buyer{idp, email, surf.New(idp.HTTP.Transport, func(u *url.URL) bool { return u.Host == host })}
+	return &Buyer{idp, email, webclient.New(idp.HTTP.Transport, func(u *url.URL) bool { return u.Host == host })}
 }
 
 // SignUp makes an account, and leaves its browser signed in.
@@ -60,7 +60,7 @@ func (b *Buyer) Open(address string) Page {
 }
 
 // Submit posts a form.
-func (b *Buyer) Submit(f *surf.Form) Page {
+func (b *Buyer) Submit(f *webclient.Form) Page {
 	b.idp.T.Helper()
 	p, err := b.Browser.Submit(b.idp.T.Context(), f)
 	Check(b.idp.T, err)
@@ -96,7 +96,7 @@ func (b *Buyer) Withdraw(business admin.Business) {
 }
 
 // Form returns the form of a button.
-func (p Page) Form(button string) *surf.Form {
+func (p Page) Form(button string) *webclient.Form {
 	p.buyer.idp.T.Helper()
 	f, err := p.Page.Form(button)
 	Check(p.buyer.idp.T, err)

@@ -85,7 +85,7 @@ func Open(ctx context.Context, cfg Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{cfg: cfg, store: store, keys: ring, metrics: telemetry.NewMetrics()}
-	if err = s.settleIssuer(ctx); err == nil {
+	if err = s.checkAndStoreIssuer(ctx); err == nil {
 		err = s.wire()
 	}
 	if err != nil {
@@ -94,8 +94,8 @@ func Open(ctx context.Context, cfg Config) (*Server, error) {
 	return s, nil
 }
 
-// settleIssuer guards the issuer against a slip, since businesses know buyers by (iss, sub).
-func (s *Server) settleIssuer(ctx context.Context) error {
+// checkAndStoreIssuer guards the issuer against a slip, since businesses know buyers by (iss, sub).
+func (s *Server) checkAndStoreIssuer(ctx context.Context) error {
 	for {
 		stored, err := s.store.Issuer(ctx)
 		if err != nil {

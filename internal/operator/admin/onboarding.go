@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/service/importfile"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
-	"github.com/ucpidp/ucp-idp/internal/service/roster"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -96,7 +96,7 @@ func (s *Service) importOperation() operation {
 			if err != nil {
 				return nil, &registry.Invalid{Field: "dry_run", Problem: "must be true or false"}
 			}
-			request.LimitBody(w, r, roster.MaxBytes)
+			request.LimitBody(w, r, importfile.MaxBytes)
 			request.AllowTime(w, 10*time.Minute)
 			data, err := io.ReadAll(r.Body)
 			if err != nil {

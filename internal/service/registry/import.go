@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
-	"github.com/ucpidp/ucp-idp/internal/service/roster"
+	"github.com/ucpidp/ucp-idp/internal/service/importfile"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -23,7 +23,7 @@ type Imported struct {
 // Import adds the businesses in a file, and updates those whose issuer is known.
 // If any row is bad it changes nothing, and the error has a line for each.
 func (s *Service) Import(ctx context.Context, data []byte, dryRun bool, progress func(done, total int)) (Imported, error) {
-	file, err := roster.Read(data)
+	file, err := importfile.Read(data)
 	if err != nil {
 		return Imported{}, invalid("file", "%v", err)
 	}
@@ -47,8 +47,8 @@ func (s *Service) Import(ctx context.Context, data []byte, dryRun bool, progress
 }
 
 // checkRows returns an input for each issuer, and every fault. A row may be repeated, but not contradicted.
-func checkRows(rows []roster.Row) (inputs []BusinessInput, issuers, faults []string) {
-	first := map[string]*roster.Row{}
+func checkRows(rows []importfile.Row) (inputs []BusinessInput, issuers, faults []string) {
+	first := map[string]*importfile.Row{}
 	for i, row := range rows {
 		in, fault := inputOf(row), row.Fault
 		var b storage.Business
@@ -67,18 +67,18 @@ func checkRows(rows []roster.Row) (inputs []BusinessInput, issuers, faults []str
 	return inputs, issuers, faults
 }
 
-func inputOf(row roster.Row) (in BusinessInput) {
+func inputOf(row importfile.Row) (in BusinessInput) {
 	for column, cell := range row.Cells {
 		switch column {
-		case roster.Issuer:
+		case importfile.Issuer:
 			in.Issuer = &cell
-		case roster.Name:
+		case importfile.Name:
 			in.Name = &cell
-		case roster.Site:
+		case importfile.Site:
 			in.Site = &cell
-		case roster.Scopes:
+		case importfile.Scopes:
 			in.Scopes = &[]string{cell}
-		case roster.RequiredClaims:
+		case importfile.RequiredClaims:
 			in.RequiredClaims = &[]string{cell}
 		}
 	}

@@ -94,7 +94,7 @@ func (db *DB) Close() error {
 
 // within runs fn under a time limit.
 func (db *DB) within(ctx context.Context, limit time.Duration, fn func(context.Context) error) error {
-	if !table.IsUnhurried(ctx) {
+	if !table.HasNoTimeout(ctx) {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, limit)
 		defer cancel()
@@ -123,7 +123,7 @@ func (db *DB) afterFailure(err error) error {
 func (db *DB) transact(ctx context.Context, begin string, fn func(table.Tx) error) error {
 	// A replica that freezes or loses its host must not keep its locks.
 	idleTime := "10s"
-	if table.IsUnhurried(ctx) {
+	if table.HasNoTimeout(ctx) {
 		idleTime = "5min"
 	}
 	begin += "; SET LOCAL idle_in_transaction_session_timeout = '" + idleTime + "'; SELECT is_primary FROM " + db.gate
@@ -139,7 +139,7 @@ func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
 
 // Snapshot implements [table.Engine].
 func (db *DB) Snapshot(ctx context.Context, fn func(table.Tx) error) error {
-	return db.View(table.Unhurried(ctx), fn)
+	return db.View(table.WithoutTimeout(ctx), fn)
 }
 
 // conflicts are the errors of a transaction that lost a race: a serialization

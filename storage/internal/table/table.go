@@ -121,15 +121,15 @@ type Engine interface {
 	Close() error
 }
 
-type unhurriedKey struct{}
+type noTimeoutKey struct{}
 
-// Unhurried marks a context whose transactions may take long, as a backup's does.
-func Unhurried(ctx context.Context) context.Context {
-	return context.WithValue(ctx, unhurriedKey{}, true)
+// WithoutTimeout marks a context whose transactions may take long, as a backup's does.
+func WithoutTimeout(ctx context.Context) context.Context {
+	return context.WithValue(ctx, noTimeoutKey{}, true)
 }
 
-// IsUnhurried reports whether a context has that mark.
-func IsUnhurried(ctx context.Context) bool { return ctx.Value(unhurriedKey{}) != nil }
+// HasNoTimeout reports whether a context has that mark.
+func HasNoTimeout(ctx context.Context) bool { return ctx.Value(noTimeoutKey{}) != nil }
 
 // NewerFormat is the error for a store or a backup that a later release wrote.
 func NewerFormat(what string, found, known int) error {

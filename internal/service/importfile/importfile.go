@@ -1,6 +1,6 @@
-// Package roster reads and writes lists of businesses, as CSV or JSON, the way
+// Package importfile reads and writes lists of businesses, as CSV or JSON, the way
 // that spreadsheets really save them.
-package roster
+package importfile
 
 import (
 	"bytes"

@@ -1,6 +1,6 @@
-// Package surf is a browser without JavaScript: it keeps cookies, follows
+// Package webclient is a browser without JavaScript: it keeps cookies, follows
 // links and submits forms. The scripted demo and the tests drive pages with it.
-package surf
+package webclient
 
 import (
 	"context"
