@@ -36,7 +36,7 @@ type Proposal struct {
 	// Blocked is set if the client belongs to a business that the buyer has blocked.
 	Blocked bool
 	Unmet   Shortfall
-	// Settled is set if the buyer has agreed to all of this before.
+	// Settled is set if the buyer has agreed to all of this before, so that the consent page can be skipped.
 	Settled bool
 }
 
@@ -49,7 +49,7 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 	own := intersect(claimScopes, a.Scopes)
 	p := &Proposal{
 		Client: st.Client, Own: options(own, nil, own), Blocked: st.Blocked,
-		Unmet: shortfall(a.Demand, by.SignIn, st.Now), Settled: settled(a, st),
+		Unmet: shortfall(a.Demand, by.SignIn, st.Now), Settled: alreadyAgreed(a, st),
 	}
 	wish := wishOf(a)
 	for _, rel := range st.Relations {
@@ -73,10 +73,10 @@ func wishOf(a *storage.Authorization) []string {
 	return filter(a.Scopes, func(scope string) bool { return ucp.CapabilityOf(scope) != "" })
 }
 
-// settled reports whether the page can be skipped. It never can for a public
+// alreadyAgreed reports whether the page can be skipped. It never can for a public
 // client or a device, because anyone can claim such a client's id. Nor can it
 // after a recovery, because a thief may have made the link.
-func settled(a *storage.Authorization, st *storage.LinkState) bool {
+func alreadyAgreed(a *storage.Authorization, st *storage.LinkState) bool {
 	if st.Link == nil || st.Link.Generation != st.Buyer.Generation || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
 		return false
 	}
@@ -103,7 +103,7 @@ type Outcome struct {
 }
 
 // Allow stores the link and the consents, and makes the code. With a nil answer
-// it stores only the code, and only if the authorization is settled.
+// it stores only the code, and only if the buyer has agreed to all of it before.
 func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, answer *Answer) (Outcome, error) {
 	out := Outcome{Code: secret.New("")}
 	err := s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, err error) {
@@ -116,7 +116,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			if change, err = s.accept(a, st, answer); err != nil {
 				return change, err
 			}
-		case !settled(a, st):
+		case !alreadyAgreed(a, st):
 			return change, ErrMustAsk
 		}
 		if out.Linked = nil; st.Link == nil {

@@ -82,9 +82,9 @@ func (p *Permit) Terms() Terms { return p.terms }
 func (s *Service) Decide(ctx context.Context, c *Case) (*Permit, error) {
 	permit, verdict := judge(c.request, c.facts)
 	if errors.Is(verdict, errNotCovered) {
-		err := s.store.SettleExchange(ctx, c.request.ExchangeQuery, func(x *storage.Exchange) (settled storage.Settlement) {
-			permit, settled, verdict = s.settle(c.request, x)
-			return settled
+		err := s.store.SettleExchange(ctx, c.request.ExchangeQuery, func(x *storage.Exchange) (toStore storage.Settlement) {
+			permit, toStore, verdict = s.decideUncovered(c.request, x)
+			return toStore
 		})
 		if err != nil {
 			return nil, err
@@ -129,9 +129,9 @@ func judge(r Request, x *storage.Exchange) (*Permit, error) {
 	return &Permit{terms}, nil
 }
 
-// settle judges again, inside a write, and finds what to do about a request
+// decideUncovered judges again, inside a write, and finds what to do about a request
 // that is still not covered. A permit from here counts only after the commit.
-func (s *Service) settle(r Request, x *storage.Exchange) (*Permit, storage.Settlement, error) {
+func (s *Service) decideUncovered(r Request, x *storage.Exchange) (*Permit, storage.Settlement, error) {
 	permit, err := judge(r, x)
 	if !errors.Is(err, errNotCovered) {
 		return permit, storage.Settlement{}, err

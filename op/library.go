@@ -77,7 +77,7 @@ func (a adapter) Keys(ctx context.Context, _ *zop.Request[struct{}]) (*zop.Respo
 	return cacheable(json.RawMessage(set)), nil
 }
 
-// VerifyAuthRequest settles the client and the redirect URI, and then shows the
+// VerifyAuthRequest checks the client and the redirect URI, and then shows the
 // library a request with nothing to object to. Its own checks would refuse a
 // missing scope, pass a plain PKCE challenge, and redirect without iss.
 func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.AuthRequest]) (*zop.ClientRequest[oidc.AuthRequest], error) {

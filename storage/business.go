@@ -82,11 +82,12 @@ func (tx *tx) putBusiness(b *Business) error {
 
 func (b *Business) derive() {
 	_, b.Host, _ = strings.Cut(b.origin(), "://")
-	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + unsearchable(string(b.ID))
+	b.Listing = strings.ToLower(b.Name+" "+b.Domain()) + " " + inCapitals(string(b.ID))
 }
 
-// unsearchable spells s in capitals, which no search holds.
-func unsearchable(s string) string {
+// inCapitals encodes s in the letters A to P. An id makes a listing unique, and in
+// this form no search matches it, since searches are in lower case.
+func inCapitals(s string) string {
 	var letters []byte
 	for _, b := range []byte(s) {
 		letters = append(letters, 'A'+b>>4, 'A'+b&15)

@@ -77,22 +77,23 @@ func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 	return x
 }
 
-// SettleExchange reads the facts again, in full, and stores what settle makes of them.
-func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, settle func(*Exchange) Settlement) error {
+// SettleExchange is the slow path of an exchange, for a request that no consent covers. In one
+// write it reads the facts again, in full, and stores the approval or the consent that decide returns.
+func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, decide func(*Exchange) Settlement) error {
 	return s.write(ctx, func(tx *tx) error {
 		x := tx.exchange(q)
 		if x.Business == nil {
-			settle(x) // There is nothing that a settlement could be about.
+			decide(x) // There is nothing that a settlement could be about.
 			return nil
 		}
 		tx.completeExchange(x)
-		settled := settle(x)
-		if settled.Approval != nil {
-			settled.Approval.Era = x.Subject.Buyer.Era
-			approvals.put(tx, settled.Approval)
+		toStore := decide(x)
+		if toStore.Approval != nil {
+			toStore.Approval.Era = x.Subject.Buyer.Era
+			approvals.put(tx, toStore.Approval)
 		}
-		if settled.Consent != nil {
-			tx.putConsents(x.Subject.Buyer, []*Link{x.Link}, []*Consent{settled.Consent}, ByStandingConsent)
+		if toStore.Consent != nil {
+			tx.putConsents(x.Subject.Buyer, []*Link{x.Link}, []*Consent{toStore.Consent}, ByStandingConsent)
 		}
 		return nil
 	})

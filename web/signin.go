@@ -97,7 +97,7 @@ func (p *pages) startSession(v *page.Visit, proof *account.Proof) error {
 	if err := v.SignIn(proof.Buyer, proof.SignIn, session.Life); err != nil {
 		return err
 	}
-	v.SetBadge(p.Accounts.Badge(proof.Buyer))
+	v.SetKnownBrowserToken(p.Accounts.KnownBrowserToken(proof.Buyer))
 	return nil
 }
 

@@ -137,5 +137,5 @@ func next(v *page.Visit) string {
 }
 
 func origin(v *page.Visit) account.Origin {
-	return account.Origin{Network: request.From(v.Context()).Network(), Badge: v.Badge()}
+	return account.Origin{Network: request.From(v.Context()).Network(), KnownBrowserToken: v.KnownBrowserToken()}
 }

@@ -20,13 +20,13 @@ func (t *Throttled) Error() string { return fmt.Sprintf("too many attempts; wait
 // An Origin says where an attempt comes from.
 type Origin struct {
 	Network string
-	// Badge is what [Service.Badge] gave this browser at an earlier sign-in, if anything.
-	Badge string
+	// KnownBrowserToken is what [Service.KnownBrowserToken] gave this browser at an earlier sign-in, if anything.
+	KnownBrowserToken string
 }
 
-// Badge returns a value by which a browser can show that it has signed in to
-// this account since its password last changed.
-func (s *Service) Badge(b *storage.Buyer) string {
+// KnownBrowserToken returns a value by which a browser can show that it has signed in to
+// this account since its password last changed. Browsers keep it, so its purpose cannot be renamed.
+func (s *Service) KnownBrowserToken(b *storage.Buyer) string {
 	return s.Keys.Derive("badge", string(b.ID), strconv.Itoa(b.Generation))
 }
 
@@ -34,11 +34,11 @@ func (s *Service) Badge(b *storage.Buyer) string {
 // from one network, and at one account from anywhere.
 //
 // Strangers can use up the last. So every network keeps a small reserve for each
-// account, and browsers with a badge share an allowance that nobody else can touch.
+// account, and known browsers share an allowance that nobody else can touch.
 func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
 	email = text.Fold(email)
-	if a != nil && secret.Equal(from.Badge, s.Badge(a.Buyer)) {
-		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by badge", from.Badge))
+	if a != nil && secret.Equal(from.KnownBrowserToken, s.KnownBrowserToken(a.Buyer)) {
+		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by known browser", from.KnownBrowserToken))
 	}
 	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
 	network := s.allowance(100, 5*time.Second, "password by network", from.Network)

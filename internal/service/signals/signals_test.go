@@ -116,7 +116,7 @@ func TestEachEndOfAccessIsAnnouncedToTheBusinessesThatKnowTheBuyer(t *testing.T)
 		t.Run(name, func(t *testing.T) {
 			s := NewScene(t)
 			s.HoldBackgroundWork()
-			told, declined := listen(s, s.A), listen(s, s.B)
+			listening, declined := listen(s, s.A), listen(s, s.B)
 			s.Buyer.Open(s.Exchange(s.B).Approval()).Press("Don’t allow")
 			subject := JSON{"format": "iss_sub", "iss": s.Issuer, "sub": s.Exchange(s.A).Grant()["sub"]}
 			if c.platform {
@@ -125,8 +125,8 @@ func TestEachEndOfAccessIsAnnouncedToTheBusinessesThatKnowTheBuyer(t *testing.T)
 			c.end(s)
 			s.Maintain()
 			s.Maintain()
-			Equal(t, "events", []int{len(told.tokens), len(declined.tokens)}, []int{1, 0})
-			token := <-told.tokens
+			Equal(t, "events", []int{len(listening.tokens), len(declined.tokens)}, []int{1, 0})
+			token := <-listening.tokens
 			claims := Claims(token)
 			Equal(t, "event", []any{Header(token)["typ"], claims["aud"], claims["sub_id"], claims["sub"], claims["exp"]}, []any{"secevent+jwt", s.A.Issuer, subject, nil, nil})
 			Contains(t, fmt.Sprint(claims["events"]), "https://schemas.openid.net/secevent/"+c.event)

@@ -94,19 +94,22 @@ func (b *Browser) SignOut() error {
 	return b.state.Save(b.r, b.w)
 }
 
-// Badge returns the value of SetBadge, which outlasts sign-out.
-func (b *Browser) Badge() string {
-	if cookie, err := b.r.Cookie(b.cookies.prefix + "badge"); err == nil {
+// knownBrowserCookie is the name under which browsers already hold their token.
+const knownBrowserCookie = "badge"
+
+// KnownBrowserToken returns the value of SetKnownBrowserToken, which outlasts sign-out.
+func (b *Browser) KnownBrowserToken() string {
+	if cookie, err := b.r.Cookie(b.cookies.prefix + knownBrowserCookie); err == nil {
 		return cookie.Value
 	}
 	return ""
 }
 
-// SetBadge marks the browser, for a year, as one that has signed in.
-func (b *Browser) SetBadge(badge string) {
+// SetKnownBrowserToken marks the browser, for a year, as one that has signed in.
+func (b *Browser) SetKnownBrowserToken(token string) {
 	options := b.cookies.backed.options
 	options.MaxAge = 365 * 24 * 3600
-	http.SetCookie(b.w, sessions.NewCookie(b.cookies.prefix+"badge", badge, &options))
+	http.SetCookie(b.w, sessions.NewCookie(b.cookies.prefix+knownBrowserCookie, token, &options))
 }
 
 // describe names a browser well enough for its owner to recognise it, and
