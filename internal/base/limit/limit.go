@@ -4,37 +4,34 @@
 package limit
 
 import (
-	"maps"
 	"sync"
 	"time"
 
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
 )
 
-// maxKeys bounds the memory of a Keyed.
+// maxKeys bounds the memory of a Keyed. The key that has been quiet for longest
+// makes room, which gives its owner one more burst at worst.
 const maxKeys = 20_000
 
 // Keyed holds a token bucket for each key. The zero value is ready.
 type Keyed struct {
 	mu      sync.Mutex
-	buckets map[string]*rate.Limiter
+	buckets *simplelru.LRU[string, *rate.Limiter]
 }
 
 // Allow takes one token from the key's bucket.
 func (k *Keyed) Allow(key string, now time.Time, perSecond float64, burst int) bool {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	bucket := k.buckets[key]
-	if bucket == nil || bucket.Burst() != burst {
-		if k.buckets == nil {
-			k.buckets = map[string]*rate.Limiter{}
-		}
-		if len(k.buckets) >= maxKeys {
-			// Dropping half at random costs little, and gives their owners one more burst at worst.
-			maps.DeleteFunc(k.buckets, func(string, *rate.Limiter) bool { return len(k.buckets) > maxKeys/2 })
-		}
+	if k.buckets == nil {
+		k.buckets, _ = simplelru.NewLRU[string, *rate.Limiter](maxKeys, nil) // It fails only for a size below one.
+	}
+	bucket, known := k.buckets.Get(key)
+	if !known || bucket.Burst() != burst {
 		bucket = rate.NewLimiter(rate.Limit(perSecond), burst)
-		k.buckets[key] = bucket
+		k.buckets.Add(key, bucket)
 	}
 	return bucket.AllowN(now, 1)
 }
