@@ -42,7 +42,7 @@ func readAssertion(c *call) (*assertion, error) {
 // verifyAssertion is ours because the library's accepts replays, any lifetime and several audiences.
 func (s *server) verifyAssertion(ctx context.Context, a *assertion, client *storage.Client) error {
 	kid := a.signed.Signatures[0].Header.KeyID
-	verified, err := s.Registry.AnyKey(ctx, client, func(key *jose.JSONWebKey) bool {
+	verified, err := s.ClientDocs.AnyKey(ctx, client, func(key *jose.JSONWebKey) bool {
 		return (kid == "" || key.KeyID == "" || key.KeyID == kid) && verifyWith(a.signed, key)
 	})
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
-	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -84,10 +84,10 @@ func (s *server) findClient(ctx context.Context, id storage.ClientID) (*storage.
 
 // currentClient is findClient for a caller who has already asked the store.
 func (s *server) currentClient(ctx context.Context, id storage.ClientID, stored *storage.Client) (*storage.Client, error) {
-	client, err := s.Registry.Current(ctx, id, stored)
-	if _, unfit := errors.AsType[*registry.Invalid](err); unfit {
+	client, err := s.ClientDocs.Current(ctx, id, stored)
+	if _, unfit := errors.AsType[clientdocs.Unfit](err); unfit {
 		return nil, invalidClient("%v", err)
-	} else if errors.Is(err, registry.ErrBusy) {
+	} else if errors.Is(err, clientdocs.ErrBusy) {
 		return nil, tryLater(http.StatusServiceUnavailable, 5, err.Error())
 	}
 	return client, err

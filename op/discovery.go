@@ -62,7 +62,7 @@ func (s *server) metadata() map[string]any {
 		"introspection_endpoint_auth_signing_alg_values_supported": clientAlgorithms,
 		"dpop_signing_alg_values_supported":                        clientAlgorithms,
 
-		"client_id_metadata_document_supported":             len(s.Registry.TrustedHosts) > 0,
+		"client_id_metadata_document_supported":             len(s.ClientDocs.TrustedHosts) > 0,
 		"authorization_response_iss_parameter_supported":    true,
 		"request_uri_parameter_supported":                   false,
 		"identity_chaining_requested_token_types_supported": []oidc.TokenType{oidc.JWTTokenType},

@@ -16,6 +16,7 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -43,11 +44,11 @@ const (
 
 // Config holds what the endpoints need.
 type Config struct {
-	Issuer   urls.Issuer
-	Store    *storage.Store
-	Keys     *keys.Ring
-	Consents *consent.Service
-	Registry *registry.Service
+	Issuer     urls.Issuer
+	Store      *storage.Store
+	Keys       *keys.Ring
+	Consents   *consent.Service
+	ClientDocs *clientdocs.Service
 	// RefreshGrace is how long a replaced refresh token keeps working.
 	RefreshGrace time.Duration
 	// RateLimit caps the token requests a second of a client that has no limit of its own; zero is none.
@@ -55,6 +56,9 @@ type Config struct {
 	// ErrorPage tells a buyer of a request that cannot be sent back to its
 	// client. The detail is for that client's developer.
 	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
+
+	// Deprecated: It is not read. ClientDocs has taken over its part here.
+	Registry *registry.Service
 }
 
 type server struct {

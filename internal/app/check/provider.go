@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
@@ -35,7 +36,7 @@ func (c *checker) keys(ctx context.Context, address string) error {
 	if err != nil {
 		return err
 	}
-	keys, err := outbound.ParseKeys(body)
+	keys, err := jwks.Parse(body)
 	switch {
 	case err != nil:
 		return fmt.Errorf("%s %w", address, err)

@@ -21,6 +21,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/operator/console"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/signals"
@@ -132,16 +133,17 @@ func (s *Server) wire() error {
 		return err
 	}
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
-	clients := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
-	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: clients, Accounts: accounts, Log: cfg.Log}
+	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded})
+	documents := clientdocs.New(clientdocs.Config{Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
+	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: parties, Accounts: accounts, Log: cfg.Log}
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 
 	op.Mount(mux, op.Config{
-		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, Registry: clients,
+		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, ClientDocs: documents,
 		RefreshGrace: cfg.RefreshGrace, RateLimit: cfg.RateLimit, ErrorPage: site.Problem,
 	})
 	web.Mount(web.Config{
-		Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, Registry: clients,
+		Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, Registry: parties,
 		SignUpClosed: cfg.SignUpClosed, OpenApplications: cfg.OpenApplications,
 	})
 	console.Mount(site, s.Admin)

@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-
-	"github.com/go-jose/go-jose/v4"
 )
 
 const maxDepth = 64
@@ -52,22 +49,4 @@ func Decode(data []byte, v any) error {
 		return fmt.Errorf("is not the JSON that was expected: %w", err)
 	}
 	return nil
-}
-
-// ParseKeys returns the signing keys in a JWKS, and skips those of unknown kinds (RFC 7517 §5).
-func ParseKeys(data []byte) (keys []jose.JSONWebKey, _ error) {
-	var set struct{ Keys []json.RawMessage }
-	if err := Decode(data, &set); err != nil {
-		return nil, err
-	}
-	for _, raw := range set.Keys {
-		var key jose.JSONWebKey
-		if json.Unmarshal(raw, &key) == nil && key.Use != "enc" {
-			keys = append(keys, key)
-		}
-	}
-	if len(keys) == 0 {
-		return nil, errors.New("holds no signing key")
-	}
-	return keys, nil
 }

@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// MaxRedirects bounds the redirect URIs of one client.
+const MaxRedirects = 50
+
 // browserSchemes run or open something in the browser rather than reach an app.
 var browserSchemes = []string{"about", "blob", "data", "file", "filesystem", "ftp", "javascript", "vbscript", "view-source", "ws", "wss"}
 

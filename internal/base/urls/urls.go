@@ -2,6 +2,7 @@
 package urls
 
 import (
+	"errors"
 	"net/netip"
 	"strings"
 )
@@ -15,4 +16,13 @@ func Loopback(hostname string) bool {
 // Printable reports whether a URL is ASCII that browsers and Go read alike.
 func Printable(s string) bool {
 	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`"<>\`, r) })
+}
+
+// CheckEndpoint says why the IdP would make no request to a URL. Unlike an issuer, it may have a query.
+func CheckEndpoint(address string) error {
+	base, query, _ := strings.Cut(address, "?")
+	if _, err := CheckIssuer(base); err != nil || len(query) > 1000 || !Printable(query) {
+		return errors.New("must be an HTTPS URL")
+	}
+	return nil
 }

@@ -16,6 +16,9 @@ const applicationLife = 30 * 24 * time.Hour
 // ErrNotListed means that a site's profile does not list this IdP, which is the proof of control.
 var ErrNotListed = errors.New("the site's profile does not list this IdP")
 
+// ErrBusy means that too many applications have come of late.
+var ErrBusy = errors.New("there are too many applications just now")
+
 // Apply files a merchant's application. Each one costs fetches, so they are limited.
 func (s *Service) Apply(ctx context.Context, network, site string) error {
 	wait, err := s.Store.Attempt(ctx,

@@ -111,7 +111,7 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if b.Issuer == b.PendingIssuer {
 		b.PendingIssuer, b.Notes = "", nil
 	}
-	if b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint); b.EventsEndpoint != "" && checkKeysURL(b.EventsEndpoint) != nil {
+	if b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint); b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {
 		return invalid("events_endpoint", "must be an HTTPS URL")
 	}
 	if b.Name, err = cleanName(b.Name); err != nil {

@@ -2,17 +2,15 @@ package registry
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
+	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
-
-const maxRedirectURIs = 50
 
 // ClientInput sets the fields of a client. A nil field is left as it is.
 type ClientInput struct {
@@ -103,22 +101,14 @@ func (in ClientInput) applyKeys(c *storage.Client) (err error) {
 		return invalid("keys", "come from a file or from a jwks_uri, and a public platform has none")
 	case in.Keys != nil:
 		c.SecretDigest, c.JWKSURI = "", ""
-		if c.JWKS, err = cleanKeys(*in.Keys); err != nil {
+		if c.JWKS, err = jwks.FromFile(*in.Keys); err != nil {
 			return invalid("keys", "must be a JWKS, a JWK or PEM, and the file %v", err)
 		}
 		return nil
 	}
 	c.SecretDigest, c.JWKS, c.JWKSURI = "", "", strings.TrimSpace(*in.JWKSURI)
-	if err := checkKeysURL(c.JWKSURI); err != nil {
+	if err := urls.CheckEndpoint(c.JWKSURI); err != nil {
 		return invalid("jwks_uri", "%v", err)
-	}
-	return nil
-}
-
-func checkKeysURL(address string) error {
-	base, query, _ := strings.Cut(address, "?")
-	if _, err := urls.CheckIssuer(base); err != nil || len(query) > 1000 || !urls.Printable(query) {
-		return errors.New("must be an HTTPS URL")
 	}
 	return nil
 }
@@ -131,8 +121,8 @@ func cleanURIs(field string, typed []string) (uris []string, _ error) {
 		if !slices.Contains(uris, uri) {
 			uris = append(uris, uri)
 		}
-		if len(uris) > maxRedirectURIs {
-			return nil, invalid(field, "are more than %d", maxRedirectURIs)
+		if len(uris) > urls.MaxRedirects {
+			return nil, invalid(field, "are more than %d", urls.MaxRedirects)
 		}
 	}
 	return uris, nil

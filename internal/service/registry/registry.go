@@ -7,9 +7,6 @@ import (
 	"fmt"
 	"net/http"
 
-	"golang.org/x/sync/singleflight"
-
-	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -19,19 +16,12 @@ import (
 type Config struct {
 	Issuer urls.Issuer
 	Store  *storage.Store
-	// HTTP is the guarded client.
+	// HTTP is the guarded client, with which a business's site is read.
 	HTTP *http.Client
-	// TrustedHosts may serve client metadata documents. "*" stands for any.
-	TrustedHosts []string
 }
 
 // A Service manages the registry.
-type Service struct {
-	Config
-	keys                keyCache
-	fetches, allFetches limit.Keyed
-	fetching            singleflight.Group
-}
+type Service struct{ Config }
 
 // New returns a Service.
 func New(cfg Config) *Service { return &Service{Config: cfg} }

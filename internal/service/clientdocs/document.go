@@ -1,4 +1,4 @@
-package registry
+package clientdocs
 
 import (
 	"cmp"
@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -28,9 +29,6 @@ const (
 	// unlinkedLife is how long a platform is remembered that no buyer has linked.
 	unlinkedLife = 2 * time.Hour
 )
-
-// ErrBusy means that a document cannot be had just now.
-var ErrBusy = errors.New("the client's document cannot be fetched just now; try again shortly")
 
 // Current returns a client as it is now, given what the store has for its id,
 // which may be nil. For a URL that takes reading its document, unless the stored
@@ -67,7 +65,7 @@ func (s *Service) Current(ctx context.Context, id storage.ClientID, stored *stor
 	return nil, err
 }
 
-var errUnfetched = invalid("client_id", "names a document that could not be fetched with status 200 and no redirect")
+var errUnfetched = Unfit("names a document that could not be fetched with status 200 and no redirect")
 
 func (s *Service) trusts(id storage.ClientID) bool {
 	u, err := url.Parse(string(id))
@@ -80,11 +78,11 @@ var maxAge = regexp.MustCompile(`(?i)(?:^|[ ,])max-age=(\d{1,9})`)
 
 func (s *Service) fetchDocument(ctx context.Context, id storage.ClientID) (*storage.Client, error) {
 	if err := checkClientURL(string(id)); err != nil {
-		return nil, invalid("client_id", "%v", err)
+		return nil, Unfit(err.Error())
 	}
 	// An ID token's audience is the client_id, and must never be a business's issuer.
 	if b, err := s.Store.ResolveBusiness(ctx, string(id)); err == nil && b != nil {
-		return nil, invalid("client_id", "is the issuer of a business")
+		return nil, Unfit("is the issuer of a business")
 	} else if errors.Is(err, storage.ErrUnavailable) {
 		return nil, err
 	}
@@ -95,7 +93,7 @@ func (s *Service) fetchDocument(ctx context.Context, id storage.ClientID) (*stor
 	}
 	c, err := parseDocument(id, body)
 	if err != nil {
-		return nil, invalid("client_id", "names a document that %v", err)
+		return nil, Unfit("names a document that " + err.Error())
 	}
 	var seconds int
 	if match := maxAge.FindStringSubmatch(header.Get("Cache-Control")); match != nil {
@@ -154,11 +152,11 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 		return nil, errors.New("has a secret, or another token_endpoint_auth_method than none or private_key_jwt")
 	case !c.Public && (doc.JWKS == nil) == (doc.JWKSURI == ""):
 		return nil, errors.New("needs one of jwks and jwks_uri for private_key_jwt")
-	case doc.JWKSURI != "" && checkKeysURL(doc.JWKSURI) != nil:
+	case doc.JWKSURI != "" && urls.CheckEndpoint(doc.JWKSURI) != nil:
 		return nil, errors.New("has a jwks_uri that is not an HTTPS URL")
 	case doc.JWKS != nil && doc.JWKSURI == "":
 		var err error
-		if c.JWKS, err = cleanKeys(string(*doc.JWKS)); err != nil && !c.Public {
+		if c.JWKS, err = jwks.FromFile(string(*doc.JWKS)); err != nil && !c.Public {
 			return nil, fmt.Errorf("has a jwks that %w", err)
 		}
 	}
@@ -171,5 +169,5 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 
 func usable(uris []string) []string {
 	uris = slices.DeleteFunc(uris, func(uri string) bool { return urls.CheckRedirect(uri) != nil })
-	return uris[:min(len(uris), maxRedirectURIs)]
+	return uris[:min(len(uris), urls.MaxRedirects)]
 }
