@@ -6,6 +6,7 @@
 package keys
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -44,14 +45,23 @@ type keyring struct {
 // Open opens a store's keyring. It makes one only for a store that has none.
 func Open(ctx context.Context, store *storage.Store, master Master) (*Ring, error) {
 	r := &Ring{store: store, master: master}
-	return r, r.change(ctx, func(*keyring, time.Time) error { return nil })
+	return r, r.change(ctx, noEdit)
 }
 
-// change loads the stored keyring, edits it, and stores it again if that made
-// a difference. If another replica got there first, it starts over.
-func (r *Ring) change(ctx context.Context, edit func(k *keyring, now time.Time) error) error {
+type editFunc func(k *keyring, now time.Time) error
+
+func noEdit(*keyring, time.Time) error { return nil }
+
+// change edits the keyring, and keeps its master key.
+func (r *Ring) change(ctx context.Context, edit editFunc) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	return r.rewrite(ctx, r.master, edit)
+}
+
+// rewrite loads the stored keyring, edits it, and stores it sealed with master
+// if that makes a difference. If another replica got there first, it starts over.
+func (r *Ring) rewrite(ctx context.Context, master Master, edit editFunc) error {
 	for {
 		sealed, err := r.store.Keyring(ctx)
 		if err != nil {
@@ -61,28 +71,34 @@ func (r *Ring) change(ctx context.Context, edit func(k *keyring, now time.Time) 
 		if err != nil {
 			return err
 		}
-		now := r.store.Now()
-		if err := edit(k, now); err != nil {
-			return err
-		}
-		if err := k.tend(now); err != nil {
-			return err
-		}
-		after, err := json.Marshal(k)
+		after, err := k.edited(edit, r.store.Now())
 		if err != nil {
 			return err
 		}
-		if string(after) != string(before) {
-			next := seal(r.master.key[:], keyringPurpose, after)
-			if swapped, err := r.store.SwapKeyring(ctx, sealed, next); err != nil {
-				return err
-			} else if !swapped {
-				continue
-			}
-			sealed = next
+		if bytes.Equal(after, before) && master == r.master {
+			return r.adopt(k, sealed)
 		}
-		return r.adopt(k, sealed)
+		resealed := seal(master.key[:], keyringPurpose, after)
+		swapped, err := r.store.SwapKeyring(ctx, sealed, resealed)
+		if err != nil {
+			return err
+		}
+		if swapped {
+			r.master = master
+			return r.adopt(k, resealed)
+		}
 	}
+}
+
+// edited applies an edit and the upkeep that is due, and returns the result as JSON.
+func (k *keyring) edited(edit editFunc, now time.Time) ([]byte, error) {
+	if err := edit(k, now); err != nil {
+		return nil, err
+	}
+	if err := k.tend(now); err != nil {
+		return nil, err
+	}
+	return json.Marshal(k)
 }
 
 func (r *Ring) decode(sealed string) (k *keyring, plain []byte, err error) {
@@ -118,20 +134,5 @@ func (r *Ring) adopt(k *keyring, sealed string) error {
 func (r *Ring) Reseal(ctx context.Context, next Master) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for {
-		sealed, err := r.store.Keyring(ctx)
-		if err != nil {
-			return err
-		}
-		_, plain, err := r.decode(sealed)
-		if err != nil {
-			return err
-		}
-		if swapped, err := r.store.SwapKeyring(ctx, sealed, seal(next.key[:], keyringPurpose, plain)); err != nil {
-			return err
-		} else if swapped {
-			r.master = next
-			return nil
-		}
-	}
+	return r.rewrite(ctx, next, noEdit)
 }
