@@ -139,3 +139,23 @@ func next(v *page.Visit) string {
 func origin(v *page.Visit) account.Origin {
 	return account.Origin{Network: request.From(v.Context()).Network(), KnownBrowserToken: v.KnownBrowserToken()}
 }
+
+// fresh sends a buyer whose sign-in is not recent to sign in again, and then
+// back to the page. Every sensitive form posts to the page that shows it.
+func (p *pages) fresh(next handler) handler {
+	return signedIn(func(v *page.Visit) error {
+		if !p.Accounts.Fresh(v.Session) {
+			v.Redirect("/signin", "again", "1", "next", v.Route())
+			return nil
+		}
+		return next(v)
+	})
+}
+
+// confirm goes on to a page that confirms a step, unless the step failed.
+func confirm(v *page.Visit, err error, step, route string, query ...string) error {
+	if err == nil {
+		v.Confirm(step, route, query...)
+	}
+	return err
+}
