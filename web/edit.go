@@ -1,18 +1,18 @@
 package web
 
 import (
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-var errEndDate = errors.New("not a date from today on")
+const errEndDate = account.Fault("not a date from today on")
 
 func platformOf(v *page.Visit) storage.ClientID { return storage.ClientID(v.Field("platform")) }
 

@@ -44,10 +44,6 @@ var faults = []fault{
 	{account.ErrBusy, "", "We are very busy. Try again in a few seconds."},
 }
 
-func isFault(err error) bool {
-	return slices.ContainsFunc(faults, func(f fault) bool { return errors.Is(err, f.cause) })
-}
-
 // faultAt words what is wrong with a field or, for "", with the form as a whole.
 func faultAt(err error, field string) string {
 	if throttled, ok := errors.AsType[*account.Throttled](err); ok && field == "" {
@@ -57,6 +53,10 @@ func faultAt(err error, field string) string {
 		if f.field == field && errors.Is(err, f.cause) {
 			return f.words
 		}
+	}
+	worded := slices.ContainsFunc(faults, func(f fault) bool { return errors.Is(err, f.cause) })
+	if err != nil && !worded && field == "" {
+		return "That did not work. Check what you entered, and try again."
 	}
 	return ""
 }

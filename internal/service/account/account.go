@@ -21,24 +21,6 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// What can be wrong with what a buyer typed.
-var (
-	ErrEmail         = errors.New("not an email address")
-	ErrEmailTaken    = errors.New("the address has an account")
-	ErrPasswordShort = errors.New("the password is too short")
-	ErrPasswordLong  = errors.New("the password is too long")
-	ErrWrong         = errors.New("wrong address or password")
-	ErrDisabled      = errors.New("the account is disabled")
-	ErrCode          = errors.New("wrong code")
-	ErrUserCode      = errors.New("no device has this code")
-	ErrExpired       = errors.New("the step has expired")
-	ErrPasskey       = errors.New("the passkey was not accepted")
-	ErrManyPasskeys  = errors.New("too many passkeys")
-	ErrPhone         = errors.New("not a phone number")
-	ErrAddressLong   = errors.New("a part of the address is too long")
-	ErrBusy          = errors.New("too many passwords are being checked")
-)
-
 // Config holds what the rules need.
 type Config struct {
 	Issuer urls.Issuer

@@ -89,8 +89,11 @@ func (s *Service) readRecovery(ctx context.Context, token string) (ticket, Recov
 		return t, Recovery{}, err
 	}
 	a, err := s.Store.Account(ctx, t.buyer)
-	if err != nil || t.outdated(a) {
-		return t, Recovery{}, expired(cmp.Or(err, ErrExpired))
+	if err != nil {
+		return t, Recovery{}, expired(err)
+	}
+	if t.outdated(a) {
+		return t, Recovery{}, ErrExpired
 	}
 	return t, recoveryOf(t, a), nil
 }
