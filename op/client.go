@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
@@ -32,7 +31,7 @@ var (
 // readTokenRequest refuses a grant type that no client has, which the library
 // would blame on this client.
 func readTokenRequest(c *call) error {
-	if grant := oidc.GrantType(c.form.Get("grant_type")); grant != "" && !slices.Contains(platformGrants, grant) {
+	if grant := oidc.GrantType(c.form.Get("grant_type")); grant != "" && !c.features.has(grant) {
 		return refuse("unsupported_grant_type", "the metadata lists the grant types that are supported")
 	}
 	return readCredentials(c)

@@ -15,7 +15,7 @@ const deviceLife = 10 * time.Minute
 
 // authorizeDevice starts the device grant (RFC 8628 §3.1).
 func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuthorizationResponse, error) {
-	if !c.client.IsPlatform() {
+	if !c.features.allows(c.client, oidc.GrantTypeDeviceCode) {
 		return nil, refuse("unauthorized_client", "only a platform may use the device grant")
 	}
 	if err := s.admitState(ctx, c); err != nil {

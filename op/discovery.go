@@ -24,22 +24,8 @@ func (s *server) mountDiscovery(mux *http.ServeMux) {
 
 // metadata advertises exactly what works (RFC 8414, OpenID Connect Discovery).
 func (s *server) metadata() map[string]any {
-	confidential := []oidc.AuthMethod{oidc.AuthMethodBasic, oidc.AuthMethodPost, oidc.AuthMethodPrivateKeyJWT}
-	methods := append(slices.Clone(confidential), oidc.AuthMethodNone)
-	return map[string]any{
-		"issuer":                 s.Issuer.String(),
-		"authorization_endpoint": s.Issuer.URL(routeAuthorize),
-		"token_endpoint":         s.Issuer.URL(routeToken),
-		"revocation_endpoint":    s.Issuer.URL(routeRevoke),
-		"introspection_endpoint": s.Issuer.URL(routeIntrospect),
-		"userinfo_endpoint":      s.Issuer.URL(routeUserInfo),
-		"jwks_uri":               s.Issuer.URL(routeJWKS),
-
-		"device_authorization_endpoint":         s.Issuer.URL(routeDevice),
-		"pushed_authorization_request_endpoint": s.Issuer.URL(routePush),
-		"end_session_endpoint":                  s.Issuer.URL(routeLogout),
-
-		"grant_types_supported":            platformGrants,
+	metadata := map[string]any{
+		"issuer":                           s.Issuer.String(),
 		"response_types_supported":         []string{"code"},
 		"response_modes_supported":         []string{"query"},
 		"code_challenge_methods_supported": []string{"S256"},
@@ -52,19 +38,14 @@ func (s *server) metadata() map[string]any {
 			"email", "email_verified", "name", "phone_number", "address",
 		},
 
-		"id_token_signing_alg_values_supported":         []string{keys.RS256},
-		"token_endpoint_auth_methods_supported":         methods,
-		"revocation_endpoint_auth_methods_supported":    methods,
-		"introspection_endpoint_auth_methods_supported": confidential,
-
-		"token_endpoint_auth_signing_alg_values_supported":         clientAlgorithms,
-		"revocation_endpoint_auth_signing_alg_values_supported":    clientAlgorithms,
-		"introspection_endpoint_auth_signing_alg_values_supported": clientAlgorithms,
-		"dpop_signing_alg_values_supported":                        clientAlgorithms,
+		"id_token_signing_alg_values_supported": []string{keys.RS256},
+		"dpop_signing_alg_values_supported":     clientAlgorithms,
 
 		"client_id_metadata_document_supported":             len(s.ClientDocs.TrustedHosts) > 0,
 		"authorization_response_iss_parameter_supported":    true,
 		"request_uri_parameter_supported":                   false,
 		"identity_chaining_requested_token_types_supported": []oidc.TokenType{oidc.JWTTokenType},
 	}
+	s.features.describe(s.Issuer, metadata)
+	return metadata
 }

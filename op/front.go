@@ -10,20 +10,9 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// An endpoint says what the front admits.
-type endpoint struct {
-	route string
-	// browser marks an endpoint that buyers visit: it takes a query, shows its
-	// errors as pages, and is closed to other origins' scripts.
-	browser bool
-	// get admits GET besides POST, and public ignores all parameters.
-	get, public bool
-	// prepare runs before the library sees the request.
-	prepare func(*call) error
-}
-
 // A call is one request on its way through the layers.
 type call struct {
+	features *features
 	endpoint endpoint
 	request  *http.Request
 	form     url.Values
@@ -70,7 +59,7 @@ func (s *server) front(e endpoint, next http.Handler) http.Handler {
 				return
 			}
 		}
-		c := &call{endpoint: e}
+		c := &call{features: s.features, endpoint: e}
 		c.request = r.WithContext(context.WithValue(r.Context(), callKey{}, c))
 		if c.err = c.admit(); c.err == nil {
 			out := &heldError{ResponseWriter: w}

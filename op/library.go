@@ -13,7 +13,7 @@ import (
 )
 
 // adapter implements the library's Server interface, which is marked
-// experimental and so appears in this file and in library_client.go alone.
+// experimental and so appears only in the files whose names start with "library".
 type adapter struct {
 	zop.UnimplementedServer
 	zop.UnimplementedMetadataServer
@@ -87,7 +87,7 @@ func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.Auth
 		return nil, handOver(ctx, err)
 	}
 	r.Data = &oidc.AuthRequest{RedirectURI: uri, ResponseType: oidc.ResponseTypeCode, Scopes: []string{oidc.ScopeOpenID}}
-	return &zop.ClientRequest[oidc.AuthRequest]{Request: r, Client: libraryClient{client: c.client, redirectURI: uri}}, nil
+	return &zop.ClientRequest[oidc.AuthRequest]{Request: r, Client: libraryClient{call: c, redirectURI: uri}}, nil
 }
 
 func (a adapter) Authorize(ctx context.Context, _ *zop.ClientRequest[oidc.AuthRequest]) (*zop.Redirect, error) {
@@ -102,7 +102,7 @@ func (a adapter) VerifyClient(ctx context.Context, _ *zop.Request[zop.ClientCred
 	if err := verify(ctx, c); err != nil {
 		return nil, handOver(ctx, err)
 	}
-	return libraryClient{client: c.client}, nil
+	return libraryClient{call: c}, nil
 }
 
 func (a adapter) CodeExchange(ctx context.Context, _ *zop.ClientRequest[oidc.AccessTokenRequest]) (*zop.Response, error) {

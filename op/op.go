@@ -5,6 +5,8 @@
 // decodes it, and calls the adapter (library.go). That calls the file for the
 // endpoint or grant type, which holds the logic.
 //
+// Which endpoints and grant types there are is one table, in features.go.
+//
 // The package shows no page. It stores a pending authorization and sends the
 // browser to the consent page, which answers the client.
 package op
@@ -63,27 +65,21 @@ type Config struct {
 
 type server struct {
 	Config
-	intake limit.Intake
-	rates  limit.Keyed
+	features *features
+	intake   limit.Intake
+	rates    limit.Keyed
 }
 
 // Mount adds the endpoints to mux, below the issuer's path.
 func Mount(mux *http.ServeMux, cfg Config) {
-	s := &server{Config: cfg}
+	s := &server{Config: cfg, features: &providerFeatures}
 	library := s.library()
-	for route, e := range map[string]endpoint{
-		routeAuthorize:  {browser: true},
-		routeToken:      {prepare: readTokenRequest},
-		routeLogout:     {browser: true},
-		routeDevice:     {prepare: readCredentials},
-		routeRevoke:     {prepare: readCredentials},
-		routeIntrospect: {prepare: readCredentials},
-		routeUserInfo:   {prepare: readAccessToken, get: true},
-		routeJWKS:       {get: true, public: true},
-	} {
-		e.route = route
-		mux.Handle(s.Issuer.Path(route), s.front(e, library))
+	for _, e := range s.features.endpoints {
+		handler := library
+		if e.handle != nil {
+			handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { e.handle(s, w, r) })
+		}
+		mux.Handle(s.Issuer.Path(e.route), s.front(e, handler))
 	}
-	mux.Handle(s.Issuer.Path(routePush), s.front(endpoint{route: routePush, prepare: readCredentials}, http.HandlerFunc(s.push)))
 	s.mountDiscovery(mux)
 }
