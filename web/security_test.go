@@ -1,6 +1,9 @@
 package web_test
 
 import (
+	"encoding/json"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -101,6 +104,13 @@ func TestExportHoldsTheDataAndNoSecret(t *testing.T) {
 	Contains(t, file.Header.Get("Content-Disposition"), "attachment")
 	Contains(t, file.Body, "ada@example.com", "Alder Books", Read, `"count": 1`, `"kind": "totp_added"`, `"authenticator_app": true`)
 	Lacks(t, file.Body, "argon2", "digest", "Birch", "null")
+	var export struct{ Links, Consents, Activity, Grants []JSON }
+	Check(t, json.Unmarshal([]byte(file.Body), &export))
+	fieldsOf := func(records []JSON) string { return strings.Join(slices.Sorted(maps.Keys(records[0])), " ") }
+	Equal(t, "a link", fieldsOf(export.Links), "buyer client created")
+	Equal(t, "a consent", fieldsOf(export.Consents), "business buyer client given scopes")
+	Equal(t, "an activity", fieldsOf(export.Activity), "buyer expires id kind time")
+	Equal(t, "an hour's grants", fieldsOf(export.Grants), "business buyer client count expires hour last")
 }
 
 func TestDeletedAccountEndsAllAccess(t *testing.T) {
