@@ -88,7 +88,9 @@ func (s *Service) DisableTOTP(ctx context.Context, by *storage.Session) error {
 }
 
 func removeTOTP(a *storage.Account) {
-	*a.Credentials = storage.Credentials{Buyer: a.Buyer.ID, Password: a.Credentials.Password}
+	a.Credentials.TOTP = ""
+	a.Credentials.TOTPStep = 0
+	a.Credentials.RecoveryCodes = nil
 }
 
 // RenewRecoveryCodes replaces the recovery codes.
