@@ -100,8 +100,12 @@ func (s *Store) SetBuyerDisabled(ctx context.Context, id BuyerID, disabled bool)
 	})
 }
 
-// signOutEverywhere deletes everything with which a browser could act as the buyer. Both kinds are bounded in number.
+// signOutEverywhere deletes everything with which a browser could act as the buyer.
 func (tx *tx) signOutEverywhere(id BuyerID) {
-	sessions.clear(tx, where("buyer", string(id)))
-	tickets.clear(tx, where("buyer", string(id)))
+	for _, r := range schema {
+		if d := r.declared(); d.recovery == deletedByRecovery {
+			records, _ := d.ofBuyer(id)
+			r.clear(tx, records)
+		}
+	}
 }

@@ -9,11 +9,16 @@ import (
 )
 
 // Tables gives the schema to the tests outside the package.
-func Tables() (tables []*table.Table) {
+var Tables = allTables
+
+// TablesClearedByFirstProof names those in which the first proof of an address leaves nothing of an earlier holder.
+func TablesClearedByFirstProof() (names []string) {
 	for _, r := range schema {
-		tables = append(tables, r.describe())
+		if d := r.declared(); d.recovery == deletedByRecovery || d.recovery == endedByFirstProof {
+			names = append(names, d.name)
+		}
 	}
-	return tables
+	return names
 }
 
 const Format = format

@@ -23,7 +23,8 @@ const (
 	jobRemoveBusiness  jobKind = "business.remove"
 )
 
-// stages says what a job does. A stored job counts them, so to change their order is a new format.
+// stages says what a job does. A stored job counts them, so to change them, or the
+// schema, is a new format, whose migration sets the progress of stored jobs back to the start.
 func (j *job) stages() []stage {
 	ofBuyer := under(j.Subject)
 	ofClient := where("client", j.Subject)
@@ -198,16 +199,16 @@ func (j *job) forgetHistory() []stage {
 	}, forgetUses(BuyerID(j.Subject))...)
 }
 
+// deleteAllOfBuyer goes by the schema, so that it misses no table. The journal
+// of uses goes first, since folding it would bring counts back.
 func (j *job) deleteAllOfBuyer() []stage {
-	return append([]stage{
-		j.endSuspensions(AccountDeleted),
-		consents.deleting(under(j.Subject)),
-		links.deleting(under(j.Subject)),
-		approvals.deleting(under(j.Subject)),
-		blocks.deleting(under(j.Subject)),
-		refusals.deleting(under(j.Subject)),
-		codes.deleting(where("buyer", j.Subject)),
-		families.deleting(where("buyer", j.Subject)),
-		activities.deleting(under(j.Subject)),
-	}, forgetUses(BuyerID(j.Subject))...)
+	buyer := BuyerID(j.Subject)
+	stages := append([]stage{j.endSuspensions(AccountDeleted)}, forgetUses(buyer)...)
+	for _, r := range schema {
+		d := r.declared()
+		if records, ok := d.ofBuyer(buyer); ok && !d.outlivesBuyer {
+			stages = append(stages, r.deleting(records))
+		}
+	}
+	return stages
 }

@@ -5,7 +5,6 @@ import (
 	"compress/gzip"
 	"context"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 	"time"
@@ -13,27 +12,6 @@ import (
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/storage"
 )
-
-// The schema of a released format never changes. An index or a field that is
-// added needs a higher format, a migration, and a file of its own here.
-func TestSchemaIsThatOfItsFormat(t *testing.T) {
-	var described strings.Builder
-	for _, table := range storage.Tables() {
-		named := func(columns []int) (names []string) {
-			for _, i := range columns {
-				names = append(names, table.Columns[i])
-			}
-			return names
-		}
-		fmt.Fprintln(&described, table.Name, "key", named(table.Key), "indexes", named(table.Indexes), "columns", table.Columns)
-	}
-	file := fmt.Sprintf("testdata/schema-%d.txt", storage.Format)
-	if _, err := os.Stat(file); err != nil {
-		Check(t, os.WriteFile(file, []byte(described.String()), 0o644))
-		t.Fatalf("wrote %s for the new format; commit it", file)
-	}
-	Equal(t, "schema", described.String(), string(Must(os.ReadFile(file))))
-}
 
 // oldBackup is one of format 1, in which each of n buyers has a consent that ends, a withdrawn one, and three grants.
 func oldBackup(n int, now time.Time) *bytes.Buffer {

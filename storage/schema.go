@@ -1,99 +1,250 @@
 package storage
 
-import (
-	"context"
-
-	"github.com/ucpidp/ucp-idp/storage/internal/table"
-)
-
-// The tables: name, key and indexed columns. Any change here, or to a record's fields, is a new format.
+// The tables. A change to any of them is a new format; see [definition] for what each line says.
 var (
-	settings         = rowsOf[setting]("settings", "name", "")
-	businesses       = rowsOf[Business]("businesses", "id", "issuer host listing refresh")
-	removals         = rowsOf[removal]("removals", "issuer", "")
-	clients          = rowsOf[Client]("clients", "id", "business expires")
-	buyers           = rowsOf[Buyer]("buyers", "id", "email_key")
-	credentials      = rowsOf[Credentials]("credentials", "buyer", "")
-	passkeys         = rowsOf[Passkey]("passkeys", "id", "buyer")
-	sessions         = rowsOf[Session]("sessions", "digest", "buyer expires")
-	tickets          = rowsOf[Ticket]("tickets", "digest", "buyer expires")
-	links            = rowsOf[Link]("links", "buyer client", "client")
-	consents         = rowsOf[Consent]("consents", "buyer client business", "business client ends")
-	approvals        = rowsOf[Approval]("approvals", "buyer client business", "id business expires")
-	blocks           = rowsOf[block]("blocks", "buyer business", "business")
-	refusals         = rowsOf[refusal]("refusals", "buyer business", "business")
-	authorizations   = rowsOf[Authorization]("authorizations", "id", "device_code user_code expires")
-	codes            = rowsOf[Code]("codes", "digest", "buyer expires")
-	families         = rowsOf[Family]("families", "id", "buyer expires")
-	accessTokens     = rowsOf[AccessToken]("access_tokens", "digest", "expires")
-	activities       = rowsOf[Activity]("activities", "buyer id", "expires")
-	uses             = rowsOf[Use]("uses", "buyer client business hour", "expires")
-	usages           = rowsOf[Usage]("usages", "buyer business", "expires")
-	useBatches       = rowsOf[useBatch]("use_batches", "shard id", "created")
-	applications     = rowsOf[Application]("applications", "site", "expires")
-	events           = rowsOf[Event]("events", "business state id", "account expires")
-	outboxes         = rowsOf[Outbox]("outboxes", "business", "due expires")
-	formerRecipients = rowsOf[formerRecipient]("former_recipients", "business epoch", "expires")
-	suspensions      = rowsOf[suspension]("suspensions", "buyer business", "")
-	jobs             = rowsOf[job]("jobs", "subject id", "")
-	apiTokens        = rowsOf[APIToken]("api_tokens", "id", "digest")
-	auditEntries     = rowsOf[AuditEntry]("audit_entries", "id", "expires")
-	outcomes         = rowsOf[Outcome]("outcomes", "day name", "expires")
-	throttles        = rowsOf[throttle]("throttles", "digest", "expires")
-	replays          = rowsOf[replay]("replays", "digest", "expires")
+	settings = declare[setting](definition{
+		name:    "settings",
+		columns: "name value",
+		key:     "name",
+	})
+	businesses = declare[Business](definition{
+		name: "businesses",
+		columns: `id issuer name site scopes required_claims descriptions algorithm events_endpoint refresh
+			pending_issuer notes epoch disabled created host listing removing`,
+		key:     "id",
+		indexes: "issuer host listing refresh",
+	})
+	removals = declare[removal](definition{
+		name:    "removals",
+		columns: "issuer created",
+		key:     "issuer",
+	})
+	clients = declare[Client](definition{
+		name: "clients",
+		columns: `id name business redirect_uris logout_uris public secret_digest jwks_uri jwks
+			token_endpoint_audience require_dpop asks_dpop rate_limit stale expires disabled created
+			removing`,
+		key:        "id",
+		indexes:    "business expires",
+		hiddenFrom: "expires",
+	})
+	buyers = declare[Buyer](definition{
+		name: "buyers",
+		columns: `id email email_verified name phone address operator disabled generation created email_key era
+			recovery_era`,
+		key:      "id",
+		indexes:  "email_key",
+		recovery: editedByRecovery,
+	})
+	credentials = declare[Credentials](definition{
+		name:     "credentials",
+		columns:  "buyer password totp totp_step recovery_codes",
+		key:      "buyer",
+		recovery: editedByRecovery,
+	})
+	passkeys = declare[Passkey](definition{
+		name:     "passkeys",
+		columns:  "id buyer name credential created used",
+		key:      "id",
+		indexes:  "buyer",
+		recovery: editedByRecovery,
+	})
+	sessions = declare[Session](definition{
+		name:       "sessions",
+		columns:    "digest buyer sign_in browser expires",
+		key:        "digest",
+		indexes:    "buyer expires",
+		hiddenFrom: "expires",
+		recovery:   deletedByRecovery,
+	})
+	tickets = declare[Ticket](definition{
+		name:       "tickets",
+		columns:    "digest purpose buyer data expires",
+		key:        "digest",
+		indexes:    "buyer expires",
+		hiddenFrom: "expires",
+		recovery:   deletedByRecovery,
+	})
+	links = declare[Link](definition{
+		name:     "links",
+		columns:  "buyer client scopes standing generation created era",
+		key:      "buyer client",
+		indexes:  "client",
+		recovery: endedByFirstProof,
+	})
+	consents = declare[Consent](definition{
+		name:     "consents",
+		columns:  "buyer client business given epoch claims scopes full_access ends declines era",
+		key:      "buyer client business",
+		indexes:  "business client ends",
+		recovery: endedByFirstProof,
+	})
+	approvals = declare[Approval](definition{
+		name:       "approvals",
+		columns:    "buyer client business id scopes all_scopes demands expires era",
+		key:        "buyer client business",
+		indexes:    "id business expires",
+		hiddenFrom: "expires",
+		recovery:   outdatedByRecovery,
+	})
+	blocks = declare[block](definition{
+		name:     "blocks",
+		columns:  "buyer business created",
+		key:      "buyer business",
+		indexes:  "business",
+		recovery: endedByFirstProof,
+	})
+	refusals = declare[refusal](definition{
+		name:     "refusals",
+		columns:  "buyer business created",
+		key:      "buyer business",
+		indexes:  "business",
+		recovery: keptByRecovery,
+	})
+	authorizations = declare[Authorization](definition{
+		name: "authorizations",
+		columns: `id client scopes businesses demand silent ask_consent login_hint subject redirect_uri state
+			nonce challenge thumbprint pushed device_code user_code poll_interval polled answered denied
+			deadline expires`,
+		key:        "id",
+		indexes:    "device_code user_code expires",
+		hiddenFrom: "expires",
+	})
+	codes = declare[Code](definition{
+		name: "codes",
+		columns: `digest buyer client scopes sign_in device redirect_uri challenge nonce thumbprint family expires
+			era`,
+		key:        "digest",
+		indexes:    "buyer expires",
+		hiddenFrom: "expires",
+		recovery:   outdatedByRecovery,
+	})
+	families = declare[Family](definition{
+		name:       "families",
+		columns:    "id buyer client scopes sign_in refresh retired thumbprint step_ups expires era",
+		key:        "id",
+		indexes:    "buyer expires",
+		hiddenFrom: "expires",
+		recovery:   outdatedByRecovery,
+	})
+	accessTokens = declare[AccessToken](definition{
+		name:       "access_tokens",
+		columns:    "digest family scopes thumbprint expires",
+		key:        "digest",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	activities = declare[Activity](definition{
+		name:       "activities",
+		columns:    "buyer id kind client business detail time expires",
+		key:        "buyer id",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+		recovery:   endedByFirstProof,
+	})
+	uses = declare[Use](definition{
+		name:       "uses",
+		columns:    "buyer client business hour count last expires",
+		key:        "buyer client business hour",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+		recovery:   endedByFirstProof,
+	})
+	usages = declare[Usage](definition{
+		name:       "usages",
+		columns:    "buyer business days last expires",
+		key:        "buyer business",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+		recovery:   endedByFirstProof,
+	})
+	useBatches = declare[useBatch](definition{
+		name:    "use_batches",
+		columns: "shard id lines created",
+		key:     "shard id",
+		indexes: "created",
+	})
+	applications = declare[Application](definition{
+		name:       "applications",
+		columns:    "site name issuer unvouched created expires",
+		key:        "site",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	events = declare[Event](definition{
+		name: "events",
+		columns: `business state id kind buyer client time expires epoch cause initiator attempts due first_id
+			account`,
+		key:           "business state id",
+		indexes:       "account expires",
+		hiddenFrom:    "expires",
+		recovery:      keptByRecovery,
+		outlivesBuyer: true,
+	})
+	outboxes = declare[Outbox](definition{
+		name:       "outboxes",
+		columns:    "business due failures error expires not_before news",
+		key:        "business",
+		indexes:    "due expires",
+		hiddenFrom: "expires",
+	})
+	formerRecipients = declare[formerRecipient](definition{
+		name:       "former_recipients",
+		columns:    "business epoch recipient expires replaced",
+		key:        "business epoch",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	suspensions = declare[suspension](definition{
+		name:     "suspensions",
+		columns:  "buyer business epoch",
+		key:      "buyer business",
+		recovery: keptByRecovery,
+	})
+	jobs = declare[job](definition{
+		name:    "jobs",
+		columns: "subject id kind name client era initiator created progress worker held_until",
+		key:     "subject id",
+	})
+	apiTokens = declare[APIToken](definition{
+		name:    "api_tokens",
+		columns: "id digest name created",
+		key:     "id",
+		indexes: "digest",
+	})
+	auditEntries = declare[AuditEntry](definition{
+		name:       "audit_entries",
+		columns:    "id time actor action target expires",
+		key:        "id",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	outcomes = declare[Outcome](definition{
+		name:       "outcomes",
+		columns:    "day name count expires",
+		key:        "day name",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	throttles = declare[throttle](definition{
+		name:       "throttles",
+		columns:    "digest expires",
+		key:        "digest",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	replays = declare[replay](definition{
+		name:       "replays",
+		columns:    "digest expires",
+		key:        "digest",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
 )
-
-// anyRows is what the tables have in common.
-type anyRows interface {
-	describe() *table.Table
-	sweep(*tx) int
-	empty(*tx) int
-}
 
 // schema lists every table, each after those that it refers to.
 var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-}
-
-// batchSize bounds the records that one transaction of a long job touches.
-const batchSize = 500
-
-func (r rows[R]) describe() *table.Table { return r.Table }
-
-func (r rows[R]) empty(tx *tx) int { return r.clear(tx, table.Range{Limit: batchSize}) }
-
-func (r rows[R]) sweep(tx *tx) int {
-	if r.expires < 0 {
-		return 0
-	}
-	return r.clear(tx, table.Range{Index: "expires", Until: tx.now, Limit: batchSize})
-}
-
-// Sweep deletes expired records, in batches that keep other writers moving.
-// It also announces the consents that have reached their end date.
-func (s *Store) Sweep(ctx context.Context) error {
-	if s.seen != nil {
-		s.seen.sweep(s.Now())
-	}
-	if err := s.drain(ctx, (*tx).endLapsedConsents); err != nil {
-		return err
-	}
-	for _, t := range schema {
-		if err := s.drain(ctx, t.sweep); err != nil {
-			return err
-		}
-	}
-	return s.write(ctx, func(tx *tx) error { tx.markTime(); return nil })
-}
-
-// drain repeats batch, a transaction at a time, until it has nothing left to do.
-func (s *Store) drain(ctx context.Context, batch func(*tx) int) error {
-	for {
-		n, err := writing(ctx, s, func(tx *tx) (int, error) { return batch(tx), nil })
-		if err != nil || n == 0 {
-			return err
-		}
-	}
 }

@@ -100,6 +100,9 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 
 // open opens a store, if check accepts what it holds.
 func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, error) {
+	if err := checkSchema(); err != nil {
+		return nil, err
+	}
 	s := &Store{clock: steadyClock{source: opts.Now}, worker: secret.ID("")}
 	if opts.Now == nil {
 		s.clock.source = time.Now
@@ -117,6 +120,9 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 			return nil, fmt.Errorf("database: %w", err)
 		}
 		s.engine = s.shared
+		if err := s.shared.CheckColumns(ctx, allTables()); err != nil {
+			return nil, errors.Join(fmt.Errorf("database: %w", err), s.Close())
+		}
 	} else {
 		if s.engine, err = boltdb.Open(opts.File, opts.report); err != nil {
 			return nil, fmt.Errorf("store %s: %w", opts.File, err)

@@ -6,6 +6,7 @@ import (
 	"embed"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -81,4 +82,26 @@ func storedKeyring(ctx context.Context, conns *sql.DB) (keyring string, _ error)
 	query := "SELECT coalesce(min(value), '') FROM " + name + " WHERE name = 'keyring'" //nolint:gosec // It is one of the two names above.
 	err := conns.QueryRowContext(ctx, query).Scan(&keyring)
 	return keyring, err
+}
+
+// CheckColumns fails if the database lacks a column of these tables. Rows travel
+// as JSON, so a field without a column would be dropped without an error.
+func (db *DB) CheckColumns(ctx context.Context, tables []*table.Table) error {
+	rows, err := db.pool.Query(ctx, `SELECT relname || '.' || attname FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+		WHERE relkind = 'r' AND relname LIKE 'idp%' AND pg_table_is_visible(c.oid) AND NOT attisdropped`)
+	if err != nil {
+		return db.afterFailure(err)
+	}
+	present, err := pgx.CollectRows(rows, pgx.RowTo[string])
+	if err != nil {
+		return db.afterFailure(err)
+	}
+	for _, t := range tables {
+		for _, column := range t.Columns {
+			if !slices.Contains(present, nameOf(t)+"."+column) {
+				return fmt.Errorf("the table %s has no column %s", nameOf(t), column)
+			}
+		}
+	}
+	return nil
 }
