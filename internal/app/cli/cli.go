@@ -39,6 +39,7 @@ type commands struct {
 	Compact  compactCmd   `cmd:"" help:"Give the store's free space back to the disk, while the server is stopped."`
 	Check    checkCmd     `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
 	Demo     demoCmd      `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
+	Try      tryCmd       `cmd:"" help:"Play a platform: link a buyer, get a grant, and print it with the requests."`
 	Health   healthCmd    `cmd:"" help:"Exit 0 if the server on this data folder is ready."`
 	Version  versionCmd   `cmd:"" help:"Print the version."`
 }

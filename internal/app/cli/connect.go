@@ -47,14 +47,22 @@ func (e *env) socket() *admin.Client {
 	return admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, e.Data) })
 }
 
+func (e *env) remote() (*admin.Client, error) {
+	issuer, err := urls.ParseIssuer(strings.TrimSpace(e.Server))
+	if err != nil {
+		return nil, usage("--server: %w", err)
+	}
+	return admin.RemoteClient(issuer, strings.TrimSpace(e.Token)), nil
+}
+
 // manage runs fn against a remote server, the local one or, if there is none, the store itself.
 func (e *env) manage(fn func(*admin.Client) error) error {
 	if e.Server != "" {
-		iss, err := urls.ParseIssuer(strings.TrimSpace(e.Server))
+		client, err := e.remote()
 		if err != nil {
-			return usage("--server: %w", err)
+			return err
 		}
-		return fn(admin.RemoteClient(iss, strings.TrimSpace(e.Token)))
+		return fn(client)
 	}
 	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork.prefixes()})
 	if errors.Is(err, errServing) {

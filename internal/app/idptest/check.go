@@ -92,6 +92,14 @@ func Skip(t testing.TB, missing string) {
 	t.Skipf("needs %s, which `make test` installs", missing)
 }
 
+// Slow leaves a test out of `go test -short`, the quick loop.
+func Slow(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 // Seed makes a property test repeatable and quick, unless the command line set its flags.
 func Seed(t testing.TB, checks int) {
 	for name, value := range map[string]string{"rapid.seed": "20261220", "rapid.checks": strconv.Itoa(checks), "rapid.nofailfile": "true"} {

@@ -112,8 +112,13 @@ func (s *Service) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+root+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, http.StatusOK, s.openAPI()) })
 }
 
-func (s *Service) ready(ctx context.Context, _ string, _ None) (None, error) {
-	return None{}, s.Store.Ping(ctx)
+// Ready is the answer of a server that can read its store.
+type Ready struct {
+	Issuer string `json:"issuer"`
+}
+
+func (s *Service) ready(ctx context.Context, _ string, _ None) (Ready, error) {
+	return Ready{Issuer: s.Issuer.String()}, s.Store.Ping(ctx)
 }
 
 // An Error is the body of every failure.

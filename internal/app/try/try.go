@@ -1,0 +1,162 @@
+// Package try plays a platform, from linking a buyer to a first grant. It uses
+// a stock OAuth client and the provider's public endpoints, as any platform would.
+package try
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/go-jose/go-jose/v4"
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
+
+	"github.com/ucpidp/ucp-idp/internal/base/jwks"
+	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/ucp"
+)
+
+// Options say what to try.
+type Options struct {
+	HTTP     *http.Client
+	Issuer   string
+	ClientID string
+	// ClientSecret is empty for a public client.
+	ClientSecret string
+	// Business is its issuer or its site.
+	Business string
+	Scopes   []string
+	// Device links by the device grant, in place of a redirect to this machine.
+	Device bool
+	// Prompt tells the buyer which page to open. The code is empty unless they must compare one.
+	Prompt func(page, code string)
+}
+
+// A Result is as much as was done. After an error it has only the requests.
+type Result struct {
+	Grant    string          `json:"grant,omitempty"`
+	Header   json.RawMessage `json:"header,omitempty"`
+	Claims   json.RawMessage `json:"claims,omitempty"`
+	Requests []Request       `json:"requests"`
+}
+
+// An attempt is one run, once the provider's endpoints are known.
+type attempt struct {
+	Options
+	config   oauth2.Config
+	recorder *recorder
+}
+
+// Run links a buyer, exchanges the token for a grant, and verifies that.
+func Run(ctx context.Context, opts Options) (Result, error) {
+	client := *opts.HTTP
+	record := &recorder{next: client.Transport}
+	client.Transport = record
+	opts.HTTP = &client
+	a := &attempt{Options: opts, recorder: record}
+	result, err := a.run(context.WithValue(ctx, oauth2.HTTPClient, &client))
+	result.Requests = record.requests()
+	return result, explain(err)
+}
+
+func (a *attempt) run(ctx context.Context) (Result, error) {
+	metadata, err := outbound.Resolver(a.HTTP).Metadata(ctx, a.Issuer, ucp.Merged)
+	if err != nil {
+		return Result{}, err
+	}
+	a.configure(metadata)
+	link := a.linkByRedirect
+	if a.Device {
+		link = a.linkByDevice
+	}
+	token, err := link(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	grant, err := a.exchange(ctx, token)
+	if err != nil {
+		return Result{}, err
+	}
+	return a.verify(ctx, grant, metadata.JWKSURI)
+}
+
+func (a *attempt) configure(metadata *ucp.Metadata) {
+	a.config = oauth2.Config{
+		ClientID:     a.ClientID,
+		ClientSecret: a.ClientSecret,
+		Scopes:       a.Scopes,
+		Endpoint: oauth2.Endpoint{
+			AuthURL:       metadata.AuthorizationEndpoint,
+			DeviceAuthURL: metadata.DeviceAuthorizationEndpoint,
+			TokenURL:      metadata.TokenEndpoint,
+			AuthStyle:     oauth2.AuthStyleInParams,
+		},
+	}
+}
+
+// exchange borrows the client credentials flow, which posts whatever parameters it is given.
+func (a *attempt) exchange(ctx context.Context, token *oauth2.Token) (grant string, _ error) {
+	request := clientcredentials.Config{
+		ClientID:     a.ClientID,
+		ClientSecret: a.ClientSecret,
+		TokenURL:     a.config.Endpoint.TokenURL,
+		AuthStyle:    a.config.Endpoint.AuthStyle,
+		Scopes:       a.Scopes,
+		EndpointParams: url.Values{
+			"grant_type":         {ucp.GrantTypeTokenExchange},
+			"subject_token":      {token.AccessToken},
+			"subject_token_type": {"urn:ietf:params:oauth:token-type:access_token"},
+			"resource":           {a.Business},
+		},
+	}
+	reply, err := request.Token(ctx)
+	if err != nil {
+		return "", err
+	}
+	return reply.AccessToken, nil
+}
+
+func (a *attempt) verify(ctx context.Context, grant, keysURL string) (Result, error) {
+	signed, err := jose.ParseSignedCompact(grant, []jose.SignatureAlgorithm{jose.ES256, jose.RS256})
+	if err != nil {
+		return Result{}, fmt.Errorf("the grant is not a signed JWT: %w", err)
+	}
+	document, _, err := outbound.Get(ctx, a.HTTP, keysURL)
+	if err != nil {
+		return Result{}, err
+	}
+	keys, err := jwks.Parse(document)
+	if err != nil {
+		return Result{}, fmt.Errorf("the provider's key set %w", err)
+	}
+	claims, err := signed.Verify(jose.JSONWebKeySet{Keys: keys})
+	if err != nil {
+		return Result{}, fmt.Errorf("the grant's signature does not verify: %w", err)
+	}
+	encodedHeader, _, _ := strings.Cut(grant, ".")
+	header, err := base64.RawURLEncoding.DecodeString(encodedHeader)
+	if err != nil {
+		return Result{}, err
+	}
+	return Result{Grant: grant, Header: header, Claims: claims}, nil
+}
+
+// explain words a refusal as the provider did.
+func explain(err error) error {
+	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok && refusal.ErrorCode != "" {
+		return refused(refusal.ErrorCode, refusal.ErrorDescription)
+	}
+	return err
+}
+
+func refused(code, description string) error {
+	if code == "access_denied" {
+		return errors.New("the buyer said no, so there is no grant (access_denied)")
+	}
+	return fmt.Errorf("the provider answered %s: %s", code, description)
+}
