@@ -2,6 +2,7 @@ package test_test
 
 import (
 	"bytes"
+	"flag"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -12,6 +13,8 @@ import (
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
+
+var update = flag.Bool("update", false, "rewrite docs/settings.md")
 
 func TestSettingsPageEqualsHelp(t *testing.T) {
 	file, help := filepath.Join(Root(), "docs", "settings.md"), Run(t, Command(t, server.Data{}, "serve", "--help"))
