@@ -1,7 +1,6 @@
 package op
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -37,10 +36,13 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 		return "", invalidRequest("client_id is missing, unknown or disabled")
 	}
 	c.client, request.From(ctx).Client = client, string(client.ID)
-	if c.pushed, err = s.bringPushed(ctx, c); c.pushed != nil {
+	if c.pushed, err = s.bringPushed(ctx, c); err != nil {
+		return "", err
+	}
+	if c.pushed != nil {
 		return c.pushed.RedirectURI, nil
 	}
-	return c.form.Get("redirect_uri"), cmp.Or(err, checkRedirect(c))
+	return c.form.Get("redirect_uri"), checkRedirect(c)
 }
 
 // admitState limits the requests that a public client starts, since anybody can claim its id.

@@ -1,7 +1,6 @@
 package op
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -33,7 +32,13 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 	if c.form.Has("request_uri") {
 		return "", invalidRequest("a pushed request cannot have a request_uri")
 	}
-	if err := cmp.Or(s.admitState(ctx, c), checkRedirect(c), s.verifyProof(ctx, c, "")); err != nil {
+	if err := s.admitState(ctx, c); err != nil {
+		return "", err
+	}
+	if err := checkRedirect(c); err != nil {
+		return "", err
+	}
+	if err := s.verifyProof(ctx, c, ""); err != nil {
 		return "", err
 	}
 	a, err := s.parseAuthorization(ctx, c)

@@ -33,3 +33,26 @@ func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
 	push("request_uri", "x").Refused(400, "invalid_request")
 	s.Do("POST", "/oauth/par", s.Platform.Request().Encode()).Refused(401, "invalid_client")
 }
+
+func TestPushThatIsRefusedEarlyKeepsItsProof(t *testing.T) {
+	s := NewScene(t)
+	public := s.IdP.Platform("Public", Public)
+	key := s.NewKey()
+	push := func(p *Platform, params ...string) Reply { return p.Post("/oauth/par", public.Request(params...)) }
+
+	proving := public.WithProof(key.Proof("/oauth/par", nil))
+	push(proving, "redirect_uri", "https://evil.example").Refused(400, "invalid_request")
+	Equal(t, "after a bad redirect URI", push(proving).Status, 201)
+
+	// The limit refills as the test runs, so it takes new proofs until one is refused.
+	for tries := 0; ; tries++ {
+		proving = public.WithProof(key.Proof("/oauth/par", nil))
+		if push(proving, "redirect_uri", "").Status == 429 {
+			break
+		}
+		Equal(t, "the limit is near", tries < 5000, true)
+	}
+	s.Advance(time.Second)
+	Equal(t, "after a 429", push(proving).Status, 201)
+	push(proving).Refused(400, "invalid_dpop_proof")
+}

@@ -2,7 +2,6 @@ package storage
 
 import (
 	"bufio"
-	"cmp"
 	"compress/gzip"
 	"context"
 	"encoding/json"
@@ -101,13 +100,20 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 	lines := bufio.NewScanner(zip)
 	lines.Buffer(nil, maxLine)
 	next := func(v any) error {
-		if !lines.Scan() {
-			return cmp.Or(lines.Err(), io.EOF)
+		more := lines.Scan()
+		if err := lines.Err(); err != nil { // A failed read can leave half a line.
+			return err
 		}
-		return cmp.Or(lines.Err(), json.Unmarshal(lines.Bytes(), v)) // A failed read leaves half a line.
+		if !more {
+			return io.EOF
+		}
+		return json.Unmarshal(lines.Bytes(), v)
 	}
-	if err := next(&info); err != nil || info.Kind != backupKind {
-		return info, damaged(cmp.Or(err, errors.New("it has no head")))
+	if err := next(&info); err != nil {
+		return info, damaged(err)
+	}
+	if info.Kind != backupKind {
+		return info, damaged(errors.New("it has no head"))
 	}
 	if info.Format < 1 {
 		return info, damaged(errors.New("its head names no format"))
@@ -121,8 +127,13 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 			return info, damaged(err)
 		}
 		if line.Records != nil {
-			if err := next(&line); !errors.Is(err, io.EOF) || *line.Records != info.Records { // Reading on checks gzip's checksum.
-				return info, damaged(cmp.Or(err, errors.New("its tail is wrong")))
+			counted := *line.Records
+			err := next(&line) // Reading on checks gzip's checksum.
+			if err != nil && !errors.Is(err, io.EOF) {
+				return info, damaged(err)
+			}
+			if err == nil || counted != info.Records {
+				return info, damaged(errors.New("its tail is wrong"))
 			}
 			return info, nil
 		}
@@ -186,7 +197,10 @@ func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 		into, batch = t, append(batch, rec)
 		return err
 	})
-	if err := cmp.Or(err, flush()); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := flush(); err != nil {
 		return err
 	}
 	if info.Format < format {

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
@@ -60,7 +59,10 @@ func (s *Store) UseOnce(ctx context.Context, name string, issued, expires time.T
 		return err
 	}
 	if kept && !issued.IsZero() && !issued.After(s.Now()) {
-		return cmp.Or(s.read(ctx, unused), s.raiseHorizon(ctx, issued.Unix()))
+		if err := s.read(ctx, unused); err != nil {
+			return err
+		}
+		return s.raiseHorizon(ctx, issued.Unix())
 	}
 	return s.write(ctx, func(tx *tx) error {
 		if err := unused(tx); err != nil {

@@ -1,7 +1,6 @@
 package web
 
 import (
-	"errors"
 	"net/http"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
@@ -10,9 +9,12 @@ import (
 )
 
 func (p *pages) showSecurity(v *page.Visit) error {
-	a, accountErr := p.Store.Account(v.Context(), v.Buyer.ID)
+	a, err := p.Store.Account(v.Context(), v.Buyer.ID)
+	if err != nil {
+		return err
+	}
 	sessions, err := p.Store.Sessions(v.Context(), v.Buyer.ID)
-	if err := errors.Join(accountErr, err); err != nil {
+	if err != nil {
 		return err
 	}
 	return v.Render(http.StatusOK, securityPage(a, sessions, v.Session))

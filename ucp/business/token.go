@@ -1,7 +1,6 @@
 package business
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -59,7 +58,10 @@ func (s *Server) trade(r *http.Request) (any, error) {
 	token, err := s.Issue(ctx, t)
 	// This comes after storing, so that an event either finds the token or is found here.
 	if err == nil && s.ended.overtook(t.Identity) {
-		return nil, cmp.Or(s.cfg.Tokens.Delete(ctx, digest(token)), error(invalidGrant("the provider has ended this access since it made the grant")))
+		if err := s.cfg.Tokens.Delete(ctx, digest(token)); err != nil {
+			return nil, err
+		}
+		return nil, invalidGrant("the provider has ended this access since it made the grant")
 	}
 	return map[string]any{
 		"access_token": token, "token_type": "Bearer", "expires_in": int(s.cfg.TokenLife.Seconds()), "scope": strings.Join(t.Scopes, " "),

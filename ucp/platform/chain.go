@@ -70,8 +70,11 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 		onboarding.Requests = requests
 		return Link{}, onboarding
 	}
+	if len(requests) == 0 && cause != nil {
+		return Link{}, cause
+	}
 	if len(requests) == 0 {
-		return Link{}, cmp.Or(cause, fmt.Errorf("platform: %s lists no usable provider and offers no direct OAuth", t.business.Site))
+		return Link{}, fmt.Errorf("platform: %s lists no usable provider and offers no direct OAuth", t.business.Site)
 	}
 	return Link{}, &LinkError{requests, cause}
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -32,8 +31,11 @@ func (c importCmd) Run(e *env) error {
 		defer file.Close()
 	}
 	data, err := io.ReadAll(io.LimitReader(file, importfile.MaxBytes+1))
-	if err != nil || len(data) > importfile.MaxBytes {
-		return cmp.Or(err, errors.New("the file is larger than 64 MiB"))
+	if err != nil {
+		return err
+	}
+	if len(data) > importfile.MaxBytes {
+		return errors.New("the file is larger than 64 MiB")
 	}
 	return e.manage(func(client *admin.Client) error {
 		result, err := c.send(e, client, data)

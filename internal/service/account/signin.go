@@ -1,7 +1,6 @@
 package account
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
@@ -42,7 +41,10 @@ func (s *Service) SignIn(ctx context.Context, from Origin, email, password strin
 	}
 	if a.Credentials.TOTP != "" {
 		token, err := s.issue(ctx, forSecondFactor, ticket{buyer: a.Buyer.ID, Generation: a.Buyer.Generation})
-		return nil, cmp.Or(err, error(&SecondFactorNeeded{token}))
+		if err != nil {
+			return nil, err
+		}
+		return nil, &SecondFactorNeeded{token}
 	}
 	return s.proof(a.Buyer, acr.OneFactor, "pwd"), nil
 }

@@ -24,8 +24,11 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 	wait, err := s.Store.Attempt(ctx,
 		storage.Allowance{Digest: secret.Digest("apply " + network), Burst: 10, Every: 6 * time.Minute},
 		storage.Allowance{Digest: "apply", Burst: 200, Every: time.Minute})
-	if err != nil || wait > 0 {
-		return cmp.Or(err, ErrBusy)
+	if err != nil {
+		return err
+	}
+	if wait > 0 {
+		return ErrBusy
 	}
 	r, err := s.read(ctx, site)
 	if err != nil {

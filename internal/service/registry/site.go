@@ -39,8 +39,11 @@ type reading struct {
 
 func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	site, err := CleanSite(typed)
-	if err != nil || site == "" {
-		return nil, cmp.Or(err, invalid("site", "is missing"))
+	if err != nil {
+		return nil, err
+	}
+	if site == "" {
+		return nil, invalid("site", "is missing")
 	}
 	r, resolver := &reading{}, outbound.Resolver(s.HTTP)
 	resolver.TrustIssuer = func(string, string) bool { r.unvouched = true; return true }
@@ -169,8 +172,11 @@ func (s *Service) addReading(ctx context.Context, r *reading, in SiteInput) (*st
 func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.Business, error) {
 	site := cmp.Or(old.Site, originOf(old.Issuer))
 	r, failure := s.read(ctx, site)
-	if ctx.Err() != nil || failure != nil && old.Refresh.IsZero() {
-		return nil, cmp.Or(ctx.Err(), failure)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if failure != nil && old.Refresh.IsZero() {
+		return nil, failure
 	}
 	b, err := s.Store.ChangeBusiness(ctx, old.ID, func(b *storage.Business) error {
 		switch b.Refresh = s.Store.Now().Add(profileLife); {
@@ -188,12 +194,18 @@ func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.
 		}
 		return nil
 	})
-	return b, cmp.Or(err, failure)
+	if err != nil {
+		return nil, err
+	}
+	return b, failure
 }
 
 // RefreshDue reads some of the profiles that are due.
 func (s *Service) RefreshDue(ctx context.Context) error {
 	due, err := s.Store.ClaimProfiles(ctx, profileBatch, profileLease)
+	if err != nil {
+		return err
+	}
 	var group errgroup.Group
 	for _, b := range due {
 		group.Go(func() error {
@@ -203,5 +215,5 @@ func (s *Service) RefreshDue(ctx context.Context) error {
 			return nil
 		})
 	}
-	return cmp.Or(err, group.Wait())
+	return group.Wait()
 }
