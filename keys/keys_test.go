@@ -24,7 +24,12 @@ func kids(idp *IdP) (ids []string) {
 func TestNoCachedJWKSEverRejectsAGrant(t *testing.T) {
 	for name, onCommand := range map[string]bool{"on command": true, "on a schedule": false} {
 		t.Run(name, func(t *testing.T) {
-			s := NewScene(t, func(c *server.Config) { c.KeyRotation = map[bool]time.Duration{false: time.Minute}[onCommand] })
+			s := NewScene(t, func(c *server.Config) {
+				c.KeyRotation = time.Minute
+				if onCommand {
+					c.KeyRotation = 0
+				}
+			})
 			var caches [][]string
 			var signers []string
 			for range 9 {

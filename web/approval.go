@@ -60,6 +60,10 @@ func (p *pages) answerApproval(v *page.Visit) error {
 	if v.Field("next") == "" {
 		return v.Render(http.StatusOK, answeredPage(choice.Allow))
 	}
-	v.Confirm(map[bool]string{true: "allowed", false: "declined"}[choice.Allow], next(v))
+	step := "declined"
+	if choice.Allow {
+		step = "allowed"
+	}
+	v.Confirm(step, next(v))
 	return nil
 }

@@ -24,13 +24,21 @@ func TestEveryLimitHoldsExactlyAndIsNamed(t *testing.T) {
 	for i := range 51 {
 		issuers = append(issuers, s.Business(fmt.Sprint("Shop ", i), fmt.Sprintf("https://shop%d.example", i)).Issuer)
 	}
-	refusal := func(r Reply) string { return map[bool]string{false: fmt.Sprint(r.Status, r.Body)}[r.Succeeded()] }
+	refusal := func(r Reply) string {
+		if r.Succeeded() {
+			return ""
+		}
+		return fmt.Sprint(r.Status, r.Body)
+	}
 	authorize := func(params ...string) string {
 		return s.Buyer.Open(s.Platform.AuthURL(params...)).URL.Query().Get("error_description")
 	}
 	signUp := func(name, password string) string {
 		page := s.Visitor("").Open("/signup").Press("Create account", "email", rand.Text()+"@example.com", "name", name, "password", password)
-		return map[bool]string{true: page.Text()}[page.Status != http.StatusOK]
+		if page.Status == http.StatusOK {
+			return ""
+		}
+		return page.Text()
 	}
 	addSite := func(extra string, size int) string {
 		site := NewSite(t)

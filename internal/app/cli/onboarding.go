@@ -48,8 +48,11 @@ func (c importCmd) Run(e *env) error {
 		for _, note := range result.Notes {
 			e.note("%s", harmless(note))
 		}
-		_, err = fmt.Fprintf(e.stdout, "%d added, %d updated, %d unchanged%s\n", result.Added, result.Updated, result.Unchanged,
-			map[bool]string{true: " (a dry run: nothing was changed)"}[c.DryRun])
+		summary := fmt.Sprintf("%d added, %d updated, %d unchanged", result.Added, result.Updated, result.Unchanged)
+		if c.DryRun {
+			summary += " (a dry run: nothing was changed)"
+		}
+		_, err = fmt.Fprintln(e.stdout, summary)
 		return err
 	})
 }

@@ -62,7 +62,11 @@ func (m *Metrics) Request(route string, status int, took time.Duration) {
 
 // Job notes how a background job's run ended.
 func (m *Metrics) Job(name string, failed bool) {
-	m.jobs.WithLabelValues(name).Set(map[bool]float64{true: 1}[failed])
+	var value float64
+	if failed {
+		value = 1
+	}
+	m.jobs.WithLabelValues(name).Set(value)
 }
 
 // Exchange counts an exchange.
