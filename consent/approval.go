@@ -63,7 +63,8 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 		}
 	}
 	if len(without(n.scopes, a.Scopes)) > 0 {
-		if changed, a.Scopes = true, union(a.Scopes, n.scopes); len(a.Scopes) > MaxScopes {
+		changed, a.Scopes = true, union(a.Scopes, n.scopes)
+		if len(a.Scopes) > MaxScopes {
 			a.Scopes = n.scopes
 		}
 	}

@@ -119,7 +119,8 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 		case !alreadyAgreed(a, st):
 			return change, ErrMustAsk
 		}
-		if out.Linked = nil; st.Link == nil {
+		out.Linked = nil
+		if st.Link == nil {
 			out.Linked = st.Client
 		}
 		change.Code = &storage.Code{

@@ -41,7 +41,8 @@ func (s *Service) Offers(ctx context.Context, by *storage.Session, platform stor
 	}
 	offers := make([]Offer, len(st.Relations))
 	for i, rel := range st.Relations {
-		if offers[i] = offer(rel, nil, true, st.Now); offers[i].Held != nil {
+		offers[i] = offer(rel, nil, true, st.Now)
+		if offers[i].Held != nil {
 			for j, claim := range offers[i].Claims {
 				offers[i].Claims[j].Ticked = slices.Contains(rel.Consent.Claims, claim.Name)
 			}

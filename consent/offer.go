@@ -98,7 +98,8 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 		c.Ends = *choice.Ends
 	}
 	c.Claims = intersect(claimNames, choice.Claims)
-	if c.Scopes = intersect(b.Scopes, choice.Scopes); len(b.Scopes) == 0 {
+	c.Scopes = intersect(b.Scopes, choice.Scopes)
+	if len(b.Scopes) == 0 {
 		c.Scopes, c.Full = choice.Scopes, choice.Full
 	}
 	c.Declines = filter(c.Declines, func(d storage.Decline) bool { return d.Scope != "" && !slices.Contains(c.Scopes, d.Scope) })

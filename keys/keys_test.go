@@ -34,7 +34,8 @@ func TestNoCachedJWKSEverRejectsAGrant(t *testing.T) {
 			var signers []string
 			for range 9 {
 				caches = append(caches, kids(s.IdP))
-				if s.Advance(19 * time.Minute); onCommand {
+				s.Advance(19 * time.Minute)
+				if onCommand {
 					Operate[admin.None](s.IdP, "POST", "/keys/rotation", nil)
 				}
 				s.Maintain()

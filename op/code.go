@@ -37,7 +37,8 @@ func (s *server) redeem(ctx context.Context, c *call, code string, check func(*s
 	reply, issue := newTokens(c, newRefreshToken())
 	var nonce string
 	subject, err := s.Store.RedeemCode(ctx, secret.Digest(code), issue, func(code *storage.Code) error {
-		if nonce = code.Nonce; code.Client != c.client.ID {
+		nonce = code.Nonce
+		if code.Client != c.client.ID {
 			return storage.ErrNotFound
 		}
 		if code.Thumbprint != "" && code.Thumbprint != c.thumbprint {

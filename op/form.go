@@ -72,7 +72,8 @@ func parseForm(encoded string) (url.Values, error) {
 		}
 	}
 	for name, values := range form {
-		if form[name] = slices.DeleteFunc(values, func(v string) bool { return v == "" }); len(form[name]) == 0 {
+		form[name] = slices.DeleteFunc(values, func(v string) bool { return v == "" })
+		if len(form[name]) == 0 {
 			delete(form, name)
 		}
 	}

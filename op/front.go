@@ -61,7 +61,8 @@ func (s *server) front(e endpoint, next http.Handler) http.Handler {
 		}
 		c := &call{features: s.features, endpoint: e}
 		c.request = r.WithContext(context.WithValue(r.Context(), callKey{}, c))
-		if c.err = c.admit(); c.err == nil {
+		c.err = c.admit()
+		if c.err == nil {
 			out := &heldError{ResponseWriter: w}
 			next.ServeHTTP(out, c.request)
 			if out.status != 0 && c.err == nil {

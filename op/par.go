@@ -20,7 +20,8 @@ const (
 func (s *server) push(w http.ResponseWriter, r *http.Request) {
 	c := callOf(r.Context())
 	var id string
-	if id, c.err = s.storePushed(r.Context(), c); c.err == nil {
+	id, c.err = s.storePushed(r.Context(), c)
+	if c.err == nil {
 		writeJSON(w, http.StatusCreated, map[string]any{"request_uri": requestURIPrefix + id, "expires_in": int(pushedLife.Seconds())})
 	}
 }

@@ -30,7 +30,8 @@ func challenge(scheme string, status int, code, description string) *refusal {
 func readAccessToken(c *call) error {
 	header := c.request.Header["Authorization"]
 	scheme, token, _ := strings.Cut(strings.Join(header, ","), " ")
-	if c.scheme = "Bearer"; strings.EqualFold(scheme, "DPoP") {
+	c.scheme = "Bearer"
+	if strings.EqualFold(scheme, "DPoP") {
 		c.scheme = "DPoP"
 	}
 	switch token = strings.TrimSpace(token); {

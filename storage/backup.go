@@ -51,9 +51,11 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	err = s.transact(ctx, s.engine.Snapshot, func(tx *tx) error {
 		err := lines.Encode(BackupInfo{Kind: backupKind, Format: format, Created: tx.now, Keyring: tx.setting(settingKeyring)})
 		for _, r := range schema {
-			if t := r.describe(); err == nil && tx.err == nil {
+			t := r.describe()
+			if err == nil && tx.err == nil {
 				err = tx.engine.Scan(t, table.Range{}, func(rec any) error {
-					if count++; count%500 == 0 {
+					count++
+					if count%500 == 0 {
 						giveWay()
 					}
 					return lines.Encode(backupLine[any]{Table: t.Name, Record: rec})

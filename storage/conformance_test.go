@@ -223,7 +223,8 @@ func TestListsArePagedAndSearched(t *testing.T) {
 		for _, b := range page.Items {
 			names = append(names, b.Name[len(b.Name)-1:])
 		}
-		if q.After = page.Next; page.Next == "" {
+		q.After = page.Next
+		if page.Next == "" {
 			break
 		}
 	}

@@ -16,7 +16,8 @@ func (s *Store) DeviceAuthorization(ctx context.Context, userCode string) (*Auth
 func (s *Store) PollDevice(ctx context.Context, client ClientID, deviceCode string) (a *Authorization, early bool, err error) {
 	a, err = writing(ctx, s, func(tx *tx) (*Authorization, error) {
 		a := authorizations.first(tx, "device_code", deviceCode)
-		if early = false; a == nil || a.Client != client {
+		early = false
+		if a == nil || a.Client != client {
 			return nil, ErrNotFound
 		}
 		if a.Answered || !tx.now.Before(a.Deadline) {

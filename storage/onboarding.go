@@ -118,7 +118,8 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 			if err := im.Merge(i, b); err != nil {
 				return err
 			}
-			if b.derive(); old == nil {
+			b.derive()
+			if old == nil {
 				added, changed = added+1, append(changed, b)
 			} else if !reflect.DeepEqual(b, old) {
 				updated, changed = updated+1, append(changed, b)

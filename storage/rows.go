@@ -44,7 +44,8 @@ func (r rows[R]) get(tx *tx, key ...string) *R {
 	}
 	rec := new(R)
 	ok, err := tx.engine.Get(r.Table, key, rec)
-	if tx.err = err; err != nil || !ok || !r.live(tx, rec) {
+	tx.err = err
+	if err != nil || !ok || !r.live(tx, rec) {
 		return nil
 	}
 	return rec
@@ -171,7 +172,8 @@ func (r rows[R]) page(ctx context.Context, s *Store, within table.Range, q Query
 	size := min(cmp.Or(max(q.Limit, 0), 50), 1000)
 	within.After, within.Contains, within.Limit = q.After, strings.ToLower(strings.TrimSpace(q.Search)), size+1
 	return reading(ctx, s, func(tx *tx) (p Page[R], _ error) {
-		if p.Items = r.scanAll(tx, within); len(p.Items) > size {
+		p.Items = r.scanAll(tx, within)
+		if len(p.Items) > size {
 			p.Items, p.Next = p.Items[:size], cursor(p.Items[size-1])
 		}
 		p.Items = slices.DeleteFunc(p.Items, func(rec *R) bool { return !r.live(tx, rec) })

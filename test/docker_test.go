@@ -31,7 +31,8 @@ func TestDockerfileCommandsWork(t *testing.T) {
 	build := exec.CommandContext(t.Context(), "sh", "-c", strings.NewReplacer("/out", out, "-trimpath", "").Replace(find(`(?m)^RUN (.*go build.*)$`)))
 	build.Dir = Root()
 	Run(t, build)
-	if binary, err := elf.Open(filepath.Join(out, "idp")); runtime.GOOS == "linux" {
+	binary, err := elf.Open(filepath.Join(out, "idp"))
+	if runtime.GOOS == "linux" {
 		Check(t, err)
 		Equal(t, "dynamic section", binary.Section(".dynamic"), nil)
 		Check(t, binary.Close())

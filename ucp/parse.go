@@ -128,7 +128,8 @@ func (p *Profile) parseLinking(data json.RawMessage) error {
 		Capabilities json.RawMessage            `json:"capabilities"`
 		Mechanisms   json.RawMessage            `json:"supported_mechanisms"`
 	}
-	if p.Linking = (&Linking{}); len(data) == 0 {
+	p.Linking = (&Linking{})
+	if len(data) == 0 {
 		return nil
 	}
 	if err := fetch.Decode(data, &config); err != nil {

@@ -37,7 +37,8 @@ func (p *pages) showDirectory(v *page.Visit) error {
 	d.Items = slices.DeleteFunc(d.Items, func(b *storage.Business) bool { return b.Disabled })
 	for _, l := range o.Links {
 		if c := o.Clients[l.Client]; c.IsPlatform() && !c.Disabled {
-			if d.platforms = append(d.platforms, c); d.platform == nil || c.ID == platformOf(v) {
+			d.platforms = append(d.platforms, c)
+			if d.platform == nil || c.ID == platformOf(v) {
 				d.platform = c
 			}
 		}

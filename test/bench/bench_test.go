@@ -88,7 +88,8 @@ func BenchmarkServer(b *testing.B) {
 			p.run(func() result {
 				return load(b, p.Listen, 1, time.Minute, func(int) client {
 					return func(last []byte) []byte {
-						if p.Token = field(last, "access_token"); p.Token != "" {
+						p.Token = field(last, "access_token")
+						if p.Token != "" {
 							return nil
 						}
 						return post(token, url.Values{"grant_type": {"client_credentials"}}, "Authorization: "+Basic("sid1", "verysecret"))
@@ -116,7 +117,8 @@ func BenchmarkServer(b *testing.B) {
 	for round := range *rounds + 1 { // The first warms up.
 		fmt.Fprintln(os.Stderr, "round", round, "of", *rounds)
 		for i, m := range measures {
-			if r := takes[i](*duration); round > 0 {
+			r := takes[i](*duration)
+			if round > 0 {
 				m.results = append(m.results, r)
 			}
 		}

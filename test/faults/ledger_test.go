@@ -123,7 +123,8 @@ func (s *shopper) exchange(i int) Reply {
 }
 
 func (s *shopper) change(i int, to state, address, button, confirmation string) {
-	if s.consents[i] = unknown; press(s.T, s.buyer, address, button, confirmation) {
+	s.consents[i] = unknown
+	if press(s.T, s.buyer, address, button, confirmation) {
 		s.consents[i] = to
 		s.confirmed.Add(1)
 	}

@@ -90,7 +90,8 @@ func (v *Verifier) ReadEvent(ctx context.Context, token string) (*Event, error) 
 	if c.Subject.User != nil {
 		user = c.Subject.User
 	}
-	if f.Subject = user.Subject; user.Format != "iss_sub" || user.Issuer != p.AuthURL || f.Subject == "" {
+	f.Subject = user.Subject
+	if user.Format != "iss_sub" || user.Issuer != p.AuthURL || f.Subject == "" {
 		return nil, refusal("invalid_request", "sub_id must name one of the provider's own buyers, as iss_sub")
 	}
 	if c.Subject.Application != nil {

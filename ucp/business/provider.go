@@ -84,7 +84,8 @@ func (p *provider) refresh(ctx context.Context, kid string) error {
 		p.refreshed = now
 	}
 	// Other requests wait on this fetch, so its caller's leaving must not end it.
-	if set, p.failure = p.fetch(context.WithoutCancel(ctx)); p.failure != nil {
+	set, p.failure = p.fetch(context.WithoutCancel(ctx))
+	if p.failure != nil {
 		p.failed = time.Now()
 		return p.failure
 	}

@@ -40,7 +40,8 @@ func New(cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Site = fetch.Origin(cmp.Or(cfg.Site, cfg.Issuer)); cfg.Site == "" {
+	cfg.Site = fetch.Origin(cmp.Or(cfg.Site, cfg.Issuer))
+	if cfg.Site == "" {
 		return nil, errors.New("business: Config.Site is not an absolute URL")
 	}
 	cfg.TokenLife, cfg.Logger = cmp.Or(cfg.TokenLife, time.Hour), cmp.Or(cfg.Logger, slog.Default())

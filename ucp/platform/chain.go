@@ -48,7 +48,8 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 	for _, from := range providers {
 		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked && !tried && cmp.Or(t.via, from.Issuer) == from.Issuer {
 			l, err := t.through(ctx, from, upstream)
-			if tried, cause = true, err; deadEnd(err) {
+			tried, cause = true, err
+			if deadEnd(err) {
 				continue
 			} else if !errors.Is(err, errUnlinked) {
 				return l, err

@@ -118,7 +118,8 @@ func (c refreshCmd) Run(e *env) error {
 		for _, b := range all {
 			if b.FromProfile && e.ctx.Err() == nil {
 				b, err := admin.Call[admin.Business](e.ctx, client, http.MethodPost, at("/businesses", string(b.ID))+"/refresh", nil)
-				if failures = errors.Join(failures, err); err == nil {
+				failures = errors.Join(failures, err)
+				if err == nil {
 					refreshed = append(refreshed, b)
 				}
 			}

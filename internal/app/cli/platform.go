@@ -65,7 +65,8 @@ func (c platformAddCmd) Run(e *env) error {
 	if err != nil {
 		return err
 	}
-	if in.Public = c.Public; in.RedirectURIs == nil {
+	in.Public = c.Public
+	if in.RedirectURIs == nil {
 		defer e.note("It has no --redirect-uri, so it can link buyers by the device grant alone.")
 	}
 	return showCredentials(e, "/platforms", in)

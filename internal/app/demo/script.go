@@ -180,7 +180,8 @@ func (act action) token() string {
 func (s *script) call(at *shop, request string, form url.Values, token string, status int, words string) {
 	method, path, _ := strings.Cut(request, " ")
 	s.send(method, at.site+path, form, status, words, func(r *http.Request) {
-		if r.SetBasicAuth(agentID, at.secret); token != "" {
+		r.SetBasicAuth(agentID, at.secret)
+		if token != "" {
 			r.Header.Set("Authorization", "Bearer "+token)
 		}
 	})

@@ -96,7 +96,8 @@ func (*delivery) Logout() error                        { return nil }
 func (*delivery) Mail(string, *smtp.MailOptions) error { return nil }
 
 func (d *delivery) Rcpt(to string, _ *smtp.RcptOptions) error {
-	if d.to += to; to == "nobody@example.com" {
+	d.to += to
+	if to == "nobody@example.com" {
 		return &smtp.SMTPError{Code: 550, Message: "<" + to + "> is unknown"}
 	}
 	return nil

@@ -32,7 +32,8 @@ type Cluster struct {
 
 // Unprivileged makes a command run as nobody if the tests run as root, and gives that user a folder.
 func Unprivileged(cmd *exec.Cmd, dir string) *exec.Cmd {
-	if cmd.Dir = dir; os.Geteuid() == 0 {
+	cmd.Dir = dir
+	if os.Geteuid() == 0 {
 		nobody := Must(user.Lookup("nobody"))
 		uid, gid := Must(strconv.Atoi(nobody.Uid)), Must(strconv.Atoi(nobody.Gid))
 		Must(0, os.Chown(dir, uid, gid))

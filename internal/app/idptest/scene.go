@@ -91,7 +91,8 @@ func Params(base url.Values, params ...string) url.Values {
 		if !seen[name] {
 			base.Del(name)
 		}
-		if seen[name] = true; value != "" {
+		seen[name] = true
+		if value != "" {
 			base.Add(name, value)
 		}
 	}

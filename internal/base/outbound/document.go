@@ -38,7 +38,8 @@ func Decode(data []byte, v any) error {
 	for token, err := tokens.Token(); err == nil; token, err = tokens.Token() {
 		switch token {
 		case json.Delim('{'), json.Delim('['):
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return fmt.Errorf("nests deeper than %d levels", maxDepth)
 			}
 		case json.Delim('}'), json.Delim(']'):

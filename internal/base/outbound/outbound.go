@@ -106,7 +106,8 @@ type capped struct {
 
 func (c *capped) Read(p []byte) (int, error) {
 	n, err := c.ReadCloser.Read(p)
-	if c.left -= n; c.left < 0 {
+	c.left -= n
+	if c.left < 0 {
 		return 0, fmt.Errorf("the response is larger than %d MiB", maxResponse>>20)
 	}
 	return n, err

@@ -110,7 +110,8 @@ func notWestern(data []byte) (number int) {
 		number++
 		run, longest := 0, 0
 		for _, b := range line {
-			if run++; b < utf8.RuneSelf {
+			run++
+			if b < utf8.RuneSelf {
 				run = 0
 			}
 			longest = max(longest, run)

@@ -21,7 +21,8 @@ func FuzzMatch(f *testing.F) {
 		if err != nil || !Loopback(got.Hostname()) || got.Hostname() != want.Hostname() {
 			t.Fatalf("%q matches %q", uri, registered)
 		}
-		if got.Host = want.Host; got.String() != want.String() {
+		got.Host = want.Host
+		if got.String() != want.String() {
 			t.Fatalf("%q matches %q", uri, registered)
 		}
 	})

@@ -60,7 +60,8 @@ func (b *Browser) send(ctx context.Context, method, address, body string) (*Page
 	if err != nil {
 		return nil, err
 	}
-	if req.Header = b.Header.Clone(); method == http.MethodPost {
+	req.Header = b.Header.Clone()
+	if method == http.MethodPost {
 		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
 	resp, err := b.Client.Do(req)
@@ -110,7 +111,8 @@ func (p *Page) Form(button string) (*Form, error) {
 		for n := range form.Descendants() {
 			press := !pressed && is(n, "button") && strings.HasPrefix(label(n), button)
 			filled := is(n, "input") && (attr(n, "type") != "checkbox" || has(n, "checked"))
-			if pressed = pressed || press; (press || filled) && has(n, "name") {
+			pressed = pressed || press
+			if (press || filled) && has(n, "name") {
 				f.Values.Add(attr(n, "name"), attr(n, "value"))
 			}
 		}

@@ -87,7 +87,8 @@ func All[Item any](ctx context.Context, c *Client, path, search string) ([]Item,
 	items := []Item{}
 	for params := (url.Values{"limit": {"1000"}, "q": {search}}); ; {
 		page, err := Call[List[Item]](ctx, c, http.MethodGet, path+"?"+params.Encode(), nil)
-		if items = append(items, page.Items...); err != nil || page.Next == "" {
+		items = append(items, page.Items...)
+		if err != nil || page.Next == "" {
 			return items, err
 		}
 		params.Set("after", page.Next)

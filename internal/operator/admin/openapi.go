@@ -75,7 +75,8 @@ func schemaOf(t reflect.Type) object {
 	properties, required := object{}, []string{}
 	for f := range t.Fields() {
 		name, optional, _ := strings.Cut(f.Tag.Get("json"), ",")
-		if properties[name] = schemaOf(f.Type); optional == "" {
+		properties[name] = schemaOf(f.Type)
+		if optional == "" {
 			required = append(required, name)
 		}
 	}

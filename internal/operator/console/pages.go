@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"net/url"
 	"slices"
@@ -30,9 +29,18 @@ type overview struct {
 }
 
 func (c console) overview(r *request) (templ.Component, error) {
-	outcomes, outcomesErr := c.Outcomes(r.ctx, "", admin.None{})
+	outcomes, err := c.Outcomes(r.ctx, "", admin.None{})
+	if err != nil {
+		return nil, err
+	}
 	failures, err := c.Failures(r.ctx, storage.Query{After: r.Field("after"), Limit: 20})
-	jobs, jobsErr := c.Jobs(r.ctx, "", admin.None{})
+	if err != nil {
+		return nil, err
+	}
+	jobs, err := c.Jobs(r.ctx, "", admin.None{})
+	if err != nil {
+		return nil, err
+	}
 	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures, jobs: jobs.Items}
 	for _, outcome := range outcomes.Items {
 		day, _ := time.Parse(time.DateOnly, outcome.Day) // The zero day lies outside any chart.
@@ -43,7 +51,7 @@ func (c console) overview(r *request) (templ.Component, error) {
 		}
 	}
 	o.reasons = slices.SortedFunc(maps.Keys(o.counts), func(a, b string) int { return cmp.Or(o.counts[b]-o.counts[a], strings.Compare(a, b)) })
-	return overviewPage(r, o), errors.Join(outcomesErr, jobsErr, err)
+	return overviewPage(r, o), nil
 }
 
 func (c console) retryEvents(r *request) (string, templ.Component, error) {

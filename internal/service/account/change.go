@@ -73,16 +73,16 @@ var phoneForm = regexp.MustCompile(`^\+?[0-9]{4,15}$`)
 
 // SetProfile replaces the buyer's profile, and reports all its faults at once.
 func (s *Service) SetProfile(ctx context.Context, by *storage.Session, p Profile) error {
-	var faults [3]error
-	p.Name, faults[0] = text.Name(p.Name)
-	p.Phone, faults[1] = cleanPhone(p.Phone)
+	var nameErr, phoneErr, addressErr error
+	p.Name, nameErr = text.Name(p.Name)
+	p.Phone, phoneErr = cleanPhone(p.Phone)
 	for _, line := range []*string{&p.Address.Street, &p.Address.Locality, &p.Address.Region, &p.Address.PostalCode, &p.Address.Country} {
 		var err error
 		if *line, err = text.Name(*line); err != nil {
-			faults[2] = ErrAddressLong
+			addressErr = ErrAddressLong
 		}
 	}
-	if err := errors.Join(faults[:]...); err != nil {
+	if err := errors.Join(nameErr, phoneErr, addressErr); err != nil {
 		return err
 	}
 	_, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {

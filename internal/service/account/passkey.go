@@ -130,12 +130,16 @@ func (s *Service) AddPasskey(ctx context.Context, by *storage.Session, sealed, a
 		return ErrPasskey
 	}
 	record, err := json.Marshal(credential)
-	if err := errors.Join(err, s.spend(ctx, state)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := s.spend(ctx, state); err != nil {
 		return err
 	}
 	p := &storage.Passkey{ID: passkeyID(credential), Buyer: by.Buyer, Name: cmp.Or(name, by.Browser), Credential: string(record), Created: s.Store.Now()}
 	err = s.changeCredentials(ctx, by, storage.PasskeyAdded, func(a *storage.Account) error {
-		if a.Passkeys = append(a.Passkeys, p); len(a.Passkeys) > maxPasskeys {
+		a.Passkeys = append(a.Passkeys, p)
+		if len(a.Passkeys) > maxPasskeys {
 			return ErrManyPasskeys
 		}
 		return nil

@@ -175,7 +175,8 @@ func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash
 		a.Passkeys = nil
 		removeTOTP(a)
 	}
-	if b := a.Buyer; r.FirstProof {
+	b := a.Buyer
+	if r.FirstProof {
 		b.EmailVerified, b.Operator, b.Name, b.Phone, b.Address = true, false, "", "", storage.Address{}
 	}
 	return nil

@@ -72,7 +72,8 @@ func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error
 	if wrong {
 		return err
 	}
-	if refundErr := s.Store.Refund(ctx, allowances...); err == nil {
+	refundErr := s.Store.Refund(ctx, allowances...)
+	if err == nil {
 		return refundErr
 	}
 	return err

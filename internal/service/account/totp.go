@@ -97,7 +97,8 @@ func removeTOTP(a *storage.Account) {
 func (s *Service) RenewRecoveryCodes(ctx context.Context, by *storage.Session) ([]string, error) {
 	codes, digests := s.newRecoveryCodes(by.Buyer)
 	return codes, s.changeCredentials(ctx, by, storage.RecoveryCodesMade, func(a *storage.Account) error {
-		if a.Credentials.RecoveryCodes = digests; a.Credentials.TOTP == "" {
+		a.Credentials.RecoveryCodes = digests
+		if a.Credentials.TOTP == "" {
 			return storage.ErrNotFound
 		}
 		return nil

@@ -90,7 +90,8 @@ func rowOf(columns, cells []string, line int, wellQuoted func() bool) (row Row, 
 	row = Row{Line: line, Cells: map[string]string{}}
 	for i, cell := range cells {
 		clean := text.Line(cell)
-		switch ok = ok || clean != ""; {
+		ok = ok || clean != ""
+		switch {
 		case strings.Contains(cell, "\n") && strings.Contains(cell, "://") && (i >= len(columns) || columns[i] != ignored || !wellQuoted()):
 			row.Fault = "a quotation mark is not closed, so the rows below ran into this one"
 		case i < len(columns) && columns[i] != "":

@@ -87,7 +87,8 @@ func Read(data []byte) (*File, error) {
 }
 
 func (f *File) add(row Row) error {
-	if f.Rows = append(f.Rows, row); len(f.Rows) > MaxRows {
+	f.Rows = append(f.Rows, row)
+	if len(f.Rows) > MaxRows {
 		return errTooManyRows
 	}
 	return nil

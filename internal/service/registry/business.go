@@ -93,7 +93,8 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	set(&b.EventsEndpoint, in.EventsEndpoint)
 	set(&b.Disabled, in.Disabled)
 
-	if b.Issuer = text.Line(b.Issuer); b.Issuer == "" {
+	b.Issuer = text.Line(b.Issuer)
+	if b.Issuer == "" {
 		return invalid("issuer", "is missing")
 	}
 	if _, err := urls.CheckIssuer(b.Issuer); err != nil {
@@ -111,7 +112,8 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if b.Issuer == b.PendingIssuer {
 		b.PendingIssuer, b.Notes = "", nil
 	}
-	if b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint); b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {
+	b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint)
+	if b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {
 		return invalid("events_endpoint", "must be an HTTPS URL")
 	}
 	if b.Name, err = cleanName(b.Name); err != nil {
@@ -120,14 +122,16 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if b.Site, err = CleanSite(b.Site); err != nil {
 		return err
 	}
-	if b.Algorithm = strings.ToUpper(text.Line(b.Algorithm)); !slices.Contains([]string{"", keys.ES256, keys.RS256}, b.Algorithm) {
+	b.Algorithm = strings.ToUpper(text.Line(b.Algorithm))
+	if !slices.Contains([]string{"", keys.ES256, keys.RS256}, b.Algorithm) {
 		return invalid("algorithm", "must be ES256 or RS256")
 	}
 	return cleanLists(b)
 }
 
 func cleanLists(b *storage.Business) error {
-	if b.Scopes = text.List(b.Scopes...); len(b.Scopes) > maxScopes {
+	b.Scopes = text.List(b.Scopes...)
+	if len(b.Scopes) > maxScopes {
 		return invalid("scopes", "are more than %d", maxScopes)
 	}
 	for _, scope := range b.Scopes {

@@ -58,11 +58,13 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	}
 	b := &r.business
 	b.Issuer, b.Site, b.Descriptions = found.Metadata.Issuer, site, map[string]string{}
-	if b.Name = b.Domain(); found.Resource != nil {
+	b.Name = b.Domain()
+	if found.Resource != nil {
 		b.Name = cmp.Or(text.Clip(found.Resource.Name, text.MaxName), b.Name)
 	}
 	for _, scope := range found.Scopes() {
-		if b.Scopes = append(b.Scopes, scope.Name); scope.Description != "" {
+		b.Scopes = append(b.Scopes, scope.Name)
+		if scope.Description != "" {
 			b.Descriptions[scope.Name] = text.Clip(scope.Description, text.MaxName)
 		}
 	}
@@ -179,7 +181,8 @@ func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.
 		return nil, failure
 	}
 	b, err := s.Store.ChangeBusiness(ctx, old.ID, func(b *storage.Business) error {
-		switch b.Refresh = s.Store.Now().Add(profileLife); {
+		b.Refresh = s.Store.Now().Add(profileLife)
+		switch {
 		case b.Site != old.Site:
 		case failure != nil:
 			b.Notes, b.Refresh = []string{failure.Error()}, s.Store.Now().Add(profileLife/8)

@@ -40,7 +40,8 @@ func ParseLogo(content []byte) (Logo, error) {
 }
 
 func (s *Site) mountLogo() {
-	if s.assets["logo"] = s.assets["mark.svg"]; s.Brand.Logo.content != nil {
+	s.assets["logo"] = s.assets["mark.svg"]
+	if s.Brand.Logo.content != nil {
 		s.mountAsset("logo", s.Brand.Logo.contentType, s.Brand.Logo.content)
 	}
 }

@@ -23,7 +23,8 @@ type tx struct {
 func (t *tx) bucket(name string) *bbolt.Bucket {
 	b := t.buckets[name]
 	if b == nil {
-		if b = t.bolt.Bucket([]byte(name)); t.buckets != nil {
+		b = t.bolt.Bucket([]byte(name))
+		if t.buckets != nil {
 			t.buckets[name] = b
 		}
 	}
@@ -181,7 +182,8 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err er
 		if err := table.Contain(func() error { return each(rec) }); err != nil {
 			return err
 		}
-		if count++; count == r.Limit {
+		count++
+		if count == r.Limit {
 			break
 		}
 	}
