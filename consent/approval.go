@@ -36,7 +36,8 @@ func needOf(r Request, x *storage.Exchange) need {
 	if !n.consent {
 		n.scopes = missing(x.Consent, x.Business, r.Scopes)
 	} else if len(r.Scopes) == 0 {
-		n.scopes, n.all = x.Business.Scopes, true
+		n.scopes = x.Business.Scopes
+		n.all = true
 	}
 	if _, ok := signInFor(r.Demand, x); !ok {
 		n.demand = &storage.Demand{MaxAge: r.Demand.MaxAge, ACR: r.Demand.ACR, Asked: x.Now}
@@ -57,19 +58,22 @@ func (n need) refusedBy(d storage.Decline) bool {
 // addTo returns the open approval, widened to hold the need, or a new one.
 func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 	if a = x.Approval; a == nil {
-		changed, a = true, &storage.Approval{
+		changed = true
+		a = &storage.Approval{
 			Buyer: x.Subject.Buyer.ID, Client: x.Client.ID, Business: x.Business.ID,
 			ID: secret.New(""), Expires: x.Now.Add(approvalLife),
 		}
 	}
 	if len(without(n.scopes, a.Scopes)) > 0 {
-		changed, a.Scopes = true, union(a.Scopes, n.scopes)
+		changed = true
+		a.Scopes = union(a.Scopes, n.scopes)
 		if len(a.Scopes) > MaxScopes {
 			a.Scopes = n.scopes
 		}
 	}
 	if n.all && !a.All {
-		changed, a.All = true, true
+		changed = true
+		a.All = true
 	}
 	if n.demand == nil {
 		return a, changed
@@ -80,7 +84,8 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 		if a.Demands == nil {
 			a.Demands = map[storage.FamilyID]storage.Demand{}
 		}
-		changed, a.Demands[family] = true, merged
+		changed = true
+		a.Demands[family] = merged
 	}
 	return a, changed
 }
@@ -112,7 +117,8 @@ func (s *Service) Question(ctx context.Context, by *storage.Session, id string) 
 	}
 	q := &Question{Client: st.Client, Offer: offer(rel, rel.Approval.Scopes, rel.Approval.All, st.Now), Time: st.Now}
 	for _, d := range rel.Approval.Demands {
-		q.StepUp, q.Unmet = true, max(q.Unmet, shortfall(d, by.SignIn, st.Now))
+		q.StepUp = true
+		q.Unmet = max(q.Unmet, shortfall(d, by.SignIn, st.Now))
 	}
 	return q, nil
 }

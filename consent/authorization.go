@@ -129,7 +129,9 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			Thumbprint: a.Thumbprint, Expires: st.Now.Add(codeLife),
 		}
 		if a.IsDevice() {
-			change.Code.Digest, change.Code.Device, change.Code.Expires = a.DeviceCode, true, a.Deadline
+			change.Code.Digest = a.DeviceCode
+			change.Code.Device = true
+			change.Code.Expires = a.Deadline
 		}
 		return change, nil
 	})
@@ -179,9 +181,11 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 	if change.Link != nil {
 		link = change.Link
 	}
-	held, wished := union(without(OpenIDScopes(), claimScopes), link.Scopes), wishOf(a)
+	held := union(without(OpenIDScopes(), claimScopes), link.Scopes)
+	wished := wishOf(a)
 	for _, rel := range st.Relations {
-		c, wish := rel.Consent, declared(rel.Business, wished)
+		c := rel.Consent
+		wish := declared(rel.Business, wished)
 		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
 			c = change.Consents[i]
 		}

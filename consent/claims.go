@@ -25,7 +25,8 @@ func disclose(b *storage.Buyer, names []string) (c Claims) {
 	for _, name := range names {
 		switch name {
 		case "email":
-			c.Email, c.EmailVerified = b.Email, &b.EmailVerified
+			c.Email = b.Email
+			c.EmailVerified = &b.EmailVerified
 		case "name":
 			c.Name = b.Name
 		case "phone_number":

@@ -57,7 +57,8 @@ func (s *Service) Give(ctx context.Context, by *storage.Session, platform storag
 	choices = filter(choices, func(c Choice) bool { return c.Allow })
 	ids := make([]storage.BusinessID, len(choices))
 	for i, c := range choices {
-		ids[i], choices[i].Asked = c.Business, nil
+		ids[i] = c.Business
+		choices[i].Asked = nil
 	}
 	return s.store.ChangeLink(ctx, by, platform, ids, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
 		if len(st.Relations) < len(ids) {
@@ -83,7 +84,8 @@ func OwnOptions(l *storage.Link) []Option { return options(l.Scopes, l.Scopes, n
 func (s *Service) EditLink(ctx context.Context, by *storage.Session, client storage.ClientID, own []string, standing *storage.Standing) error {
 	return s.store.ChangeLink(ctx, by, client, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
 		link := *st.Link
-		link.Scopes, link.Standing = intersect(link.Scopes, own), s.cleanStanding(st, standing)
+		link.Scopes = intersect(link.Scopes, own)
+		link.Standing = s.cleanStanding(st, standing)
 		return storage.LinkChange{Link: &link}, nil
 	})
 }

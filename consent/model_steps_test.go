@@ -89,13 +89,16 @@ func (m *model) decline(p pair, s *shop) {
 }
 
 func (m *model) declineLink(t *rapid.T) {
-	p, s := m.activePair(t), m.openShop(t)
+	p := m.activePair(t)
+	s := m.openShop(t)
 	p.buyer.Open(p.platform.AuthURL("prompt", "consent", "resource", s.Issuer)).Press("Don’t allow").Refused("access_denied")
 	m.decline(p, s)
 }
 
 func (m *model) answer(t *rapid.T) {
-	with, s, scope := pick(t, "token", m.tokens), pick(t, "shop", m.shops), pick(t, "scope", []string{Read, Manage})
+	with := pick(t, "token", m.tokens)
+	s := pick(t, "shop", m.shops)
+	scope := pick(t, "scope", []string{Read, Manage})
 	approval := m.exchange(t, with, with.platform, s, scope)
 	if approval == "" {
 		return
@@ -118,7 +121,8 @@ func (m *model) answer(t *rapid.T) {
 
 // edit gives, narrows or widens a consent by name, perhaps until the end of the day.
 func (m *model) edit(t *rapid.T) {
-	p, s := pick(t, "token", m.tokens).pair, m.openShop(t)
+	p := pick(t, "token", m.tokens).pair
+	s := m.openShop(t)
 	if m.links[p] == nil || m.disabled[p.buyer.Email] || m.disabled[p.platform.ID] || m.blocked[opinion{p.buyer, s}] {
 		t.Skip("no page")
 	}
@@ -163,19 +167,22 @@ func (m *model) refuse(buyer *Buyer, s *shop, on ...*Platform) {
 }
 
 func (m *model) withdraw(t *rapid.T) {
-	p, s := pick(t, "token", m.tokens).pair, pick(t, "shop", m.shops)
+	p := pick(t, "token", m.tokens).pair
+	s := pick(t, "shop", m.shops)
 	m.press(t, p, s, "withdraw")
 	m.refuse(p.buyer, s, p.platform)
 }
 
 func (m *model) withdrawEverywhere(t *rapid.T) {
-	p, s := pick(t, "token", m.tokens).pair, pick(t, "shop", m.shops)
+	p := pick(t, "token", m.tokens).pair
+	s := pick(t, "shop", m.shops)
 	m.press(t, p, s, "withdraw-everywhere")
 	m.refuse(p.buyer, s, m.platforms...)
 }
 
 func (m *model) toggleBlock(t *rapid.T) {
-	p, s := pick(t, "token", m.tokens).pair, pick(t, "shop", m.shops)
+	p := pick(t, "token", m.tokens).pair
+	s := pick(t, "shop", m.shops)
 	if m.blocked[opinion{p.buyer, s}] {
 		m.press(t, p, s, "unblock")
 		delete(m.blocked, opinion{p.buyer, s})

@@ -53,11 +53,14 @@ type Choice struct {
 // offer ticks what the buyer has already given, the wanted scopes and the
 // required claims. With all, it ticks every scope of a first consent.
 func offer(rel storage.Relation, wanted []string, all bool, now time.Time) Offer {
-	b, o := rel.Business, Offer{Business: rel.Business, Blocked: rel.Blocked}
+	b := rel.Business
+	o := Offer{Business: rel.Business, Blocked: rel.Blocked}
 	var claims, scopes []string
 	full := all
 	if live(rel.Consent, b, now) {
-		o.Held, claims, wanted = rel.Consent, rel.Consent.Claims, missing(rel.Consent, b, wanted)
+		o.Held = rel.Consent
+		claims = rel.Consent.Claims
+		wanted = missing(rel.Consent, b, wanted)
 		scopes, full = Approved(rel.Consent, b)
 	} else if all {
 		wanted = union(wanted, b.Scopes)
@@ -75,7 +78,8 @@ func offer(rel storage.Relation, wanted []string, all bool, now time.Time) Offer
 func options(names, held, asked []string) []Option {
 	list := make([]Option, len(names))
 	for i, name := range names {
-		has, wants := slices.Contains(held, name), slices.Contains(asked, name)
+		has := slices.Contains(held, name)
+		wants := slices.Contains(asked, name)
 		list[i] = Option{Name: name, Ticked: has || wants, Asked: wants}
 	}
 	return list
@@ -88,9 +92,11 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 		return nil, ErrChanged
 	}
 	c := blank(st, rel)
-	c.Given, c.Epoch = st.Now, b.Epoch
+	c.Given = st.Now
+	c.Epoch = b.Epoch
 	if live(rel.Consent, b, st.Now) {
-		c.Given, c.Ends = rel.Consent.Given, rel.Consent.Ends
+		c.Given = rel.Consent.Given
+		c.Ends = rel.Consent.Ends
 	} else if choice.Held {
 		return nil, ErrChanged
 	}
@@ -100,7 +106,8 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 	c.Claims = intersect(claimNames, choice.Claims)
 	c.Scopes = intersect(b.Scopes, choice.Scopes)
 	if len(b.Scopes) == 0 {
-		c.Scopes, c.Full = choice.Scopes, choice.Full
+		c.Scopes = choice.Scopes
+		c.Full = choice.Full
 	}
 	c.Declines = filter(c.Declines, func(d storage.Decline) bool { return d.Scope != "" && !slices.Contains(c.Scopes, d.Scope) })
 	declineScopes(c, missing(c, b, choice.Asked), st.Now)

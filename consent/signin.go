@@ -52,7 +52,8 @@ func signInFor(d storage.Demand, x *storage.Exchange) (storage.SignIn, bool) {
 	f := x.Subject.Family
 	d.Asked = time.Time{}
 	if i := slices.IndexFunc(f.StepUps, func(up storage.StepUp) bool { return up.Business == x.Business.ID }); i >= 0 {
-		up, relaxed := f.StepUps[i], d
+		up := f.StepUps[i]
+		relaxed := d
 		if x.Now.Sub(up.Time) <= stepUpLife && !stricterAge(d, up.Demand) {
 			relaxed.MaxAge = nil
 		}
@@ -71,10 +72,14 @@ func stricterAge(d, than storage.Demand) bool {
 func merge(old, d storage.Demand) (merged storage.Demand, stricter bool) {
 	merged = old
 	if stricterAge(d, old) {
-		merged.MaxAge, merged.Asked, stricter = d.MaxAge, d.Asked, true
+		merged.MaxAge = d.MaxAge
+		merged.Asked = d.Asked
+		stricter = true
 	}
 	if !acr.AtLeast(old.ACR, d.ACR) {
-		merged.ACR, merged.Asked, stricter = d.ACR, d.Asked, true
+		merged.ACR = d.ACR
+		merged.Asked = d.Asked
+		stricter = true
 	}
 	return merged, stricter
 }

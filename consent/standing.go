@@ -46,7 +46,8 @@ func (s *Service) cleanStanding(st *storage.LinkState, ticked *storage.Standing)
 // has never refused this business, nor spoken of it on this link. A business that requires more
 // than the buyer chose to share gets none, so that the buyer is asked.
 func (s *Service) fromStanding(x *storage.Exchange) *storage.Consent {
-	standing, b := s.Standing(x.Link), x.Business
+	standing := s.Standing(x.Link)
+	b := x.Business
 	if standing == nil || x.Consent != nil || x.Refused || x.Returned || len(without(required(b), standing.Claims)) > 0 {
 		return nil
 	}

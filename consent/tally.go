@@ -36,7 +36,8 @@ func (s *Service) FlushUses(ctx context.Context) error {
 		return err
 	}
 	t.mu.Lock()
-	t.unsaved, t.journal = t.journal, storage.Journal{}
+	t.unsaved = t.journal
+	t.journal = storage.Journal{}
 	t.mu.Unlock()
 	return s.saveUses(ctx)
 }

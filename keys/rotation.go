@@ -34,7 +34,8 @@ type Info struct {
 
 // List describes every key in the JWKS.
 func (r *Ring) List() []Info {
-	k, now := r.state.Load(), r.store.Now()
+	k := r.state.Load()
+	now := r.store.Now()
 	var list []Info
 	for _, key := range k.Signing {
 		state := "retired"

@@ -77,7 +77,9 @@ func (key *signingKey) prepare() error {
 		return fmt.Errorf("signing key %s: %w", key.ID, err)
 	}
 	jwk := jose.JSONWebKey{Key: private, KeyID: key.ID, Algorithm: key.Algorithm, Use: "sig"}
-	key.public, key.private, key.headers = jwk.Public(), private, map[string]string{}
+	key.public = jwk.Public()
+	key.private = private
+	key.headers = map[string]string{}
 	for _, typ := range []string{TypeJWT, TypeEvent} {
 		header, err := json.Marshal(map[string]string{"alg": key.Algorithm, "kid": key.ID, "typ": typ})
 		if err != nil {

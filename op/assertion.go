@@ -54,7 +54,8 @@ func (s *server) verifyAssertion(ctx context.Context, a *assertion, client *stor
 	if err := s.checkAudience(a.Audience, client); err != nil {
 		return err
 	}
-	now, expires := s.Store.Now(), a.Expiry.Time()
+	now := s.Store.Now()
+	expires := a.Expiry.Time()
 	switch {
 	case a.Issuer != client.ID || a.Subject != client.ID:
 		return invalidClient("the assertion's iss and sub must be the client_id")

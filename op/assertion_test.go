@@ -18,7 +18,8 @@ func exchangeAs(p *Platform) Reply { return p.Exchange("made up", "https://a.exa
 func authenticated(p *Platform) { p.T.Helper(); exchangeAs(p).Refused(400, "invalid_request") }
 
 func TestEveryAlgorithmAuthenticates(t *testing.T) {
-	s, rsaKey := NewScene(t), Must(rsa.GenerateKey(rand.Reader, 2048))
+	s := NewScene(t)
+	rsaKey := Must(rsa.GenerateKey(rand.Reader, 2048))
 	for _, key := range []*Key{s.NewKey(), s.KeyOf(rsaKey, "RS256"), s.KeyOf(rsaKey, "PS256"), s.KeyOf(ed25519.NewKeyFromSeed(make([]byte, 32)), "EdDSA")} {
 		bare := s.IdP.Platform("Keyed", key.Register)
 		p := bare.WithKey(key)
@@ -32,7 +33,8 @@ func TestEveryAlgorithmAuthenticates(t *testing.T) {
 func TestBadAssertionsAreRefused(t *testing.T) {
 	idp := Start(t)
 	key := idp.NewKey()
-	p, now := idp.Platform("Keyed", key.Register), idp.Now().Unix()
+	p := idp.Platform("Keyed", key.Register)
+	now := idp.Now().Unix()
 	with := func(changes JSON) *Platform {
 		return p.Asserting(func() string { return key.Assertion(p.ID, changes) })
 	}
@@ -69,7 +71,8 @@ func TestAssertionAndProofWorkOnceAcrossARestart(t *testing.T) {
 	token := s.Buyer.Link(keyed.WithKey(key), "resource", s.A.Issuer).Access()
 	var replays []func() Reply
 	for _, dating := range []JSON{nil, {"iat": s.Now().Unix() + 8}} {
-		assertion, proving := key.Assertion(keyed.ID, dating), s.Platform.WithProof(key.Proof("/oauth/token", dating))
+		assertion := key.Assertion(keyed.ID, dating)
+		proving := s.Platform.WithProof(key.Proof("/oauth/token", dating))
 		replays = append(replays,
 			func() Reply { return keyed.Asserting(func() string { return assertion }).Exchange(token, s.A.Issuer) },
 			func() Reply { return proving.Exchange(s.Tokens.Access(), s.A.Issuer) })
@@ -86,8 +89,10 @@ func TestAssertionAndProofWorkOnceAcrossARestart(t *testing.T) {
 }
 
 func TestClientsKeyRotationIsPickedUp(t *testing.T) {
-	idp, site := Start(t), NewSite(t)
-	old, next := idp.NewKey(), idp.NewKey()
+	idp := Start(t)
+	site := NewSite(t)
+	old := idp.NewKey()
+	next := idp.NewKey()
 	p := idp.Platform("Keyed", func(in *registry.ClientInput) { in.JWKSURI = new(site.URL + "/jwks") })
 	site.Set("/jwks", old.JWKS())
 	authenticated(p.WithKey(old))

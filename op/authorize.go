@@ -35,7 +35,8 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 	} else if client == nil {
 		return "", invalidRequest("client_id is missing, unknown or disabled")
 	}
-	c.client, request.From(ctx).Client = client, string(client.ID)
+	c.client = client
+	request.From(ctx).Client = string(client.ID)
 	if c.pushed, err = s.bringPushed(ctx, c); err != nil {
 		return "", err
 	}
@@ -103,7 +104,10 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 	if err != nil {
 		return nil, err
 	}
-	a.RedirectURI, a.State, a.Challenge, a.Thumbprint = get("redirect_uri"), get("state"), get("code_challenge"), get("dpop_jkt")
+	a.RedirectURI = get("redirect_uri")
+	a.State = get("state")
+	a.Challenge = get("code_challenge")
+	a.Thumbprint = get("dpop_jkt")
 	if c.form.Has("id_token_hint") {
 		hint, ok := s.readIDToken(get("id_token_hint"))
 		if !ok || hint.Audience[0] != a.Client {

@@ -39,7 +39,8 @@ func readTokenRequest(c *call) error {
 
 // readCredentials takes exactly one way of authenticating (RFC 6749 §2.3).
 func readCredentials(c *call) error {
-	id, password := c.form.Get("client_id"), c.form.Get("client_secret")
+	id := c.form.Get("client_id")
+	password := c.form.Get("client_secret")
 	header := c.request.Header["Authorization"]
 	if c.form.Has("client_assertion") || c.form.Has("client_assertion_type") {
 		if password != "" || len(header) > 0 {
@@ -63,7 +64,8 @@ func readCredentials(c *call) error {
 		case id != "" && id != user:
 			return invalidClient("client_id differs from the one in the Authorization header")
 		}
-		id, password = user, pass
+		id = user
+		password = pass
 	}
 	if id == "" {
 		return invalidClient("client authentication is missing")
@@ -114,7 +116,8 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	case !secret.Equal(client.SecretDigest, secret.Digest(presented.secret)):
 		return errClientAuth
 	}
-	c.client, request.From(ctx).Client = client, string(client.ID)
+	c.client = client
+	request.From(ctx).Client = string(client.ID)
 	if c.endpoint.route != routeToken {
 		return nil
 	}

@@ -28,10 +28,13 @@ func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuth
 	reply := &oidc.DeviceAuthorizationResponse{
 		DeviceCode: secret.New(""), VerificationURI: s.Issuer.URL("/device"), ExpiresIn: int(deviceLife.Seconds()), Interval: pollInterval,
 	}
-	a.DeviceCode, a.Interval, a.Deadline = secret.Digest(reply.DeviceCode), pollInterval, s.Store.Now().Add(deviceLife)
+	a.DeviceCode = secret.Digest(reply.DeviceCode)
+	a.Interval = pollInterval
+	a.Deadline = s.Store.Now().Add(deviceLife)
 	for {
 		reply.UserCode = secret.Code(2)
-		reply.VerificationURIComplete, a.UserCode = reply.VerificationURI+"?user_code="+reply.UserCode, s.Keys.UserCode(reply.UserCode)
+		reply.VerificationURIComplete = reply.VerificationURI + "?user_code=" + reply.UserCode
+		a.UserCode = s.Keys.UserCode(reply.UserCode)
 		if err := s.Store.AddAuthorization(ctx, a); !errors.Is(err, storage.ErrExists) {
 			return reply, err
 		}

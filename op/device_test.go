@@ -35,7 +35,8 @@ func TestDeviceGrant(t *testing.T) {
 
 func TestDeviceAlwaysGetsThePageAndLearnsOfNoAndOfExpiry(t *testing.T) {
 	s := NewScene(t)
-	denied, late := startDevice(s.Platform), startDevice(s.Platform)
+	denied := startDevice(s.Platform)
+	late := startDevice(s.Platform)
 	page := s.Buyer.Open(denied.String("verification_uri_complete"))
 	Equal(t, "without its code", s.Buyer.Open(strings.Split(page.URL.String(), "?")[0]).Status, 404)
 	page.Press("Don’t allow").Says("Declined")

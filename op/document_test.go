@@ -29,7 +29,8 @@ func publish(idp *IdP, site *Site, path string, changes JSON) *Platform {
 }
 
 func TestPlatformConnectsWithAURLAsItsID(t *testing.T) {
-	s, site := NewScene(t, trusting("127.0.0.1")), NewSite(t)
+	s := NewScene(t, trusting("127.0.0.1"))
+	site := NewSite(t)
 	Equal(t, "advertised", s.Get(MetadataPath).JSON["client_id_metadata_document_supported"], any(true))
 	p := publish(s.IdP, site, "/client.json", nil)
 	page := s.Buyer.Open(p.AuthURL("resource", s.A.Issuer)).Says(strings.TrimPrefix(site.URL, "http://")+" calls itself “Wander”", "have not vetted")
@@ -56,7 +57,8 @@ func TestPlatformConnectsWithAURLAsItsID(t *testing.T) {
 }
 
 func TestDocumentsAreOffUnlessTheHostIsTrusted(t *testing.T) {
-	s, site := NewScene(t, trusting("*")), NewSite(t)
+	s := NewScene(t, trusting("*"))
+	site := NewSite(t)
 	p := publish(s.IdP, site, "/client.json", nil)
 	token := s.Buyer.Link(p, "resource", s.A.Issuer).Access()
 	site.Requests()
@@ -70,13 +72,15 @@ func TestDocumentsAreOffUnlessTheHostIsTrusted(t *testing.T) {
 }
 
 func TestDocumentOnLoopbackIsRefusedByAPublicIssuer(t *testing.T) {
-	idp, site := Start(t, trusting("*"), func(c *server.Config) { c.Issuer = "https://id.example" }), NewSite(t)
+	idp := Start(t, trusting("*"), func(c *server.Config) { c.Issuer = "https://id.example" })
+	site := NewSite(t)
 	errorPage(t, idp.Get(publish(idp, site, "/client.json", nil).AuthURL()), "could not be fetched")
 	Equal(t, "fetches", site.Requests(), "")
 }
 
 func TestBadDocumentsAreRefusedAndNotCached(t *testing.T) {
-	idp, site := Start(t, trusting("*")), NewSite(t)
+	idp := Start(t, trusting("*"))
+	site := NewSite(t)
 	for cause, changes := range map[string]JSON{
 		"another client_id": {"client_id": site.URL + "/other"}, "has a secret": {"client_secret": "x"},
 		"none or private_key_jwt": {"token_endpoint_auth_method": "client_secret_basic"}, "one of jwks": {"token_endpoint_auth_method": "private_key_jwt"},
@@ -97,7 +101,8 @@ func TestBadDocumentsAreRefusedAndNotCached(t *testing.T) {
 }
 
 func TestUnlinkedDocumentsAreBoundedAndForgotten(t *testing.T) {
-	s, site := NewScene(t, trusting("*")), NewSite(t)
+	s := NewScene(t, trusting("*"))
+	site := NewSite(t)
 	s.Buyer.Link(publish(s.IdP, site, "/linked", nil))
 	statuses := Race(60, func(i int) int { return s.Get(publish(s.IdP, site, fmt.Sprint("/", i), nil).AuthURL()).Status })
 	if refused := Count(statuses, func(status int) bool { return status == 503 }); refused < 20 {

@@ -43,7 +43,8 @@ func (s *server) verifyProof(ctx context.Context, c *call, accessToken string) e
 	if err != nil || len(proofs) > 1 {
 		return invalidProof("there must be one proof, signed with ES256, RS256, PS256 or EdDSA")
 	}
-	header, now := signed.Signatures[0].Header, s.Store.Now()
+	header := signed.Signatures[0].Header
+	now := s.Store.Now()
 	var claims proofClaims
 	switch {
 	case header.ExtraHeaders[jose.HeaderType] != "dpop+jwt" || header.JSONWebKey == nil:

@@ -12,7 +12,9 @@ import (
 
 func TestStolenBoundTokensAreUseless(t *testing.T) {
 	s := NewScene(t)
-	key, thief, bare := s.NewKey(), s.NewKey(), s.IdP.Platform("App", Public)
+	key := s.NewKey()
+	thief := s.NewKey()
+	bare := s.IdP.Platform("App", Public)
 	tokens := s.Buyer.Link(bare.Proving(key), "resource", s.A.Issuer, "scope", "openid")
 	Equal(t, "token_type", tokens.String("token_type"), "DPoP")
 	for _, p := range []*Platform{bare, bare.Proving(thief)} {
@@ -36,7 +38,8 @@ func TestStolenBoundTokensAreUseless(t *testing.T) {
 
 func TestBadProofsAreRefused(t *testing.T) {
 	s := NewScene(t)
-	key, now := s.NewKey(), s.Now().Unix()
+	key := s.NewKey()
+	now := s.Now().Unix()
 	with := func(proof string) Reply { return s.Platform.WithProof(proof).Exchange(s.Tokens.Access(), s.A.Issuer) }
 	claims := func() JSON { return JSON{"htm": "POST", "htu": s.URL("/oauth/token")} }
 	proofs := []string{

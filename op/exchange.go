@@ -56,7 +56,8 @@ func (s *server) openExchange(ctx context.Context, c *call) error {
 }
 
 func parseExchange(form url.Values) (req consent.Request, err error) {
-	resource, audience := form["resource"], form["audience"]
+	resource := form["resource"]
+	audience := form["audience"]
 	several := func(targets []string) bool {
 		return slices.ContainsFunc(targets, func(t string) bool { return t != targets[0] })
 	}
@@ -78,7 +79,8 @@ func parseExchange(form url.Values) (req consent.Request, err error) {
 	case len(resource)+len(audience) == 2 && resource[0] != audience[0]:
 		return req, invalidRequest("resource and audience must be identical")
 	}
-	req.Token, req.Target = secret.Digest(form.Get("subject_token")), slices.Concat(resource, audience)[0]
+	req.Token = secret.Digest(form.Get("subject_token"))
+	req.Target = slices.Concat(resource, audience)[0]
 	if req.Scopes, err = parseScopes(form.Get("scope")); err != nil {
 		return req, err
 	}
@@ -104,7 +106,9 @@ func (s *server) exchangeRefusal(err error) error {
 	if pending, ok := errors.AsType[*consent.Pending](err); ok {
 		r := refuse("interaction_required", "%v; show the buyer interaction_uri, then repeat it", err)
 		r.InteractionURI = s.Issuer.URL("/approve/" + pending.Approval)
-		r.URI, r.Interval, r.ExpiresIn = r.InteractionURI, pollInterval, int(math.Ceil(pending.Remaining.Seconds()))
+		r.URI = r.InteractionURI
+		r.Interval = pollInterval
+		r.ExpiresIn = int(math.Ceil(pending.Remaining.Seconds()))
 		return r
 	}
 	if errors.Is(err, consent.ErrTooManyApprovals) {

@@ -19,7 +19,8 @@ func TestGrantHoldsExactlyWhatTheContractSays(t *testing.T) {
 		"token_type": "N_A", "expires_in": 60.0, "scope": Read,
 	})
 	Equal(t, "Cache-Control", reply.Header.Get("Cache-Control"), "no-store")
-	header, c := Header(reply.Access()), reply.Grant()
+	header := Header(reply.Access())
+	c := reply.Grant()
 	Equal(t, "header", header, map[string]any{"alg": "ES256", "typ": "JWT", "kid": header["kid"].(string)})
 	Equal(t, "claims", c, map[string]any{
 		"iss": s.Issuer, "aud": "https://a.example", "azp": s.Platform.ID, "sub": c["sub"].(string), "jti": c["jti"].(string),
@@ -64,7 +65,8 @@ func TestGrantHoldsOnlyTheClaimsInTheConsent(t *testing.T) {
 
 func TestMalformedExchangesAreRefused(t *testing.T) {
 	s := NewScene(t)
-	a, b := s.A.Issuer, s.B.Issuer
+	a := s.A.Issuer
+	b := s.B.Issuer
 	for name, c := range map[string]struct {
 		code   string
 		params []string
@@ -100,7 +102,8 @@ func TestMalformedExchangesAreRefused(t *testing.T) {
 
 func TestTokenEndpointReadsOnlyAPostedForm(t *testing.T) {
 	s := NewScene(t)
-	body, auth := ExchangeForm(s.Tokens.Access(), s.A.Issuer).Encode(), Basic(s.Platform.ID, s.Platform.Secret)
+	body := ExchangeForm(s.Tokens.Access(), s.A.Issuer).Encode()
+	auth := Basic(s.Platform.ID, s.Platform.Secret)
 	s.Do("POST", "/oauth/token", body+"&scope=", "Authorization", auth).OK()
 	s.Do("GET", "/oauth/token?"+body, "", "Authorization", auth).Refused(405, "invalid_request")
 	s.Do("POST", "/oauth/token?resource="+s.B.Issuer, body, "Authorization", auth).Refused(400, "invalid_request")

@@ -94,7 +94,8 @@ func (c *call) admit() (err error) {
 	if c.form, err = readForm(c.request, c.endpoint); err != nil {
 		return err
 	}
-	c.request.Form, c.request.PostForm = c.form, c.form
+	c.request.Form = c.form
+	c.request.PostForm = c.form
 	if c.endpoint.prepare != nil {
 		return c.endpoint.prepare(c)
 	}

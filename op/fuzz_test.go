@@ -45,7 +45,8 @@ func FuzzAuthorizationRequest(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, query string) {
 		s.Advance(time.Second) // The limit on strangers' requests keeps pace.
-		r, w := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/oauth/authorize", nil), httptest.NewRecorder()
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/oauth/authorize", nil)
+		w := httptest.NewRecorder()
 		r.URL.RawQuery = strings.ReplaceAll(query, "CLIENT", s.Platform.ID)
 		s.Server.ServeHTTP(w, r)
 		s.Log.Reset()

@@ -62,6 +62,8 @@ func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantR
 		return nil, err
 	}
 	info := request.From(ctx)
-	info.Buyer, info.Business, info.GrantID = string(t.Buyer), string(t.Business.ID), claims.ID
+	info.Buyer = string(t.Buyer)
+	info.Business = string(t.Business.ID)
+	info.GrantID = claims.ID
 	return &grantResponse{grant, oidc.JWTTokenType, "N_A", int(grantLife.Seconds()), claims.Scope}, nil
 }

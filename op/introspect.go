@@ -36,8 +36,10 @@ func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionRe
 		Scope: f.Scopes, Expiration: oidc.FromTime(f.Expires), AuthTime: oidc.FromTime(f.SignIn.Time),
 	}
 	if t := subject.Token; t != nil {
-		reply.TokenType, reply.Scope = tokenType(t.Thumbprint), t.Scopes
-		reply.Expiration, reply.IssuedAt = oidc.FromTime(t.Expires), oidc.FromTime(t.Expires.Add(-accessLife))
+		reply.TokenType = tokenType(t.Thumbprint)
+		reply.Scope = t.Scopes
+		reply.Expiration = oidc.FromTime(t.Expires)
+		reply.IssuedAt = oidc.FromTime(t.Expires.Add(-accessLife))
 	}
 	if bound := f.Thumbprint; bound != "" && (subject.Token == nil || subject.Token.Thumbprint == bound) {
 		reply.Claims = map[string]any{"cnf": map[string]string{"jkt": bound}} // RFC 9449 §6.2.

@@ -40,7 +40,8 @@ func (s *server) metadataLibrary() http.Handler {
 	library := zop.RegisterMetadataServer(adapter{s: s}, zop.WithServerCORSOptions(nil))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		r = r.Clone(r.Context())
-		r.URL.Path, r.URL.RawPath = oidc.AuthorizationServerMetadataEndpoint, ""
+		r.URL.Path = oidc.AuthorizationServerMetadataEndpoint
+		r.URL.RawPath = ""
 		library.ServeHTTP(w, r)
 	})
 }
@@ -95,7 +96,8 @@ func (a adapter) Authorize(ctx context.Context, _ *zop.ClientRequest[oidc.AuthRe
 }
 
 func (a adapter) VerifyClient(ctx context.Context, _ *zop.Request[zop.ClientCredentials]) (zop.Client, error) {
-	c, verify := callOf(ctx), a.s.authenticate
+	c := callOf(ctx)
+	verify := a.s.authenticate
 	if c.endpoint.route == routeToken && c.form.Get("grant_type") == string(oidc.GrantTypeTokenExchange) {
 		verify = a.s.openExchange
 	}

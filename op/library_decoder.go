@@ -24,10 +24,13 @@ func (d decoder) Decode(dst any, src map[string][]string) error {
 	switch dst := dst.(type) {
 	case *oidc.AuthRequest, *oidc.EndSessionRequest:
 	case *zop.ClientCredentials:
-		dst.ClientID, dst.ClientSecret = get("client_id"), get("client_secret")
-		dst.ClientAssertion, dst.ClientAssertionType = get("client_assertion"), get("client_assertion_type")
+		dst.ClientID = get("client_id")
+		dst.ClientSecret = get("client_secret")
+		dst.ClientAssertion = get("client_assertion")
+		dst.ClientAssertionType = get("client_assertion_type")
 	case *oidc.TokenExchangeRequest:
-		dst.SubjectToken, dst.SubjectTokenType = get("subject_token"), oidc.TokenType(get("subject_token_type"))
+		dst.SubjectToken = get("subject_token")
+		dst.SubjectTokenType = oidc.TokenType(get("subject_token_type"))
 	default:
 		return d.reflective.Decode(dst, src)
 	}

@@ -11,7 +11,8 @@ import (
 // logout checks a client's request to sign the buyer out (OpenID Connect
 // RP-Initiated Logout), and returns the page that asks the buyer.
 func (s *server) logout(ctx context.Context, c *call) (string, error) {
-	id, uri := storage.ClientID(c.form.Get("client_id")), c.form.Get("post_logout_redirect_uri")
+	id := storage.ClientID(c.form.Get("client_id"))
+	uri := c.form.Get("post_logout_redirect_uri")
 	if c.form.Has("id_token_hint") {
 		hint, ok := s.readIDToken(c.form.Get("id_token_hint"))
 		if !ok || id != "" && id != hint.Audience[0] {

@@ -68,6 +68,7 @@ func TestNoPasswordGrantAndNoRedirectThatRepeatsAPost(t *testing.T) {
 		s.Platform.Post("/oauth/token", url.Values{"grant_type": {grant}, "username": {s.Buyer.Email}, "password": {Password}}).Refused(400, "unsupported_grant_type")
 	}
 	page := s.Visitor("").Open("/signin")
-	form, cookie := page.Form("Sign in").Set("email", s.Buyer.Email, "password", Password), Must(http.ParseSetCookie(page.Header.Get("Set-Cookie")))
+	form := page.Form("Sign in").Set("email", s.Buyer.Email, "password", Password)
+	cookie := Must(http.ParseSetCookie(page.Header.Get("Set-Cookie")))
 	Equal(t, "status", s.Do("POST", form.Action, form.Values.Encode(), "Cookie", cookie.Name+"="+cookie.Value).Status, http.StatusSeeOther)
 }

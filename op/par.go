@@ -52,7 +52,8 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 		}
 		a.Thumbprint = c.thumbprint
 	}
-	a.Pushed, a.Expires = true, s.Store.Now().Add(pushedLife)
+	a.Pushed = true
+	a.Expires = s.Store.Now().Add(pushedLife)
 	return a.ID, s.Store.AddAuthorization(ctx, a)
 }
 

@@ -16,7 +16,8 @@ func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
 	bring := func(p *Platform, pushed Reply) string {
 		return s.URL("/oauth/authorize?" + url.Values{"client_id": {p.ID}, "request_uri": {pushed.String("request_uri")}, "resource": {s.A.Issuer}}.Encode())
 	}
-	pushed, late := push("resource", s.B.Issuer), push()
+	pushed := push("resource", s.B.Issuer)
+	late := push()
 	Equal(t, "reply", []any{pushed.Status, pushed.JSON["expires_in"]}, []any{201, 90.0})
 	Equal(t, "its page before a browser brings it", s.Buyer.Open("/consent/"+path.Ext(strings.ReplaceAll(pushed.String("request_uri"), ":", "."))[1:]).Status, 404)
 	errorPage(t, s.Get(bring(s.IdP.Platform("Other"), pushed)), "request_uri")

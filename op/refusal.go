@@ -54,7 +54,8 @@ func invalidGrant(description string) *refusal { return refuse("invalid_grant", 
 
 func invalidClient(format string, args ...any) *refusal {
 	r := refuse("invalid_client", format, args...)
-	r.status, r.challenge = http.StatusUnauthorized, `Basic realm="token"`
+	r.status = http.StatusUnauthorized
+	r.challenge = `Basic realm="token"`
 	return r
 }
 
@@ -91,7 +92,8 @@ func refusalFor(c *call, err error) *refusal {
 }
 
 func (s *server) writeRefusal(w http.ResponseWriter, c *call) {
-	r, h := refusalFor(c, c.err), w.Header()
+	r := refusalFor(c, c.err)
+	h := w.Header()
 	if r.retryAfter > 0 {
 		h.Set("Retry-After", strconv.Itoa(r.retryAfter))
 	}

@@ -20,7 +20,8 @@ func TestSiteAndAgentReachOneAccount(t *testing.T) {
 	site := siteClient(s)
 	page := s.Buyer.Open(site.AuthURL("scope", "openid profile email")).Says("Sign in to this business?", "Alder Books")
 	tokens := site.Redeem(s.Buyer.Submit(page.Form("Allow").Untick("own", "email")).Code()).OK()
-	id, grant := Claims(tokens.String("id_token")), s.Exchange(s.A).Grant()
+	id := Claims(tokens.String("id_token"))
+	grant := s.Exchange(s.A).Grant()
 	Equal(t, "claims", []any{id["sub"], id["name"], id["email"], grant["name"]}, []any{grant["sub"], "Ada Example", nil, nil})
 
 	site.Exchange(tokens.Access(), s.A.Issuer).Refused(400, "unauthorized_client")

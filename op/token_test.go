@@ -11,7 +11,8 @@ import (
 
 func TestClientAuthentication(t *testing.T) {
 	s := NewScene(t)
-	id, secret := s.Platform.ID, s.Platform.Secret
+	id := s.Platform.ID
+	secret := s.Platform.Secret
 	send := func(authorization string, params ...string) Reply {
 		body := ExchangeForm(s.Tokens.Access(), s.A.Issuer, params...).Encode()
 		if authorization == "" {
@@ -44,7 +45,8 @@ func TestCodeIsBoundToClientVerifierAndTime(t *testing.T) {
 	s.Platform.Redeem(code, "redirect_uri", Callback+"x").Refused(400, "invalid_grant")
 	s.Platform.Redeem(code).OK()
 
-	early, late := s.Buyer.Code(s.Platform), s.Buyer.Code(s.Platform)
+	early := s.Buyer.Code(s.Platform)
+	late := s.Buyer.Code(s.Platform)
 	s.Advance(50 * time.Second)
 	s.Platform.Redeem(early).OK()
 	s.Advance(10 * time.Second)
@@ -77,7 +79,8 @@ func TestRedeemingACodeRestoresNothing(t *testing.T) {
 
 func TestDisconnectingEndsEverythingOnTheLink(t *testing.T) {
 	s := NewScene(t)
-	code, link := s.Buyer.Code(s.Platform), s.Exchange(s.B).Approval()
+	code := s.Buyer.Code(s.Platform)
+	link := s.Exchange(s.B).Approval()
 	s.Buyer.Open("/account").Press("Disconnect Scout").Says("No platform is connected")
 	fresh := s.Buyer.Link(s.Platform).Access()
 

@@ -21,7 +21,8 @@ type userInfo struct {
 // challenge is a refusal as a protected resource gives it (RFC 6750 §3).
 func challenge(scheme string, status int, code, description string) *refusal {
 	r := refuse(code, "%s", description)
-	r.status, r.challenge = status, fmt.Sprintf(`%s error=%q, error_description=%q`, scheme, code, r.Description)
+	r.status = status
+	r.challenge = fmt.Sprintf(`%s error=%q, error_description=%q`, scheme, code, r.Description)
 	return r
 }
 

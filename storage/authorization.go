@@ -102,7 +102,8 @@ func (s *Store) AnswerAuthorization(ctx context.Context, by *Session, id string,
 			return err
 		}
 		if a.IsDevice() {
-			a.Answered, a.Denied = true, change.Code == nil
+			a.Answered = true
+			a.Denied = change.Code == nil
 			authorizations.put(tx, a)
 		} else {
 			authorizations.remove(tx, a)
@@ -119,7 +120,9 @@ func (s *Store) BringPushed(ctx context.Context, client ClientID, id, newID stri
 			return nil, ErrNotFound
 		}
 		authorizations.remove(tx, a)
-		a.ID, a.Pushed, a.Expires = newID, false, tx.now.Add(life)
+		a.ID = newID
+		a.Pushed = false
+		a.Expires = tx.now.Add(life)
 		authorizations.put(tx, a)
 		return tx.open(a)
 	})

@@ -47,7 +47,9 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	lines, count, giveWay := json.NewEncoder(zip), 0, s.pacer()
+	lines := json.NewEncoder(zip)
+	count := 0
+	giveWay := s.pacer()
 	err = s.transact(ctx, s.engine.Snapshot, func(tx *tx) error {
 		err := lines.Encode(BackupInfo{Kind: backupKind, Format: format, Created: tx.now, Keyring: tx.setting(settingKeyring)})
 		for _, r := range schema {
@@ -73,13 +75,15 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 // pacer returns a function for a long job to call between its steps. While
 // exchanges keep the server busy, it makes the job sleep for most of the time.
 func (s *Store) pacer() func() {
-	seen, began := s.exchanges.Load(), time.Now()
+	seen := s.exchanges.Load()
+	began := time.Now()
 	return func() {
 		now := s.exchanges.Load()
 		if now-seen > 10 {
 			time.Sleep(min(9*time.Since(began), 30*time.Millisecond))
 		}
-		seen, began = now, time.Now()
+		seen = now
+		began = time.Now()
 	}
 }
 
@@ -196,7 +200,8 @@ func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 		if t != into || len(batch) == restoreBatch {
 			err = flush()
 		}
-		into, batch = t, append(batch, rec)
+		into = t
+		batch = append(batch, rec)
 		return err
 	})
 	if err != nil {

@@ -105,7 +105,8 @@ func parseTarget(name string) target {
 		t.otherSlash += "/"
 	}
 	if _, host, ok := strings.Cut(t.host, "://"); ok {
-		t.origin, t.host = t.host, host
+		t.origin = t.host
+		t.host = host
 	}
 	return t
 }

@@ -142,8 +142,12 @@ func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, e
 		c := *described
 		c.Created = tx.now
 		if old := clients.get(tx, string(c.ID)); old != nil {
-			c.Created, c.Disabled, c.RateLimit, c.TokenEndpointAudience = old.Created, old.Disabled, old.RateLimit, old.TokenEndpointAudience
-			c.RequireDPoP, c.Removing = old.RequireDPoP, old.Removing
+			c.Created = old.Created
+			c.Disabled = old.Disabled
+			c.RateLimit = old.RateLimit
+			c.TokenEndpointAudience = old.TokenEndpointAudience
+			c.RequireDPoP = old.RequireDPoP
+			c.Removing = old.Removing
 			if old.Expires.IsZero() {
 				c.Expires = time.Time{}
 			}

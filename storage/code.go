@@ -43,7 +43,8 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 			families.remove(tx, families.get(tx, string(c.Family)))
 			return nil, nil // An error would undo the removal.
 		}
-		c.Family, c.Expires = issue.Family, tx.now.Add(spentCodeMemory)
+		c.Family = issue.Family
+		c.Expires = tx.now.Add(spentCodeMemory)
 		codes.put(tx, c)
 		f := &Family{
 			ID: issue.Family, Buyer: c.Buyer, Client: c.Client, Scopes: c.Scopes, SignIn: c.SignIn,

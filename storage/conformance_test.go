@@ -91,14 +91,16 @@ func (w *world) exchange() *storage.Exchange {
 func oneWins(t *testing.T, refusal error, step func(i int) error) {
 	t.Helper()
 	errs := Race(20, step)
-	wins, refusals := Count(errs, func(err error) bool { return err == nil }), Count(errs, func(err error) bool { return errors.Is(err, refusal) })
+	wins := Count(errs, func(err error) bool { return err == nil })
+	refusals := Count(errs, func(err error) bool { return errors.Is(err, refusal) })
 	if wins != 1 || refusals != 19 {
 		t.Fatalf("want one success and otherwise %q, got %v", refusal, errs)
 	}
 }
 
 func TestContendedStepsHappenOnce(t *testing.T) {
-	w, ctx := newWorld(t), t.Context()
+	w := newWorld(t)
+	ctx := t.Context()
 	oneWins(t, storage.ErrReplayed, func(i int) error {
 		_, err := w.RedeemCode(ctx, "code", issue(storage.FamilyID(fmt.Sprint(i)), fmt.Sprint("a", i), "r"), accept)
 		return err
@@ -133,7 +135,8 @@ func TestContendedChangesAreNotLost(t *testing.T) {
 }
 
 func TestAllowanceHoldsUnderContentionAndComesBack(t *testing.T) {
-	w, a := newWorld(t), storage.Allowance{Digest: "guess", Burst: 5, Every: time.Minute}
+	w := newWorld(t)
+	a := storage.Allowance{Digest: "guess", Burst: 5, Every: time.Minute}
 	admitted := func() int {
 		return Count(Race(20, func(int) time.Duration { return Must(w.Attempt(t.Context(), a)) }), func(wait time.Duration) bool { return wait == 0 })
 	}
@@ -288,9 +291,11 @@ func TestUsesAreCountedByConsentAndHour(t *testing.T) {
 }
 
 func TestWorkIsClaimedOnceAndAgainAfterItsLease(t *testing.T) {
-	w, ctx := newWorld(t), t.Context()
+	w := newWorld(t)
+	ctx := t.Context()
 	Must(w.ChangeBusiness(ctx, business, func(b *storage.Business) error {
-		b.Refresh, b.EventsEndpoint = w.Now(), "https://a.example/events"
+		b.Refresh = w.Now()
+		b.EventsEndpoint = "https://a.example/events"
 		return nil
 	}))
 	Check(t, w.consents().Withdraw(ctx, w.session, platform, business))

@@ -21,7 +21,8 @@ func FuzzBusinessMatching(f *testing.F) {
 		{Issuer: "https://host.example/auth/2", Site: "https://c.example"}, {Issuer: "https://host.example/auth/2/"},
 	}
 	for i, b := range all {
-		b.ID, b.Name = storage.BusinessID(fmt.Sprint("biz_", i)), "Shop"
+		b.ID = storage.BusinessID(fmt.Sprint("biz_", i))
+		b.Name = "Shop"
 		Check(f, store.AddBusiness(f.Context(), b))
 		f.Add(b.Issuer + "/")
 		f.Add(strings.ToUpper(b.Domain()))
@@ -29,7 +30,8 @@ func FuzzBusinessMatching(f *testing.F) {
 	f.Fuzz(func(t *testing.T, name string) {
 		var fits []string
 		for _, b := range all {
-			site, loose := cmp.Or(b.Site, strings.TrimSuffix(b.Issuer, "/")), strings.ToLower(strings.TrimSuffix(name, "/"))
+			site := cmp.Or(b.Site, strings.TrimSuffix(b.Issuer, "/"))
+			loose := strings.ToLower(strings.TrimSuffix(name, "/"))
 			if b.Issuer == name {
 				fits = []string{b.Issuer}
 				break

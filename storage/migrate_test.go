@@ -40,7 +40,8 @@ func oldBackup(n int, now time.Time) *bytes.Buffer {
 
 func TestInterruptedMigrationGoesOnAndCountsNothingTwice(t *testing.T) {
 	const buyers = 2500
-	data, now := EmptyData(t), time.Now()
+	data := EmptyData(t)
+	now := time.Now()
 	opts := storage.Options{File: data.StoreFile(), URL: data.Database}
 	Check(t, storage.RestoreUnmigrated(t.Context(), opts, oldBackup(buyers, now)))
 

@@ -106,9 +106,11 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 			known[b.Issuer] = b
 		}
 		var changed []*Business
-		added, updated = 0, 0
+		added = 0
+		updated = 0
 		for i, issuer := range im.Issuers {
-			b, old := &Business{Created: tx.now}, known[issuer]
+			b := &Business{Created: tx.now}
+			old := known[issuer]
 			if old != nil && old.Removing {
 				return fmt.Errorf("the business %s %w", issuer, ErrRemoving)
 			}
@@ -120,9 +122,11 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 			}
 			b.derive()
 			if old == nil {
-				added, changed = added+1, append(changed, b)
+				added = added + 1
+				changed = append(changed, b)
 			} else if !reflect.DeepEqual(b, old) {
-				updated, changed = updated+1, append(changed, b)
+				updated = updated + 1
+				changed = append(changed, b)
 				if !im.DryRun {
 					tx.followChange(old, b)
 				}

@@ -170,11 +170,14 @@ func (r rows[R]) clear(tx *tx, within table.Range) int {
 // page lists a range whose first free column, returned by cursor, is unique.
 func (r rows[R]) page(ctx context.Context, s *Store, within table.Range, q Query, cursor func(*R) string) (Page[R], error) {
 	size := min(cmp.Or(max(q.Limit, 0), 50), 1000)
-	within.After, within.Contains, within.Limit = q.After, strings.ToLower(strings.TrimSpace(q.Search)), size+1
+	within.After = q.After
+	within.Contains = strings.ToLower(strings.TrimSpace(q.Search))
+	within.Limit = size + 1
 	return reading(ctx, s, func(tx *tx) (p Page[R], _ error) {
 		p.Items = r.scanAll(tx, within)
 		if len(p.Items) > size {
-			p.Items, p.Next = p.Items[:size], cursor(p.Items[size-1])
+			p.Items = p.Items[:size]
+			p.Next = cursor(p.Items[size-1])
 		}
 		p.Items = slices.DeleteFunc(p.Items, func(rec *R) bool { return !r.live(tx, rec) })
 		return p, nil

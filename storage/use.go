@@ -169,7 +169,8 @@ func (s *Store) Uses(ctx context.Context, buyer BuyerID) ([]*Use, error) {
 		}
 		maps.DeleteFunc(records, func(_ [4]string, u *Use) bool { return !uses.live(tx, u) })
 		return slices.SortedFunc(maps.Values(records), func(a, b *Use) int {
-			first, second := a.key(), b.key()
+			first := a.key()
+			second := b.key()
 			return slices.Compare(first[:], second[:])
 		}), nil
 	})

@@ -98,8 +98,10 @@ func TestDeletedAccountLeavesNothingThatNamesTheBuyer(t *testing.T) {
 
 func TestMasterKeyCanBeRotated(t *testing.T) {
 	p := Spawn(t, NewData(t))
-	s, file := p.Scene(), filepath.Join(t.TempDir(), "new.key")
-	app, sub := s.Buyer.SetUpApp(), s.Exchange(s.A).Grant()["sub"]
+	s := p.Scene()
+	file := filepath.Join(t.TempDir(), "new.key")
+	app := s.Buyer.SetUpApp()
+	sub := s.Exchange(s.A).Grant()["sub"]
 	p.Stop()
 	Run(t, Command(t, p.Data, "keys", "rotate-master", file))
 	Contains(t, Fails(t, 1, Command(t, p.Data, "keys", "list")), "not the one")

@@ -15,7 +15,8 @@ import (
 )
 
 func TestWholeFlowThroughNginx(t *testing.T) {
-	dir, addr := t.TempDir(), FreeAddr(t)
+	dir := t.TempDir()
+	addr := FreeAddr(t)
 	origin := "https://" + strings.Replace(addr, "127.0.0.1", "localhost", 1)
 	p := Spawn(t, NewData(t), "--issuer", origin+"/auth", "--trusted-proxy", "127.0.0.1")
 	var certFile string

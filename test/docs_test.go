@@ -17,7 +17,8 @@ import (
 var update = flag.Bool("update", false, "rewrite docs/settings.md")
 
 func TestSettingsPageEqualsHelp(t *testing.T) {
-	file, help := filepath.Join(Root(), "docs", "settings.md"), Run(t, Command(t, server.Data{}, "serve", "--help"))
+	file := filepath.Join(Root(), "docs", "settings.md")
+	help := Run(t, Command(t, server.Data{}, "serve", "--help"))
 	if *update {
 		before, rest, _ := strings.Cut(string(Must(os.ReadFile(file))), "```text\n")
 		_, after, _ := strings.Cut(rest, "```")

@@ -64,12 +64,16 @@ func TestFormat1OpensWhole(t *testing.T) {
 				data.Database = Database(t)
 			}
 			c.fill(t, data)
-			store, copied := Must(data.OpenStore(t.Context())), filepath.Join(t.TempDir(), "backup")
+			store := Must(data.OpenStore(t.Context()))
+			copied := filepath.Join(t.TempDir(), "backup")
 			file := Must(os.Create(copied))
 			Check(t, errors.Join(store.Backup(t.Context(), file), file.Close(), store.Close()))
 			holdsEveryRecord(t, copied, dir+"idp.backup")
 
-			idp := Start(t, func(c *server.Config) { c.Data, c.Issuer = data, k.Issuer })
+			idp := Start(t, func(c *server.Config) {
+				c.Data = data
+				c.Issuer = k.Issuer
+			})
 			platform := &Platform{IdP: idp, ID: k.ClientID, Secret: k.ClientSecret}
 			token := platform.Refresh(k.Refresh).OK().Access()
 			grant := platform.Exchange(token, "https://a.example").OK().Access()

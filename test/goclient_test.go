@@ -13,7 +13,8 @@ import (
 )
 
 func TestWholeFlowWithGoOIDC(t *testing.T) {
-	s, ctx := Spawn(t, NewData(t)).Scene(), t.Context()
+	s := Spawn(t, NewData(t)).Scene()
+	ctx := t.Context()
 	provider := Must(oidc.NewProvider(ctx, s.Issuer))
 	config := oauth2.Config{
 		ClientID: s.Platform.ID, ClientSecret: s.Platform.Secret, Endpoint: provider.Endpoint(), RedirectURL: Callback,

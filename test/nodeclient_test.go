@@ -20,8 +20,10 @@ func runClient(t *testing.T, s *Scene, script string, extra map[string]any, act 
 	maps.Copy(scene, extra)
 	var stderr Buffer
 	cmd := Node(t, "test/node/"+script)
-	cmd.Env, cmd.Stderr = append(os.Environ(), "SCENE="+string(Must(json.Marshal(scene)))), &stderr
-	answers, asks := Must(cmd.StdinPipe()), bufio.NewScanner(Must(cmd.StdoutPipe()))
+	cmd.Env = append(os.Environ(), "SCENE="+string(Must(json.Marshal(scene))))
+	cmd.Stderr = &stderr
+	answers := Must(cmd.StdinPipe())
+	asks := bufio.NewScanner(Must(cmd.StdoutPipe()))
 	Check(t, cmd.Start())
 	for asks.Scan() && asks.Text() != "finished" {
 		fmt.Fprintln(answers, act(asks.Text()).URL)

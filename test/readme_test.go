@@ -50,7 +50,9 @@ func (sh *shell) run(block, typed string) string {
 	sh.t.Helper()
 	script := "set -aeo pipefail; touch .vars; . ./.vars 2>/dev/null\n" + sh.replace.Replace(block) + "\nexport -p >.vars"
 	cmd := exec.CommandContext(sh.t.Context(), "bash", "-c", script)
-	cmd.Dir, cmd.Env, cmd.Stdin = sh.dir, sh.env, strings.NewReader(typed+"\n")
+	cmd.Dir = sh.dir
+	cmd.Env = sh.env
+	cmd.Stdin = strings.NewReader(typed + "\n")
 	return Run(sh.t, cmd)
 }
 

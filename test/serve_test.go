@@ -75,7 +75,9 @@ func TestStopLetsARequestFinish(t *testing.T) {
 func TestLogsAndStoreHoldNoSecrets(t *testing.T) {
 	p := Spawn(t, NewData(t), "--log-level", "debug")
 	s := p.Scene()
-	grant, link, code := s.Exchange(s.A).OK(), s.Exchange(s.B).Approval(), s.Buyer.Code(s.Platform, "login_hint", s.Buyer.Email)
+	grant := s.Exchange(s.A).OK()
+	link := s.Exchange(s.B).Approval()
+	code := s.Buyer.Code(s.Platform, "login_hint", s.Buyer.Email)
 	s.Buyer.Open(link)
 	s.Buyer.Open(s.Platform.AuthURL("response_type", "token")).Refused("unsupported_response_type")
 	s.Get("/" + s.Buyer.Email)
@@ -102,7 +104,8 @@ func writeCertificate(t *testing.T, dir string) (certFile, keyFile string, clien
 	key := Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	template := &x509.Certificate{SerialNumber: big.NewInt(1), DNSNames: []string{"localhost"}, NotAfter: time.Now().Add(time.Hour)}
 	cert := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))})
-	certFile, keyFile = filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
+	certFile = filepath.Join(dir, "cert.pem")
+	keyFile = filepath.Join(dir, "key.pem")
 	Check(t, os.WriteFile(certFile, cert, 0o600))
 	Check(t, os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: Must(x509.MarshalPKCS8PrivateKey(key))}), 0o600))
 	roots := x509.NewCertPool()

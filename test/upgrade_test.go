@@ -33,7 +33,8 @@ func refuseInEveryWay(s *Scene) (refused []admin.Business) {
 	about(shop()).Press("Block").Press("Unblock")
 	about(shop()).Press("Block")
 
-	gone, forgotten := s.IdP.Platform("Gone"), shop()
+	gone := s.IdP.Platform("Gone")
+	forgotten := shop()
 	s.Buyer.Link(gone, "resource", forgotten.Issuer)
 	about(forgotten).Press("Withdraw everywhere").Press("Disconnect Gone")
 	return refused

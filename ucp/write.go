@@ -31,7 +31,8 @@ func (l *Linking) Entry() (json.RawMessage, error) {
 	write := l.mergedConfig
 	if l.Form == Proposal {
 		write = l.proposalConfig
-		entry.Spec, entry.Schema = "https://ucp.dev/specification/identity-linking", "https://ucp.dev/schemas/common/identity_linking.json"
+		entry.Spec = "https://ucp.dev/specification/identity-linking"
+		entry.Schema = "https://ucp.dev/schemas/common/identity_linking.json"
 	}
 	config, err := write()
 	if err = errors.Join(l.checkNames(), err); err != nil {
@@ -58,7 +59,8 @@ func (l *Linking) checkNames() error {
 }
 
 func (l *Linking) mergedConfig() (map[string]any, error) {
-	providers, scopes := map[string][]wireProvider{}, map[string]wirePolicy{}
+	providers := map[string][]wireProvider{}
+	scopes := map[string]wirePolicy{}
 	for _, p := range l.Providers {
 		providers[p.Name] = append(providers[p.Name], wireProvider{"oauth2", p.AuthURL, p.RequiredClaims})
 	}
@@ -85,7 +87,8 @@ func (l *Linking) mergedConfig() (map[string]any, error) {
 }
 
 func (l *Linking) proposalConfig() (map[string]any, error) {
-	providers, capabilities := map[string]wireProvider{}, map[string]wireCapabilityConfig{}
+	providers := map[string]wireProvider{}
+	capabilities := map[string]wireCapabilityConfig{}
 	for _, p := range l.Providers {
 		if _, taken := providers[p.Name]; taken {
 			return nil, fmt.Errorf("in the proposal's form only one provider can be named %q", p.Name)
@@ -112,13 +115,15 @@ func (l *Linking) proposalConfig() (map[string]any, error) {
 // MarshalJSON writes a profile that has no services and no payment handlers. A
 // business with a profile of its own adds [Linking.Entry] to that instead.
 func (p Profile) MarshalJSON() ([]byte, error) {
-	form, capabilities := Merged, map[string][]any{}
+	form := Merged
+	capabilities := map[string][]any{}
 	if p.Linking != nil {
 		entry, err := p.Linking.Entry()
 		if err != nil {
 			return nil, err
 		}
-		form, capabilities[IdentityLinking] = p.Linking.Form, []any{entry}
+		form = p.Linking.Form
+		capabilities[IdentityLinking] = []any{entry}
 	}
 	version := cmp.Or(p.Version, form.Version())
 	for _, c := range p.Capabilities {

@@ -146,7 +146,9 @@ func (view *platformView) choosePage(v *page.Visit, all []consent.Holding) {
 	matches := slices.DeleteFunc(slices.Clone(all), func(h consent.Holding) bool {
 		return h.Consent.Client != view.client.ID || !strings.Contains(strings.ToLower(h.Business.Name+" "+h.Business.Domain()), search)
 	})
-	view.matches, view.page, view.pages = len(matches), 1, max(1, (len(matches)+consentsPerPage-1)/consentsPerPage)
+	view.matches = len(matches)
+	view.page = 1
+	view.pages = max(1, (len(matches)+consentsPerPage-1)/consentsPerPage)
 	if n, err := strconv.Atoi(v.Field("page")); err == nil && v.Field("platform") == string(view.client.ID) {
 		view.page = min(max(n, 1), view.pages)
 	}
@@ -175,8 +177,10 @@ func (p *pages) addLastUses(v *page.Visit, views []platformView) error {
 
 // changeAccount takes the buttons that end or block access.
 func (p *pages) changeAccount(v *page.Visit) (err error) {
-	ctx, action := v.Context(), v.Field("action")
-	client, business := storage.ClientID(v.Field("platform")), storage.BusinessID(v.Field("business"))
+	ctx := v.Context()
+	action := v.Field("action")
+	client := storage.ClientID(v.Field("platform"))
+	business := storage.BusinessID(v.Field("business"))
 	switch action {
 	case "withdraw":
 		err = p.Consents.Withdraw(ctx, v.Session, client, business)

@@ -105,7 +105,8 @@ func TestActivityTellsWhatHappenedForNinetyDays(t *testing.T) {
 func TestOthersTextStaysText(t *testing.T) {
 	box := NewMailbox(t)
 	idp := Start(t, box.Use)
-	b, shop := box.SignUp(idp, "ada@example.com"), idp.Business("<script>alert(1)</script>", "https://a.example")
+	b := box.SignUp(idp, "ada@example.com")
+	shop := idp.Business("<script>alert(1)</script>", "https://a.example")
 	p := idp.Platform("Scout\u202Eknab\r\nBcc: eve@example.com")
 	page := b.Open(p.AuthURL("resource", shop.Issuer)).Says("<script>alert(1)</script>", "Scoutknab Bcc")
 	page.Press("Allow").Code()
@@ -122,7 +123,8 @@ func TestOthersTextStaysText(t *testing.T) {
 func TestOperatorBrandsThePagesAndClosesSignUp(t *testing.T) {
 	idp := Start(t)
 	form := idp.Visitor("").Open("/signup").Form("Create account")
-	idp.Config.SignUpClosed, idp.Config.Brand = true, page.Brand{
+	idp.Config.SignUpClosed = true
+	idp.Config.Brand = page.Brand{
 		Name: "Harbour ID", Accent: Must(page.ParseColour("FF0")), Logo: Must(page.ParseLogo([]byte("<svg/>"))), TermsURL: "https://id.example/terms",
 	}
 	idp.Restart()

@@ -119,7 +119,8 @@ func TestLastUseAndTotalsNeedNoHourlyCounts(t *testing.T) {
 	s := NewScene(t)
 	s.HoldBackgroundWork()
 	shops := AddShops(s.Store(), "shop", 12, "")
-	id, now := s.Buyer.ID(), s.Now()
+	id := s.Buyer.ID()
+	now := s.Now()
 	GiveConsents(s.Store(), id, s.Platform.ID, shops)
 	use := func(shop int, ago time.Duration) {
 		var j storage.Journal

@@ -66,7 +66,8 @@ func byCapability(scopes []consent.Option) (groups [][]consent.Option) {
 		capability := ucp.CapabilityOf(scope.Name)
 		i := slices.IndexFunc(groups, func(g []consent.Option) bool { return ucp.CapabilityOf(g[0].Name) == capability })
 		if i < 0 {
-			i, groups = len(groups), append(groups, nil)
+			i = len(groups)
+			groups = append(groups, nil)
 		}
 		groups[i] = append(groups[i], scope)
 	}

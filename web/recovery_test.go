@@ -103,8 +103,10 @@ func TestTakeoverSurvivesNeitherResetNorRecovery(t *testing.T) {
 	for name, words := range map[string]string{"reset": "Reset your password", "recovery": "Used a recovery link"} {
 		t.Run(name, func(t *testing.T) {
 			s, box := mailScene(t)
-			thief, app := s.Buyer, s.Buyer.SetUpApp()
-			code, approval := thief.Code(s.Platform, "prompt", "consent"), s.Exchange(s.B).Approval()
+			thief := s.Buyer
+			app := s.Buyer.SetUpApp()
+			code := thief.Code(s.Platform, "prompt", "consent")
+			approval := s.Exchange(s.B).Approval()
 			halfSignedIn := s.Visitor(thief.Email).SignIn(Password)
 
 			owner, page := reset(s.IdP, box, thief.Email)
@@ -146,11 +148,13 @@ func TestRecoveryLinkProvesNoAddressAndResetsFactorsOnlyOnPurpose(t *testing.T) 
 }
 
 func TestFirstProofOfAnAddressClearsWhatASquatterSetUp(t *testing.T) {
-	s, box := NewScene(t), NewMailbox(t)
+	s := NewScene(t)
+	box := NewMailbox(t)
 	s.Buyer.SetUpApp()
 	s.Buyer.Open("/account/profile/details").Press("Save", "street", "The squatter's street")
 	Must(s.Server.Admin.Store.ChangeAccount(t.Context(), Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+s.Buyer.Email, nil).ID, func(a *storage.Account) (storage.ActivityKind, error) {
-		a.Buyer.Operator, a.Passkeys = true, []*storage.Passkey{{ID: "key", Buyer: a.Buyer.ID, Name: "The squatter's key"}}
+		a.Buyer.Operator = true
+		a.Passkeys = []*storage.Passkey{{ID: "key", Buyer: a.Buyer.ID, Name: "The squatter's key"}}
 		return "", nil
 	}))
 	box.Use(&s.Config)
@@ -166,7 +170,8 @@ func TestFirstProofOfAnAddressClearsWhatASquatterSetUp(t *testing.T) {
 func TestRecoveryUndoesAThiefsAddressAndPasskey(t *testing.T) {
 	s, box := mailScene(t)
 	owner := s.Visitor(s.Buyer.Email)
-	link, id := owner.RecoveryLink(false), Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+owner.Email, nil).ID
+	link := owner.RecoveryLink(false)
+	id := Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+owner.Email, nil).ID
 	s.Buyer.Open("/account/profile/email").Press("Continue", "email", "eve@example.com").Press("Continue", "code", box.Next("eve@example.com", "Confirm").Code())
 	s.Buyer.Open("/account/security/password").Press("Save", "password", "the thief's password")
 	Must(s.Server.Admin.Store.ChangeAccount(t.Context(), id, func(a *storage.Account) (storage.ActivityKind, error) {

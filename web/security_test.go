@@ -70,7 +70,8 @@ func TestOtherBrowsersAreSignedOut(t *testing.T) {
 		b.SignIn(Password).At("/account")
 		return b
 	}
-	phone, laptop := browser("Mozilla/5.0 (iPhone) Safari/604.1"), browser("Mozilla/5.0 (Windows NT 10.0) Firefox/140.0")
+	phone := browser("Mozilla/5.0 (iPhone) Safari/604.1")
+	laptop := browser("Mozilla/5.0 (Windows NT 10.0) Firefox/140.0")
 	s.Buyer.Open("/account/security").Press("Sign out Safari, iPhone")
 	phone.Open("/account").At("/signin")
 	laptop.Open("/account").At("/account")

@@ -36,12 +36,14 @@ func TestSignInForgivesCaseSpacesAndNormalForm(t *testing.T) {
 func TestWrongPasswordAndUnknownAddressLookAlike(t *testing.T) {
 	idp := Start(t)
 	idp.SignUp("ada@example.com")
-	known, unknown := idp.Visitor("ada@example.com").SignIn("wrong"), idp.Visitor("bo@example.com").SignIn("wrong")
+	known := idp.Visitor("ada@example.com").SignIn("wrong")
+	unknown := idp.Visitor("bo@example.com").SignIn("wrong")
 	Equal(t, "page", []any{unknown.Status, unknown.Text()}, []any{known.Status, known.Text()})
 }
 
 func copyCookies(idp *IdP, from *Buyer) *Buyer {
-	thief, u := idp.Visitor(""), Must(url.Parse(idp.Issuer))
+	thief := idp.Visitor("")
+	u := Must(url.Parse(idp.Issuer))
 	thief.Browser.Client.Jar.SetCookies(u, from.Browser.Client.Jar.Cookies(u))
 	return thief
 }

@@ -54,7 +54,8 @@ func TestStandingConsentOverridesNothing(t *testing.T) {
 	shop := func(name string, adjust ...func(*registry.BusinessInput)) admin.Business {
 		return s.Business(name, "https://"+name+".example", adjust...)
 	}
-	blocked, withdrawn := shop("blocked"), shop("withdrawn")
+	blocked := shop("blocked")
+	withdrawn := shop("withdrawn")
 	s.Buyer.Open(s.Exchange(s.B).Approval()).Press("Don’t allow")
 	s.Buyer.Open("/account/directory/" + string(blocked.ID)).Press("Block")
 	giveStanding(s, Read, Manage)

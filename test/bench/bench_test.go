@@ -63,7 +63,8 @@ func BenchmarkServer(b *testing.B) {
 	}
 	store := sync.OnceValue(func() *deployment { return seed(b, 100_000, 1000) })
 	postgres := lazily(func() *deployment { return store().onPostgres(b) })
-	small, large := lazily(store), lazily(func() *deployment { return seed(b, 1_000_000, 10_000) })
+	small := lazily(store)
+	large := lazily(func() *deployment { return seed(b, 1_000_000, 10_000) })
 	signUp := func(email string) (made *Buyer) {
 		small().run(func() result { made = small().idp.SignUp(email); return result{} })
 		return made

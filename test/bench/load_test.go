@@ -47,7 +47,8 @@ func load(b *testing.B, addr string, connections int, d time.Duration, newClient
 	times := slices.Concat(Race(connections, func(i int) (times []time.Duration) {
 		conn := Must(new(net.Dialer).DialContext(b.Context(), "tcp", addr))
 		defer conn.Close()
-		replies, next := bufio.NewReader(conn), newClient(i)
+		replies := bufio.NewReader(conn)
+		next := newClient(i)
 		var body []byte
 		for request := next(nil); request != nil && time.Since(began) < d; request = next(body) {
 			sent := time.Now()
@@ -70,7 +71,8 @@ func load(b *testing.B, addr string, connections int, d time.Duration, newClient
 }
 
 func readReply(r *bufio.Reader, buffer []byte) (status int, body []byte) {
-	status, length := Must(strconv.Atoi(string(Must(r.ReadSlice('\n'))[9:12]))), 0
+	status = Must(strconv.Atoi(string(Must(r.ReadSlice('\n'))[9:12])))
+	length := 0
 	for line := Must(r.ReadSlice('\n')); len(line) > 2; line = Must(r.ReadSlice('\n')) {
 		if value, ok := bytes.CutPrefix(line, []byte("Content-Length:")); ok {
 			length = Must(strconv.Atoi(string(bytes.TrimSpace(value))))
@@ -101,7 +103,9 @@ func start(b *testing.B, cmd *exec.Cmd) *process {
 	log := Must(os.Create(filepath.Join(b.TempDir(), "log")))
 	defer log.Close()
 	cmd.Stderr = log
-	p, stdout, began := &process{cmd: cmd}, Must(cmd.StdoutPipe()), time.Now()
+	p := &process{cmd: cmd}
+	stdout := Must(cmd.StdoutPipe())
+	began := time.Now()
 	Check(b, cmd.Start())
 	b.Cleanup(func() { cmd.Wait() }) //nolint:errcheck // The benchmark's context has killed it.
 	if err := json.NewDecoder(stdout).Decode(p); err != nil {
@@ -118,7 +122,8 @@ func (p *process) signal(s syscall.Signal) { Must(0, p.cmd.Process.Signal(s)) }
 func (p *process) run(fn func() result) result {
 	p.signal(syscall.SIGCONT)
 	defer p.signal(syscall.SIGSTOP)
-	done, peak := make(chan struct{}), make(chan float64, 1)
+	done := make(chan struct{})
+	peak := make(chan float64, 1)
 	go func() {
 		for most, ticks := 0.0, time.Tick(100*time.Millisecond); ; most = max(most, p.memory()) {
 			select {

@@ -39,7 +39,9 @@ func draw(measures []*measure) []byte {
 <text x="%d" y="22" font-weight="bold">Exchanges a second, 32 connections</text>
 `, 44+row*len(measures), labels)
 	for i, m := range measures {
-		y, width, colour := 36+row*i, bars*m.rate()/measures[0].rate(), "#9aa3a0"
+		y := 36 + row*i
+		width := bars * m.rate() / measures[0].rate()
+		colour := "#9aa3a0"
 		if strings.Contains(m.name, ", ") {
 			colour = "#0b6b5d"
 		}

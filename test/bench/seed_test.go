@@ -37,16 +37,19 @@ type deployment struct {
 // seed fills a store through the operations that the server uses, so it has their indexes and activity.
 func seed(b *testing.B, consents, businesses int) *deployment {
 	d := &deployment{data: WithKeys(b, DataAt(b, "")), key: new(IdP).NewKey(), buyers: map[storage.ClientID][]*buyer{}}
-	ctx, store := b.Context(), Must(d.data.OpenStore(b.Context()))
+	ctx := b.Context()
+	store := Must(d.data.OpenStore(b.Context()))
 	shops := inParallel(businesses, func(i int) *storage.Business {
 		shop := &storage.Business{ID: storage.BusinessID(secret.ID("biz_")), Name: fmt.Sprint("Shop ", i), Issuer: fmt.Sprintf("https://shop%d.example", i), Scopes: []string{Read, Manage, Checkout}}
 		return Must(shop, store.AddBusiness(ctx, shop))
 	})
 	for id, n := range map[storage.ClientID]int{"plain": consents / consentsEach, "asserting": others, "proving": others} {
-		platform, thumbprint := &storage.Client{ID: id, Name: string(id), RedirectURIs: []string{Callback}, SecretDigest: secret.Digest(clientSecret)}, ""
+		platform := &storage.Client{ID: id, Name: string(id), RedirectURIs: []string{Callback}, SecretDigest: secret.Digest(clientSecret)}
+		thumbprint := ""
 		switch id {
 		case "asserting":
-			platform.SecretDigest, platform.JWKS = "", string(Must(json.Marshal(d.key.JWKS())))
+			platform.SecretDigest = ""
+			platform.JWKS = string(Must(json.Marshal(d.key.JWKS())))
 		case "proving":
 			thumbprint = d.key.JKT()
 		}
@@ -62,8 +65,11 @@ func seed(b *testing.B, consents, businesses int) *deployment {
 
 // link makes a buyer who has linked a platform and approved some shops.
 func link(ctx context.Context, store *storage.Store, platform storage.ClientID, thumbprint string, shops []*storage.Business) *buyer {
-	id, now, stem := storage.BuyerID(secret.ID("buy_")), store.Now(), secret.RefreshToken+rand.Text()
-	made, signIn := &buyer{access: secret.New(secret.AccessToken), refresh: secret.New(stem)}, storage.SignIn{Time: now, AMR: []string{"pwd"}, ACR: "1"}
+	id := storage.BuyerID(secret.ID("buy_"))
+	now := store.Now()
+	stem := secret.RefreshToken + rand.Text()
+	made := &buyer{access: secret.New(secret.AccessToken), refresh: secret.New(stem)}
+	signIn := storage.SignIn{Time: now, AMR: []string{"pwd"}, ACR: "1"}
 	session := &storage.Session{Digest: secret.New(""), Buyer: id, SignIn: signIn, Expires: now.Add(24 * time.Hour)}
 	request := &storage.Authorization{ID: secret.New(""), Client: platform, RedirectURI: Callback, Expires: now.Add(time.Hour)}
 	change := storage.LinkChange{

@@ -47,7 +47,8 @@ func (d *deployment) exchanges(check func(shop string, reply []byte)) func(int) 
 	head, tail, _ := strings.Cut(string(post(token, ExchangeForm("TOKEN", "SHOP"), "Authorization: "+Basic("plain", clientSecret))), "Content-Length: ")
 	_, tail, _ = strings.Cut(tail, "\r\n")
 	headers, body, _ := strings.Cut(tail, "\r\n\r\n")
-	parts, buyers := regexp.MustCompile("SHOP|TOKEN").Split(body, 3), d.buyers["plain"]
+	parts := regexp.MustCompile("SHOP|TOKEN").Split(body, 3)
+	buyers := d.buyers["plain"]
 	return func(int) client {
 		var request []byte
 		var shop string

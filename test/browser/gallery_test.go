@@ -139,7 +139,8 @@ func TestSignInPages(t *testing.T) {
 func TestConsentPages(t *testing.T) {
 	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
 		idp := g.idp
-		buyer, p := box.SignUp(idp, "ada@example.com"), idp.Platform(name("Scout"))
+		buyer := box.SignUp(idp, "ada@example.com")
+		p := idp.Platform(name("Scout"))
 		var shops []admin.Business
 		for _, shop := range []string{"Alder Books", "Birch Tools", "Cedar Coffee", "Dune Surf", "Elm Pharmacy", "Fir Toys"} {
 			shops = append(shops, idp.Business(name(shop), "https://"+strings.ToLower(strings.ReplaceAll(shop, " ", ""))+".example", func(in *registry.BusinessInput) {
@@ -171,7 +172,8 @@ func TestConsentPages(t *testing.T) {
 		g.inspect("answered", "Allowed")
 		g.visit("approval-gone", "/approve/x", "not open")
 
-		idp.Config.StandingConsent, idp.Config.TrustedClientHosts = true, []string{"127.0.0.1"}
+		idp.Config.StandingConsent = true
+		idp.Config.TrustedClientHosts = []string{"127.0.0.1"}
 		idp.Restart()
 		p.Exchange(token.Access(), shops[0].Issuer, "scope", Manage).Approval()
 		g.open("/account/directory/" + string(shops[5].ID)).press("Block")
@@ -200,10 +202,12 @@ func TestConsentPages(t *testing.T) {
 
 func TestConsolePages(t *testing.T) {
 	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
-		idp, site := g.idp, NewSite(g.t)
+		idp := g.idp
+		site := NewSite(g.t)
 		idp.Config.OpenApplications = true
 		idp.Restart()
-		p, shop := idp.Platform(name("Scout")), idp.Business(name("Alder Books"), "https://alderbooks.example")
+		p := idp.Platform(name("Scout"))
+		shop := idp.Business(name("Alder Books"), "https://alderbooks.example")
 		idp.Patch("businesses", shop.Issuer, "events_endpoint", site.URL+"/events")
 		buyer := box.SignUp(idp, "ada@example.com")
 		token := buyer.Link(p, "resource", shop.Issuer).Access()

@@ -29,7 +29,9 @@ type wire struct {
 }
 
 func newWire(t *testing.T, database string) *wire {
-	u, l, w := Must(url.Parse(database)), Listen(t), &wire{}
+	u := Must(url.Parse(database))
+	l := Listen(t)
+	w := &wire{}
 	w.URL = strings.Replace(database, u.Host, l.Addr().String(), 1)
 	t.Cleanup(func() { l.Close() })
 	go func() {
@@ -69,7 +71,10 @@ func (w *wire) relay(t *testing.T, client net.Conn, addr string) {
 
 func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 	w := newWire(t, Database(t))
-	s := NewScene(t, func(c *server.Config) { c.Data.Dir, c.Data.Database = t.TempDir(), w.URL })
+	s := NewScene(t, func(c *server.Config) {
+		c.Data.Dir = t.TempDir()
+		c.Data.Database = w.URL
+	})
 	for want, p := range map[int64]*Platform{1: s.Platform, 2: s.Platform.Proving(s.NewKey())} {
 		var trips []int64
 		for range 21 { // Jobs, and a connection's first use of a statement, add to a few.
@@ -84,7 +89,10 @@ func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 
 func TestSilentDatabaseGives503AndRecovers(t *testing.T) {
 	w := newWire(t, Database(t))
-	s := NewScene(t, func(c *server.Config) { c.Data.Dir, c.Data.Database = t.TempDir(), w.URL })
+	s := NewScene(t, func(c *server.Config) {
+		c.Data.Dir = t.TempDir()
+		c.Data.Database = w.URL
+	})
 	w.cut.Lock()
 	for _, r := range Race(30, func(int) Reply { return s.Exchange(s.A) }) {
 		r.Refused(503, "temporarily_unavailable")
@@ -94,7 +102,9 @@ func TestSilentDatabaseGives503AndRecovers(t *testing.T) {
 }
 
 func TestReplicasWorkThroughPgBouncer(t *testing.T) {
-	database, addr, dir := Must(url.Parse(Database(t))), FreeAddr(t), Must(os.MkdirTemp("", "idp-pgbouncer"))
+	database := Must(url.Parse(Database(t)))
+	addr := FreeAddr(t)
+	dir := Must(os.MkdirTemp("", "idp-pgbouncer"))
 	defer os.RemoveAll(dir)
 	_, port, _ := net.SplitHostPort(addr)
 	Check(t, os.WriteFile(filepath.Join(dir, "pgbouncer.ini"), fmt.Appendf(nil, "[databases]\n* = host=127.0.0.1 port=%s user=idp\n"+

@@ -36,7 +36,9 @@ func TestFullDiskConfirmsNothingAndRecovers(t *testing.T) {
 	data := DataAt(t, "")
 	data.Dir = smallDisk(t)
 	p := Spawn(t, WithKeys(t, data))
-	s, l, filler := p.Scene(), newLedger(p.IdP, 4), filepath.Join(data.Dir, "filler")
+	s := p.Scene()
+	l := newLedger(p.IdP, 4)
+	filler := filepath.Join(data.Dir, "filler")
 	for round := range Long(1, 10) {
 		Equal(t, "the disk is full", errors.Is(os.WriteFile(filler, make([]byte, 24<<20), 0o600), syscall.ENOSPC), true)
 		seen := len(p.Log.String())
@@ -72,7 +74,8 @@ func TestDamagedStoreStopsTheStartAndIsLeftAlone(t *testing.T) {
 	p := Spawn(t, DataAt(t, "")) // Its master key is outside the folder.
 	p.Scene()
 	p.Stop()
-	file, start := p.Data.StoreFile(), func() string { return Fails(t, 1, Command(t, p.Data, "serve", "--listen", "127.0.0.1:0")) }
+	file := p.Data.StoreFile()
+	start := func() string { return Fails(t, 1, Command(t, p.Data, "serve", "--listen", "127.0.0.1:0")) }
 	whole := bytes.TrimRight(Must(os.ReadFile(file)), "\x00")
 	for name, content := range map[string][]byte{
 		"empty": {}, "a few bytes": whole[:100], "half": whole[:len(whole)/2], "zeros": make([]byte, len(whole)),
@@ -93,7 +96,9 @@ func TestOverwrittenBytesGiveNoWrongGrant(t *testing.T) {
 	s.Buyer.Approve(s.Exchange(s.B).Approval())
 	s.Buyer.Withdraw(s.B)
 	p.Kill() // So that the withdrawal is the last commit.
-	file, random, refusals := p.Data.StoreFile(), rand.New(rand.NewPCG(1, 2)), 0
+	file := p.Data.StoreFile()
+	random := rand.New(rand.NewPCG(1, 2))
+	refusals := 0
 	whole := Must(os.ReadFile(file))
 	used := len(bytes.TrimRight(whole, "\x00"))
 	// Both of bbolt's meta pages come first: losing the newer one would undo the last commit.

@@ -35,7 +35,8 @@ func capped(t *testing.T, args ...string) (*Process, *Scene) {
 func flood(t *testing.T, p *Process, s *Scene, n int, send func(i int) int) map[int]int {
 	var next atomic.Int64
 	var mu sync.Mutex
-	statuses, done := map[int]int{}, make(chan struct{})
+	statuses := map[int]int{}
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		Race(100, func(int) bool {
@@ -72,7 +73,8 @@ func from(i int) string { return fmt.Sprintf("2001:db8:%x:%x00::1", i>>8, i&0xff
 // poster returns a function that posts a page's form as a stranger, and returns the status.
 func poster(s *Scene, route, button string) func(i int, fields ...string) int {
 	page := s.Visitor("").Open(route)
-	form, cookie := page.Form(button), Must(http.ParseSetCookie(page.Header.Get("Set-Cookie")))
+	form := page.Form(button)
+	cookie := Must(http.ParseSetCookie(page.Header.Get("Set-Cookie")))
 	return func(i int, fields ...string) int {
 		body := Params(maps.Clone(form.Values), fields...).Encode()
 		return s.Do("POST", form.Action, body, "Cookie", cookie.Name+"="+cookie.Value, "X-Forwarded-For", from(i)).Status

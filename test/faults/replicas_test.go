@@ -76,7 +76,8 @@ func TestReplicasAgreeOnKeysAndGuesses(t *testing.T) {
 	Equal(t, "the eleventh guess", stranger.SignIn(Password).Status, 429)
 
 	other := f.replicas[0].Data
-	other.Dir, other.MasterKey = t.TempDir(), keys.NewMaster().Encode()
+	other.Dir = t.TempDir()
+	other.MasterKey = keys.NewMaster().Encode()
 	Contains(t, Fails(t, 1, Command(t, other, "serve", "--listen", "127.0.0.1:0", "--issuer", f.Issuer)), "master key is not the one")
 
 	Run(t, Command(t, f.replicas[0].Data, "keys", "rotate-master", filepath.Join(t.TempDir(), "new.key")))
@@ -90,9 +91,11 @@ func TestWhatWorksOnceWorksOnceAcrossReplicas(t *testing.T) {
 	key := s.NewKey()
 	signer := s.IdP.Platform("Signer", key.Register)
 	for range Long(3, 50) {
-		code, device := s.Buyer.Code(s.Platform), s.Platform.Post("/oauth/device", url.Values{}).OK()
+		code := s.Buyer.Code(s.Platform)
+		device := s.Platform.Post("/oauth/device", url.Values{}).OK()
 		s.Buyer.Open(device.String("verification_uri_complete")).Press("Allow")
-		assertion, proof := key.Assertion(signer.ID, nil), key.Proof("/oauth/token", nil)
+		assertion := key.Assertion(signer.ID, nil)
+		proof := key.Proof("/oauth/token", nil)
 		for name, send := range map[string]func(int) Reply{
 			"code":        func(int) Reply { return s.Platform.Redeem(code) },
 			"device code": func(int) Reply { return s.Platform.Poll(device) },

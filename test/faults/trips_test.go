@@ -89,7 +89,8 @@ func tripsWith(t *testing.T, consents int) map[string]int64 {
 }
 
 func TestRoundTripsDoNotDependOnHowMuchABuyerHolds(t *testing.T) {
-	few, many := tripsWith(t, 20), tripsWith(t, 2000)
+	few := tripsWith(t, 20)
+	many := tripsWith(t, 2000)
 	for _, name := range slices.Sorted(maps.Keys(few)) {
 		t.Logf("%-30s %d", name, few[name])
 		if few[name] != many[name] || few[name] == 0 {

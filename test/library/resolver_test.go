@@ -40,7 +40,8 @@ func TestPlainHTTPIsRefusedByDefault(t *testing.T) {
 }
 
 func TestBusinessIsItsOwnIssuerByDefaultAndIsCached(t *testing.T) {
-	site, r := NewSite(t), resolver()
+	site := NewSite(t)
+	r := resolver()
 	site.Set(ProfilePath, withConfig(`{"scopes":{"`+Read+`":{}}}`)).Set(MetadataPath, ucp.Metadata{Issuer: site.URL, Scopes: []string{"openid", Checkout, Read}})
 	Must(r.Business(t.Context(), site.URL+"/products/1"))
 	Equal(t, "scopes", Must(r.Business(t.Context(), site.URL)).Scopes(), []ucp.Scope{{Name: Read}, {Name: Checkout, Optional: true}})
@@ -53,7 +54,8 @@ func TestBusinessIsItsOwnIssuerByDefaultAndIsCached(t *testing.T) {
 }
 
 func TestIssuerOnAnotherOriginMustVouchForTheSite(t *testing.T) {
-	site, host := NewSite(t), NewSite(t)
+	site := NewSite(t)
+	host := NewSite(t)
 	issuer := host.URL + "/7"
 	site.Set(ProfilePath, withConfig("{}")).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, AuthorizationServers: []string{issuer}})
 	host.Set(MetadataPath+"/7", ucp.Metadata{Issuer: issuer, ProtectedResources: []string{"https://real.example", site.URL + "0"}})

@@ -103,7 +103,8 @@ func Secrets(secrets map[string]string) func(*http.Request) (Platform, error) {
 		user, password, _ := r.BasicAuth()
 		id, idErr := url.QueryUnescape(user) // RFC 6749 §2.3.1.
 		secret, secretErr := url.QueryUnescape(password)
-		want, got := digests[id], sha256.Sum256([]byte(secret))
+		want := digests[id]
+		got := sha256.Sum256([]byte(secret))
 		if idErr != nil || secretErr != nil || subtle.ConstantTimeCompare(want[:], got[:]) != 1 {
 			return Platform{}, ErrUnauthenticated
 		}

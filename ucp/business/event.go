@@ -86,7 +86,8 @@ func (v *Verifier) ReadEvent(ctx context.Context, token string) (*Event, error) 
 	if i < 0 {
 		return nil, nil
 	}
-	user, f := &c.Subject, Filter{Issuer: p.AuthURL, IssuedUntil: cmp.Or(c.Events[eventTypes[i]].Time, c.IssuedAt).Time()}
+	user := &c.Subject
+	f := Filter{Issuer: p.AuthURL, IssuedUntil: cmp.Or(c.Events[eventTypes[i]].Time, c.IssuedAt).Time()}
 	if c.Subject.User != nil {
 		user = c.Subject.User
 	}

@@ -117,7 +117,8 @@ func (s *Server) identify(r *http.Request) (Caller, error) {
 	platform, err := s.cfg.Authenticate(r)
 	authenticated := err == nil
 	if errors.Is(err, ErrUnauthenticated) {
-		platform, err = Platform{}, nil
+		platform = Platform{}
+		err = nil
 	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	if err != nil || platform.Bearer || !strings.EqualFold(scheme, "Bearer") {

@@ -73,7 +73,8 @@ func (p *provider) verify(ctx context.Context, signed *jose.JSONWebSignature) ([
 func (p *provider) refresh(ctx context.Context, kid string) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	set, now := p.keys.Load(), time.Now()
+	set := p.keys.Load()
+	now := time.Now()
 	cached := now.Before(set.until)
 	switch {
 	case set.has(kid):

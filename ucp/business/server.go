@@ -44,7 +44,8 @@ func New(cfg Config) (*Server, error) {
 	if cfg.Site == "" {
 		return nil, errors.New("business: Config.Site is not an absolute URL")
 	}
-	cfg.TokenLife, cfg.Logger = cmp.Or(cfg.TokenLife, time.Hour), cmp.Or(cfg.Logger, slog.Default())
+	cfg.TokenLife = cmp.Or(cfg.TokenLife, time.Hour)
+	cfg.Logger = cmp.Or(cfg.Logger, slog.Default())
 	if cfg.Tokens == nil {
 		cfg.Tokens = NewMemoryTokens(0)
 	}

@@ -45,8 +45,11 @@ func (l Link) answers(scopes []string) bool { return len(without(scopes, l.Scope
 
 // with returns the link with the tokens from a reply.
 func (l Link) with(r *reply, asked []string) Link {
-	l.AccessToken, l.Expiry, l.Scopes = r.AccessToken, time.Now().Add(seconds(r.ExpiresIn, time.Hour)), r.scopes(asked)
-	l.Refused, l.Spent = without(union(l.Refused, asked), l.Scopes), false
+	l.AccessToken = r.AccessToken
+	l.Expiry = time.Now().Add(seconds(r.ExpiresIn, time.Hour))
+	l.Scopes = r.scopes(asked)
+	l.Refused = without(union(l.Refused, asked), l.Scopes)
+	l.Spent = false
 	if r.RefreshToken != "" {
 		l.RefreshToken = r.RefreshToken
 	}

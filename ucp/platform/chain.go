@@ -48,7 +48,8 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 	for _, from := range providers {
 		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked && !tried && cmp.Or(t.via, from.Issuer) == from.Issuer {
 			l, err := t.through(ctx, from, upstream)
-			tried, cause = true, err
+			tried = true
+			cause = err
 			if deadEnd(err) {
 				continue
 			} else if !errors.Is(err, errUnlinked) {
@@ -64,7 +65,8 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 	if t.to.AuthorizationEndpoint != "" {
 		direct := t.request(t.to)
 		held, _ := t.buyer.find(linkedAt(t.to.Issuer, true))
-		direct.Direct, direct.Scopes = true, union(held.Scopes, direct.Scopes)
+		direct.Direct = true
+		direct.Scopes = union(held.Scopes, direct.Scopes)
 		requests = append(requests, direct)
 	}
 	if onboarding, ok := errors.AsType[*OnboardingError](cause); ok {
@@ -89,7 +91,8 @@ func deadEnd(err error) bool {
 // providers returns those that the business lists and the platform can use,
 // and why any that it has credentials for could not be reached.
 func (t *trip) providers(ctx context.Context) (usable []*server, failure error) {
-	p, linking := t.buyer.p, t.business.Profile.Linking
+	p := t.buyer.p
+	linking := t.business.Profile.Linking
 	if !slices.Contains(t.to.GrantTypes, ucp.GrantTypeJWTBearer) {
 		return nil, nil
 	}
@@ -148,7 +151,8 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 	if errors.Is(err, ErrDenied) && len(asked) > 1 && len(t.needed) == 0 {
 		// The buyer may have unticked just some scopes. Asking for none gets what was approved.
 		if approved, again := t.exchange(ctx, from, upstream, Request{}); again == nil && len(without(asked, approved.scopes(asked))) < len(asked) {
-			grant, err = approved, nil
+			grant = approved
+			err = nil
 		}
 	}
 	if err != nil {

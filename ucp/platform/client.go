@@ -107,7 +107,8 @@ func (t *transport) send(req *http.Request, makeUp bool) (resp *http.Response, s
 }
 
 func (t *transport) checkOrigin(req *http.Request) error {
-	p, origin := t.source.buyer.p, fetch.Origin(req.URL.String())
+	p := t.source.buyer.p
+	origin := fetch.Origin(req.URL.String())
 	if _, err := p.client.Check(origin); err != nil {
 		return fmt.Errorf("platform: %w", err)
 	}

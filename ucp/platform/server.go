@@ -103,7 +103,8 @@ func (s *server) post(ctx context.Context, endpoint string, form url.Values) (*r
 }
 
 func (s *server) postOnce(ctx context.Context, endpoint string, form url.Values, nonce string) (r *reply, nextNonce string, err error) {
-	r, form = &reply{}, maps.Clone(form)
+	r = &reply{}
+	form = maps.Clone(form)
 	maps.DeleteFunc(form, func(name string, _ []string) bool { return form.Get(name) == "" })
 	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
 	if err := s.authenticate(form, header); err != nil {

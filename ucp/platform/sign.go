@@ -48,6 +48,7 @@ func sign(key crypto.Signer, options *jose.SignerOptions, claims map[string]any)
 	if err != nil {
 		return "", fmt.Errorf("platform: the key cannot sign: %w", err)
 	}
-	claims["iat"], claims["jti"] = time.Now().Unix(), rand.Text()
+	claims["iat"] = time.Now().Unix()
+	claims["jti"] = rand.Text()
 	return jwt.Signed(signer).Claims(claims).Serialize()
 }

@@ -58,7 +58,8 @@ func (s *Source) Token() (*oauth2.Token, error) { return s.token(s.ctx, true) }
 func (s *Source) Via(issuer string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.via, s.last = issuer, Link{}
+	s.via = issuer
+	s.last = Link{}
 }
 
 // Unlink revokes and forgets the buyer's tokens at the business. The link at the provider stays.
@@ -140,7 +141,8 @@ func (s *Source) obtain(ctx context.Context, wanting lack) (Link, error) {
 	// Each path is another account at the business, so keep to the one last taken.
 	atBusiness := func(l Link) bool { return l.Business && l.Issuer == to.Issuer && !l.Retired }
 	if taken, ok := s.buyer.find(atBusiness); ok && t.via == "" {
-		t.via, t.direct = taken.Via, taken.Via == ""
+		t.via = taken.Via
+		t.direct = taken.Via == ""
 	}
 	l, ok := s.buyer.find(func(l Link) bool {
 		return atBusiness(l) && l.Via == t.via && (l.fresh() || t.direct) && l.answers(t.asked()) &&

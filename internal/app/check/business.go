@@ -40,7 +40,8 @@ func (c *checker) business(ctx context.Context, site string) {
 }
 
 func (c *checker) authorizationServer(b *ucp.Business) {
-	m, linking := b.Metadata, b.Profile.Linking
+	m := b.Metadata
+	linking := b.Profile.Linking
 	c.common(m)
 	var unsupported []string
 	for _, s := range linking.Scopes {

@@ -88,7 +88,8 @@ func (c *checker) guessRole(ctx context.Context, address string) string {
 // rule records a result, and returns whether the rule holds.
 func (c *checker) rule(level, rule string, ok bool, found, fix string) bool {
 	if ok {
-		found, fix = "", ""
+		found = ""
+		fix = ""
 	}
 	c.results = append(c.results, Result{level, rule, ok, found, fix})
 	return ok

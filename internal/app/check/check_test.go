@@ -15,7 +15,8 @@ func TestMain(m *testing.M) { Main(m) }
 // broken runs the check, and returns the MUSTs that fail, with their fixes.
 func broken(t *testing.T, address, role string) string {
 	t.Helper()
-	report, lines := check.Run(t.Context(), outbound.Policy{Loopback: true}.Client(), address, ""), ""
+	report := check.Run(t.Context(), outbound.Policy{Loopback: true}.Client(), address, "")
+	lines := ""
 	for _, r := range report.Results {
 		if !r.OK && r.Level == "MUST" {
 			lines += r.Rule + " | " + r.Found + " | " + r.Fix + "\n"

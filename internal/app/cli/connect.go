@@ -71,7 +71,8 @@ func (e *env) manage(fn func(*admin.Client) error) error {
 		return err
 	}
 	ctx, stop := context.WithCancel(e.ctx)
-	pipe, served := control.NewPipe(), make(chan error)
+	pipe := control.NewPipe()
+	served := make(chan error)
 	go func() { served <- s.Serve(ctx, server.Listeners{Control: pipe}) }()
 	err = fn(admin.LocalClient(pipe.Dial))
 	stop()

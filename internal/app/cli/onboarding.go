@@ -58,7 +58,8 @@ func (c importCmd) Run(e *env) error {
 }
 
 func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imported, error) {
-	ctx, header := e.ctx, http.Header{}
+	ctx := e.ctx
+	header := http.Header{}
 	if telemetry.IsTerminal(e.stderr) {
 		const erase = "\r\x1b[K"
 		fmt.Fprint(e.stderr, "Sending the file…")
@@ -89,7 +90,8 @@ func (exportCmd) Run(e *env) error {
 		if err != nil {
 			return err
 		}
-		rows, objects := make([]importfile.Row, len(all)), make([]map[string]any, len(all))
+		rows := make([]importfile.Row, len(all))
+		objects := make([]map[string]any, len(all))
 		for i, b := range all {
 			objects[i] = map[string]any{importfile.Issuer: b.Issuer, importfile.Name: b.Name, importfile.Site: b.Site, importfile.Scopes: b.Scopes, importfile.RequiredClaims: b.RequiredClaims}
 			rows[i].Cells = map[string]string{

@@ -72,7 +72,8 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --listen", err)
 	}
-	addr, scheme := netip.MustParseAddrPort(l.Addr().String()), "http"
+	addr := netip.MustParseAddrPort(l.Addr().String())
+	scheme := "http"
 	if c.TLSCert != "" {
 		scheme = "https"
 	}

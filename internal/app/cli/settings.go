@@ -75,7 +75,8 @@ func (c *serveCmd) brand() (b page.Brand, err error) {
 	if b.Name, err = text.Name(c.Name); err != nil {
 		return b, usage("--name %w", err)
 	}
-	b.TermsURL, b.PrivacyURL = strings.TrimSpace(c.TermsURL), strings.TrimSpace(c.PrivacyURL)
+	b.TermsURL = strings.TrimSpace(c.TermsURL)
+	b.PrivacyURL = strings.TrimSpace(c.PrivacyURL)
 	for _, link := range []string{b.TermsURL, b.PrivacyURL} {
 		if link != "" && !strings.HasPrefix(link, "https://") && !strings.HasPrefix(link, "http://") {
 			return b, usage("--terms-url and --privacy-url must start with https://, and %q does not", link)

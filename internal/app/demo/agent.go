@@ -57,7 +57,8 @@ func newAgent(d *Demo, id, secret string, mux *http.ServeMux) (*agent, error) {
 	a.atIdP = platform.Credentials{ClientID: id, Secret: secret}
 	credentials := map[string]platform.Credentials{d.Issuer: a.atIdP}
 	for _, s := range d.shops {
-		credentials[s.site], a.tracer.parties[s.site] = platform.Credentials{ClientID: agentID, Secret: s.secret}, s.name
+		credentials[s.site] = platform.Credentials{ClientID: agentID, Secret: s.secret}
+		a.tracer.parties[s.site] = s.name
 	}
 	p, err := platform.New(platform.Config{
 		Credentials: func(issuer string) (platform.Credentials, bool) { c, ok := credentials[issuer]; return c, ok },
@@ -118,11 +119,16 @@ func (a *agent) acting(do func(*http.Request, *action) error) http.HandlerFunc {
 }
 
 func (act *action) explain(err error) {
-	act.refused, act.outcome = true, err.Error()
+	act.refused = true
+	act.outcome = err.Error()
 	if consent, ok := errors.AsType[*platform.ConsentError](err); ok {
-		act.outcome, act.link, act.linkLabel = "The IdP gave no grant: you have not approved this shop.", consent.URL, "Approve it at the IdP"
+		act.outcome = "The IdP gave no grant: you have not approved this shop."
+		act.link = consent.URL
+		act.linkLabel = "Approve it at the IdP"
 	} else if onboarding, ok := errors.AsType[*platform.OnboardingError](err); ok {
-		act.outcome, act.link, act.linkLabel = "The shop wants you to accept its terms first.", onboarding.URL, "Read the terms"
+		act.outcome = "The shop wants you to accept its terms first."
+		act.link = onboarding.URL
+		act.linkLabel = "Read the terms"
 	} else if _, ok := errors.AsType[*platform.LinkError](err); ok {
 		act.outcome = "The agent is not connected to your account."
 	} else if errors.Is(err, platform.ErrDenied) {
@@ -131,12 +137,14 @@ func (act *action) explain(err error) {
 }
 
 func (a *agent) finish(r *http.Request, act *action) error {
-	act.title, act.outcome = "Connect", "Connected. The agent holds a token for the IdP, and for nothing else."
+	act.title = "Connect"
+	act.outcome = "Connected. The agent holds a token for the IdP, and for nothing else."
 	return a.buyer.Finish(r.Context(), a.pending, r.URL.Query())
 }
 
 func (a *agent) unlink(r *http.Request, act *action) error {
-	act.title, act.outcome = "Unlink", "Every token is revoked, at the IdP and at each shop."
+	act.title = "Unlink"
+	act.outcome = "Every token is revoked, at the IdP and at each shop."
 	return a.buyer.Unlink(r.Context(), a.demo.Issuer)
 }
 
@@ -148,7 +156,8 @@ func (a *agent) visit(r *http.Request, act *action) error {
 		return errors.New("there is no such shop")
 	}
 	s := a.demo.shops[i]
-	act.title, act.retry = "Visit "+s.name, "/visit/"+strconv.Itoa(i)
+	act.title = "Visit " + s.name
+	act.retry = "/visit/" + strconv.Itoa(i)
 	if r.FormValue("keep") == "" {
 		if err := a.buyer.Unlink(r.Context(), s.site); err != nil {
 			return err

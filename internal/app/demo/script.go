@@ -27,7 +27,9 @@ type script struct {
 // Script tells the demo's story through real HTTP, and fails if any step goes otherwise.
 func (d *Demo) Script(ctx context.Context, out io.Writer) error {
 	s := &script{Demo: d, ctx: ctx, out: out, browser: webclient.New(nil, func(*url.URL) bool { return true })}
-	retailer, wholesaler, club := d.shops[0], d.shops[1], d.shops[2]
+	retailer := d.shops[0]
+	wholesaler := d.shops[1]
+	club := d.shops[2]
 
 	s.tell("Without a buyer, the retailer takes a guest's checkout and the wholesaler shows nothing.")
 	s.call(retailer, "POST /checkout", nil, "", http.StatusOK, "identity_optional")

@@ -65,7 +65,8 @@ func (d *Demo) open(ctx context.Context, s *shop, agentAtIdP string) (err error)
 	if s.site, err = d.serve(ctx, mux); err != nil {
 		return err
 	}
-	s.secret, s.accounts = rand.Text(), map[[2]string]*account{}
+	s.secret = rand.Text()
+	s.accounts = map[[2]string]*account{}
 	bySecret := business.Secrets(map[string]string{agentID: s.secret})
 	auth, err := business.New(business.Config{
 		Issuer: s.site, Linking: s.linking, Account: s.account, Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
@@ -115,7 +116,8 @@ func (s *shop) mount(mux *http.ServeMux, auth *business.Server) {
 // serveAs answers with an empty list, and says whose it is. The shops sell nothing.
 func serveAs(list string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		caller, customer := business.CallerOf(r.Context()), "guest"
+		caller := business.CallerOf(r.Context())
+		customer := "guest"
 		if caller.Token != nil {
 			customer = caller.Token.Account
 		}

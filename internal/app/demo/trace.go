@@ -60,7 +60,8 @@ func (t *tracer) RoundTrip(req *http.Request) (*http.Response, error) {
 	if _, code, found := strings.Cut(resp.Header.Get("WWW-Authenticate"), `error="`); found {
 		s.Error, _, _ = strings.Cut(code, `"`)
 	}
-	s.Status, s.What = resp.StatusCode, cmp.Or(purposes[s.form.Get("grant_type")], purposes[req.URL.Path], "Make a request")
+	s.Status = resp.StatusCode
+	s.What = cmp.Or(purposes[s.form.Get("grant_type")], purposes[req.URL.Path], "Make a request")
 	if s.reply["issued_token_type"] != nil {
 		s.Grant = decode(fmt.Sprint(s.reply["access_token"]))
 	}

@@ -159,7 +159,8 @@ func (p Page) Refused(code string) {
 }
 
 func (p Page) sentBack(code string) url.Values {
-	idp, q := p.buyer.idp, p.URL.Query()
+	idp := p.buyer.idp
+	q := p.URL.Query()
 	idp.T.Helper()
 	if q.Get("error") != code || q.Has("code") != (code == "") || q.Get("iss") != idp.Issuer || !q.Has("state") {
 		idp.T.Fatalf("at %s, want the callback with iss, state and error %q: %.500s", p.URL, code, p.Text())

@@ -58,7 +58,8 @@ func Lacks(t testing.TB, text string, parts ...string) {
 
 // Race runs fn n times at once and returns the results.
 func Race[T any](n int, fn func(i int) T) []T {
-	results, start := make([]T, n), make(chan struct{})
+	results := make([]T, n)
+	start := make(chan struct{})
 	var group sync.WaitGroup
 	for i := range n {
 		group.Go(func() {

@@ -89,7 +89,8 @@ func (idp *IdP) serve(l net.Listener) {
 	}
 	served := make(chan error)
 	go func() { served <- s.Serve(ctx, on) }()
-	idp.Server, idp.Admin = s, admin.LocalClient(pipe.Dial)
+	idp.Server = s
+	idp.Admin = admin.LocalClient(pipe.Dial)
 	idp.stop = sync.OnceFunc(func() {
 		idp.HTTP.CloseIdleConnections()
 		cancel()
@@ -196,7 +197,9 @@ type toLoopback struct {
 func (t *toLoopback) RoundTrip(r *http.Request) (*http.Response, error) {
 	out := r.Clone(r.Context())
 	if r.URL.Host == t.host {
-		out.URL.Scheme, out.URL.Host, out.Host = "http", t.addr(), cmp.Or(r.Host, r.URL.Host)
+		out.URL.Scheme = "http"
+		out.URL.Host = t.addr()
+		out.Host = cmp.Or(r.Host, r.URL.Host)
 	} else if host := r.URL.Hostname(); host != "127.0.0.1" && host != "localhost" {
 		return nil, &net.AddrError{Err: "tests stay on loopback", Addr: host}
 	}

@@ -35,7 +35,8 @@ func Unprivileged(cmd *exec.Cmd, dir string) *exec.Cmd {
 	cmd.Dir = dir
 	if os.Geteuid() == 0 {
 		nobody := Must(user.Lookup("nobody"))
-		uid, gid := Must(strconv.Atoi(nobody.Uid)), Must(strconv.Atoi(nobody.Gid))
+		uid := Must(strconv.Atoi(nobody.Uid))
+		gid := Must(strconv.Atoi(nobody.Gid))
 		Must(0, os.Chown(dir, uid, gid))
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}}
 	}

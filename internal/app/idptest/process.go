@@ -50,7 +50,8 @@ var Binary = sync.OnceValue(func() string {
 	AtExit(func() { os.RemoveAll(dir) })
 	Must(0, os.Chmod(dir, 0o755)) // Some tests run it as another user.
 	build := exec.CommandContext(context.Background(), "go", "build", "-o", dir, "./cmd/idp")
-	build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
+	build.Dir = Root()
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v: %s", err, out))
 	}
@@ -136,7 +137,8 @@ func (p *Process) Respawn() {
 // Launch starts a command that serves with --json, and waits until it is ready.
 func (p *Process) Launch(cmd *exec.Cmd) (issuer, addr string) {
 	p.T.Helper()
-	p.Cmd, cmd.Stderr = cmd, p.Log
+	p.Cmd = cmd
+	cmd.Stderr = p.Log
 	stdout := Must(cmd.StdoutPipe())
 	Check(p.T, cmd.Start())
 	p.T.Cleanup(func() { cmd.Wait() }) //nolint:errcheck // The test's context has killed it.
@@ -200,7 +202,8 @@ func findTool(name string) string {
 func Daemon(t testing.TB, cmd *exec.Cmd, addr string) {
 	t.Helper()
 	var log Buffer
-	cmd.Stdout, cmd.Stderr = &log, &log
+	cmd.Stdout = &log
+	cmd.Stderr = &log
 	Check(t, cmd.Start())
 	t.Cleanup(func() { cmd.Wait() }) //nolint:errcheck // The test's context has killed it.
 	Eventually(t, func() (bool, string) {

@@ -87,7 +87,8 @@ func (idp *IdP) SiteClient(b admin.Business) *Platform {
 func Params(base url.Values, params ...string) url.Values {
 	seen := map[string]bool{}
 	for i := 0; i+1 < len(params); i += 2 {
-		name, value := params[i], params[i+1]
+		name := params[i]
+		value := params[i+1]
 		if !seen[name] {
 			base.Del(name)
 		}

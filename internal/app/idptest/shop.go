@@ -48,7 +48,9 @@ func (idp *IdP) Shop(name string, adjust ...func(*business.Config)) *Shop {
 	for _, change := range adjust {
 		change(&cfg)
 	}
-	s.URL, s.Server, s.Business = server.URL, Must(business.New(cfg)), idp.Business(name, server.URL)
+	s.URL = server.URL
+	s.Server = Must(business.New(cfg))
+	s.Business = idp.Business(name, server.URL)
 	s.Server.Mount(s.Mux)
 	s.Mux.Handle(ProfilePath, s.Server.ProfileHandler(ucp.Capability{Name: "dev.ucp.shopping.order"}))
 	account := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -49,7 +49,8 @@ func (k *Key) JKT() string {
 
 // Sign signs a JWT that has a new jti and the server's time.
 func (k *Key) Sign(header, claims, changes JSON) string {
-	claims["iat"], claims["jti"] = k.idp.Now().Unix(), rand.Text()
+	claims["iat"] = k.idp.Now().Unix()
+	claims["jti"] = rand.Text()
 	maps.Copy(claims, changes)
 	maps.DeleteFunc(claims, func(_ string, v any) bool { return v == nil })
 	options := new(jose.SignerOptions)

@@ -143,7 +143,8 @@ func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Lo
 
 // Master reads the master key.
 func (d Data) Master() (keys.Master, error) {
-	source, saved := "IDP_MASTER_KEY", []byte(d.MasterKey)
+	source := "IDP_MASTER_KEY"
+	saved := []byte(d.MasterKey)
 	if d.MasterKey == "" {
 		var err error
 		source = d.KeyFile()

@@ -64,13 +64,15 @@ func headerSize(r *http.Request) int {
 
 // report logs the route that matched, never the URL, which can hold secrets.
 func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
-	info, status := &out.info, cmp.Or(out.status, http.StatusOK)
+	info := &out.info
+	status := cmp.Or(out.status, http.StatusOK)
 	route := r.Pattern[strings.IndexByte(r.Pattern, ' ')+1:]
 	s.metrics.Request(route, status, took)
 	if info.Exchange {
 		s.metrics.Exchange(cmp.Or(info.Refusal, telemetry.Grant))
 	}
-	level, message := zerolog.InfoLevel, "request"
+	level := zerolog.InfoLevel
+	message := "request"
 	switch {
 	case info.Err != nil:
 		level = zerolog.ErrorLevel

@@ -27,7 +27,9 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	serve := func(l net.Listener, handler http.Handler, remote bool) {
 		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: telemetry.StdLogger(s.cfg.Log)}
 		if remote {
-			hs.ReadTimeout, hs.WriteTimeout, hs.IdleTimeout = 15*time.Second, 30*time.Second, 90*time.Second
+			hs.ReadTimeout = 15 * time.Second
+			hs.WriteTimeout = 30 * time.Second
+			hs.IdleTimeout = 90 * time.Second
 			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
 		}
 		if l != nil {

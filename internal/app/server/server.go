@@ -116,7 +116,8 @@ func (s *Server) checkAndStoreIssuer(ctx context.Context) error {
 }
 
 func (s *Server) wire() error {
-	cfg, mux := s.cfg, http.NewServeMux()
+	cfg := s.cfg
+	mux := http.NewServeMux()
 	cfg.Brand.Name = cmp.Or(cfg.Brand.Name, DefaultName)
 	site, err := page.NewSite(mux, s.issuer, cfg.Brand, session.New(s.issuer, s.store, s.keys), s.store.Now)
 	if err != nil {

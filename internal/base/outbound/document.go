@@ -34,7 +34,8 @@ func Get(ctx context.Context, client *http.Client, address string) ([]byte, http
 // complete a sentence that starts with the document's name.
 func Decode(data []byte, v any) error {
 	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
-	tokens, depth := json.NewDecoder(bytes.NewReader(data)), 0
+	tokens := json.NewDecoder(bytes.NewReader(data))
+	depth := 0
 	for token, err := tokens.Token(); err == nil; token, err = tokens.Token() {
 		switch token {
 		case json.Delim('{'), json.Delim('['):

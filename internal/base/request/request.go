@@ -89,7 +89,8 @@ func LimitBody(w http.ResponseWriter, r *http.Request, bytes int64) {
 
 // AllowTime gives a request longer than the server's time-outs do.
 func AllowTime(w http.ResponseWriter, d time.Duration) {
-	controller, deadline := http.NewResponseController(w), time.Now().Add(d)
+	controller := http.NewResponseController(w)
+	deadline := time.Now().Add(d)
 	controller.SetReadDeadline(deadline)  //nolint:errcheck // A connection that has no deadlines needs none raised.
 	controller.SetWriteDeadline(deadline) //nolint:errcheck // Likewise.
 }

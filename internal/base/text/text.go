@@ -66,7 +66,8 @@ func List(values ...string) []string {
 	separator := func(r rune) bool { return strings.ContainsRune(" ,;|", r) }
 	for item := range strings.FieldsFuncSeq(Line(strings.Join(values, " ")), separator) {
 		if !seen[item] {
-			list, seen[item] = append(list, item), true
+			list = append(list, item)
+			seen[item] = true
 		}
 	}
 	return list
@@ -92,7 +93,8 @@ func Decode(data []byte) (decoded []byte, guessed bool, err error) {
 		if line := notWestern(data); line > 0 {
 			return nil, false, fmt.Errorf("line %d is in neither UTF-8 nor Windows-1252, or the file mixes them; save it again as UTF-8", line)
 		}
-		from, guessed = charmap.Windows1252, true
+		from = charmap.Windows1252
+		guessed = true
 	}
 	if decoded, err = from.NewDecoder().Bytes(data); err != nil {
 		return nil, false, err
@@ -108,7 +110,8 @@ func Decode(data []byte) (decoded []byte, guessed bool, err error) {
 func notWestern(data []byte) (number int) {
 	for line := range bytes.Lines(data) {
 		number++
-		run, longest := 0, 0
+		run := 0
+		longest := 0
 		for _, b := range line {
 			run++
 			if b < utf8.RuneSelf {

@@ -107,7 +107,8 @@ func (p *Page) Form(button string) (*Form, error) {
 		if !is(form, "form") {
 			continue
 		}
-		f, pressed := &Form{p.resolve(attr(form, "action")), url.Values{}}, false
+		f := &Form{p.resolve(attr(form, "action")), url.Values{}}
+		pressed := false
 		for n := range form.Descendants() {
 			press := !pressed && is(n, "button") && strings.HasPrefix(label(n), button)
 			filled := is(n, "input") && (attr(n, "type") != "checkbox" || has(n, "checked"))

@@ -47,7 +47,9 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	call := func(pattern, id string, in any) Reply {
 		t.Helper()
 		method, path, _ := strings.Cut(pattern, " ")
-		operation, path, body := unused[pattern], strings.Replace(path, "{id}", url.PathEscape(id), 1), ""
+		operation := unused[pattern]
+		path = strings.Replace(path, "{id}", url.PathEscape(id), 1)
+		body := ""
 		delete(unused, pattern)
 		if body, _ = in.(string); in != nil && body == "" {
 			body = string(Must(json.Marshal(in)))
@@ -60,7 +62,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 		newest := func() admin.Action {
 			return Operate[admin.List[admin.Action]](idp, "GET", "/audit?limit=1", nil).Items[0]
 		}
-		before, reply := newest(), remote(idp, token.Token, method, path, body).OK()
+		before := newest()
+		reply := remote(idp, token.Token, method, path, body).OK()
 		check(reply, operation.Responses.Status(200))
 		acts := method != "GET" && pattern != "POST /jobs/{id}/wait"
 		Equal(t, pattern+" is audited", newest() != before && newest().Actor == "token "+token.ID, acts)

@@ -119,7 +119,8 @@ func (s *Service) importOperation() operation {
 
 // reportProgress writes from a goroutine of its own, so that a slow client cannot hold up the store.
 func reportProgress(w http.ResponseWriter, progress *atomic.Uint64) (stop func()) {
-	stopping, stopped := make(chan struct{}), make(chan struct{})
+	stopping := make(chan struct{})
+	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
 		for {

@@ -60,8 +60,10 @@ func TestBusinessIsReadFromItsSite(t *testing.T) {
 }
 
 func TestSiteCannotTakeAnotherBusinesssIssuerOrAddress(t *testing.T) {
-	idp, host := Start(t), NewSite(t)
-	honest, rival := newMerchant(t, idp.Issuer), newMerchant(t, idp.Issuer)
+	idp := Start(t)
+	host := NewSite(t)
+	honest := newMerchant(t, idp.Issuer)
+	rival := newMerchant(t, idp.Issuer)
 	issuer := honest.name(host, "/1", honest.URL)
 	Operate[admin.Business](idp, "POST", "/sites", JSON{"site": honest.URL})
 
@@ -84,7 +86,8 @@ func TestRefreshWidensNoConsentAndMovesNoIssuer(t *testing.T) {
 	m := newMerchant(t, s.Issuer)
 	b := Operate[admin.Business](s.IdP, "POST", "/sites", JSON{"site": m.URL})
 	s.Buyer.Approve(s.Exchange(b).Approval())
-	before, route := s.Exchange(b).Grant()["scope"], "/businesses/"+string(b.ID)
+	before := s.Exchange(b).Grant()["scope"]
+	route := "/businesses/" + string(b.ID)
 
 	m.linking.Scopes = append(m.linking.Scopes, ucp.Scope{Name: Manage})
 	m.publish()
@@ -106,7 +109,8 @@ func TestRefreshWidensNoConsentAndMovesNoIssuer(t *testing.T) {
 	Contains(t, refusal(s.IdP, route+"/refresh", nil), "answered 500")
 	s.Exchange(b).OK()
 
-	twin, move := s.Business("Twin", moved+"/"), JSON{"issuer": moved, "end_consents": true}
+	twin := s.Business("Twin", moved+"/")
+	move := JSON{"issuer": moved, "end_consents": true}
 	_, err := admin.Call[admin.None](t.Context(), s.Admin, "PATCH", route, move)
 	Contains(t, fmt.Sprint(err), "already exists")
 	Operate[admin.None](s.IdP, "DELETE", "/businesses/"+string(twin.ID), nil)
@@ -119,7 +123,8 @@ func TestRefreshWidensNoConsentAndMovesNoIssuer(t *testing.T) {
 func TestMerchantAppliesAndTheOperatorApproves(t *testing.T) {
 	Equal(t, "when closed", Start(t).Get("/apply").Status, 404)
 	s := NewScene(t, func(c *server.Config) { c.OpenApplications = true })
-	m, host := newMerchant(t, s.Issuer), NewSite(t)
+	m := newMerchant(t, s.Issuer)
+	host := NewSite(t)
 	apply := func(site string) Page { return s.Visitor("").Open("/apply").Press("Apply", "site", site) }
 	apply(newMerchant(t, "https://other.example").URL).Says("does not have the entry")
 	hangUp := NewSite(t).Set(ProfilePath, http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))

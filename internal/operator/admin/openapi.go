@@ -41,13 +41,15 @@ var parameters = map[string]object{
 
 func (o operation) describe() object {
 	asJSON := func(t reflect.Type) object { return object{"application/json": object{"schema": schemaOf(t)}} }
-	names, listed := o.query, []object{}
+	names := o.query
+	listed := []object{}
 	if strings.Contains(o.path, "{id}") {
 		names = append([]string{"id"}, names...)
 	}
 	for _, name := range names {
 		p := maps.Clone(parameters[name])
-		p["name"], listed = name, append(listed, p)
+		p["name"] = name
+		listed = append(listed, p)
 	}
 	d := object{"summary": o.summary, "parameters": listed, "responses": object{
 		"200":     object{"description": "Done.", "content": asJSON(o.out)},
@@ -72,7 +74,8 @@ func schemaOf(t reflect.Type) object {
 	case t.Kind() != reflect.Struct:
 		return object{"type": map[reflect.Kind]string{reflect.String: "string", reflect.Bool: "boolean", reflect.Int: "integer"}[t.Kind()]}
 	}
-	properties, required := object{}, []string{}
+	properties := object{}
+	required := []string{}
 	for f := range t.Fields() {
 		name, optional, _ := strings.Cut(f.Tag.Get("json"), ",")
 		properties[name] = schemaOf(f.Type)

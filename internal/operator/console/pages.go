@@ -171,7 +171,8 @@ func (c console) changePlatform(r *request) (string, templ.Component, error) {
 		if err != nil {
 			limit = -1 // The registry says what it must be.
 		}
-		in.RateLimit, in.RequireDPoP = &limit, new(r.Field("require_dpop") != "")
+		in.RateLimit = &limit
+		in.RequireDPoP = new(r.Field("require_dpop") != "")
 	}
 	_, err := c.UpdatePlatform(r.ctx, r.id(), in)
 	return r.Route(), nil, err

@@ -63,7 +63,8 @@ func (s *Service) ProveEmail(ctx context.Context, by *storage.Session, token, co
 func (s *Service) setEmail(ctx context.Context, by *storage.Session, email string, proved bool) error {
 	var before storage.Buyer
 	a, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
-		before, a.Buyer.Email = *a.Buyer, email
+		before = *a.Buyer
+		a.Buyer.Email = email
 		if text.Fold(email) != before.EmailKey {
 			a.Buyer.EmailVerified = proved
 			return storage.EmailChanged, nil

@@ -86,7 +86,9 @@ func (s *Service) SetProfile(ctx context.Context, by *storage.Session, p Profile
 		return err
 	}
 	_, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
-		a.Buyer.Name, a.Buyer.Phone, a.Buyer.Address = p.Name, p.Phone, p.Address
+		a.Buyer.Name = p.Name
+		a.Buyer.Phone = p.Phone
+		a.Buyer.Address = p.Address
 		return storage.ProfileChanged, nil
 	})
 	return err

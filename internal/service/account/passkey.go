@@ -209,7 +209,8 @@ func (s *Service) PasskeySignIn(ctx context.Context, binding, sealed, answer str
 		}
 		record, err := json.Marshal(credential)
 		p := a.Passkeys[findPasskey(a, passkeyID(credential))]
-		p.Credential, p.Used = string(record), s.Store.Now()
+		p.Credential = string(record)
+		p.Used = s.Store.Now()
 		return "", err
 	})
 	switch {

@@ -77,7 +77,8 @@ func (h *hasher) hash(ctx context.Context, password string) (string, error) {
 // verify takes as long without a hash as with one, so that its time does not
 // tell whether an address has an account.
 func (h *hasher) verify(ctx context.Context, password, hash string) (bool, error) {
-	memory, passes := uint32(hashMemory), uint32(hashPasses)
+	memory := uint32(hashMemory)
+	passes := uint32(hashPasses)
 	var salt, want []byte
 	if parts := strings.Split(hash, "$"); len(parts) == 6 {
 		if _, err := fmt.Sscanf(parts[3], hashParams, &memory, &passes); err != nil {

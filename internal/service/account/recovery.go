@@ -123,9 +123,11 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 	if err != nil {
 		return nil, err
 	}
-	kind, method := storage.Recovered, "link"
+	kind := storage.Recovered
+	method := "link"
 	if t.Email != "" {
-		kind, method = storage.PasswordReset, "email"
+		kind = storage.PasswordReset
+		method = "email"
 	} else if t.ResetFactors {
 		kind = storage.FactorsReset
 	}
@@ -169,7 +171,8 @@ func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash
 	a.Credentials.Password = passwordHash
 	a.Passkeys = slices.DeleteFunc(a.Passkeys, func(p *storage.Passkey) bool { return slices.Contains(form.RemovePasskeys, p.ID) })
 	if !r.Mailed && text.Fold(form.Email) != a.Buyer.EmailKey {
-		a.Buyer.Email, a.Buyer.EmailVerified = form.Email, false
+		a.Buyer.Email = form.Email
+		a.Buyer.EmailVerified = false
 	}
 	if r.ResetsFactors {
 		a.Passkeys = nil
@@ -177,7 +180,11 @@ func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash
 	}
 	b := a.Buyer
 	if r.FirstProof {
-		b.EmailVerified, b.Operator, b.Name, b.Phone, b.Address = true, false, "", "", storage.Address{}
+		b.EmailVerified = true
+		b.Operator = false
+		b.Name = ""
+		b.Phone = ""
+		b.Address = storage.Address{}
 	}
 	return nil
 }

@@ -74,7 +74,9 @@ func (s *Service) EnableTOTP(ctx context.Context, by *storage.Session, sealed, c
 	return codes, s.changeCredentials(ctx, by, storage.TOTPAdded, func(a *storage.Account) error {
 		a.Buyer.Generation++ // Other browsers signed in with the password alone.
 		c := a.Credentials
-		c.TOTP, c.TOTPStep, c.RecoveryCodes = s.Keys.Seal(seedPurpose(by.Buyer), []byte(key.Secret())), step, digests
+		c.TOTP = s.Keys.Seal(seedPurpose(by.Buyer), []byte(key.Secret()))
+		c.TOTPStep = step
+		c.RecoveryCodes = digests
 		return nil
 	})
 }
@@ -108,7 +110,8 @@ func (s *Service) RenewRecoveryCodes(ctx context.Context, by *storage.Session) (
 func (s *Service) newRecoveryCodes(id storage.BuyerID) (codes, digests []string) {
 	for range recoveryCodes {
 		code := secret.Code(3)
-		codes, digests = append(codes, code), append(digests, s.recoveryDigest(id, code))
+		codes = append(codes, code)
+		digests = append(digests, s.recoveryDigest(id, code))
 	}
 	return codes, digests
 }

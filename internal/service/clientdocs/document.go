@@ -100,7 +100,8 @@ func (s *Service) fetchDocument(ctx context.Context, id storage.ClientID) (*stor
 		seconds, _ = strconv.Atoi(match[1]) // The pattern admits only what fits.
 	}
 	now := s.Store.Now()
-	c.Stale, c.Expires = now.Add(min(max(time.Duration(seconds)*time.Second, time.Minute), time.Hour)), now.Add(unlinkedLife)
+	c.Stale = now.Add(min(max(time.Duration(seconds)*time.Second, time.Minute), time.Hour))
+	c.Expires = now.Add(unlinkedLife)
 	return s.Store.SaveDocument(ctx, c)
 }
 

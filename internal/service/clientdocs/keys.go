@@ -83,9 +83,13 @@ func (s *Service) loadKeys(ctx context.Context, c *storage.Client, set *keySet, 
 	}
 	switch {
 	case err == nil:
-		set.keys, set.err, set.expires = keys, nil, now.Add(keysLife)
+		set.keys = keys
+		set.err = nil
+		set.expires = now.Add(keysLife)
 	case !fresh: // A failure that a stranger provoked must not cost the client its cached keys.
-		set.keys, set.err, set.expires = nil, fmt.Errorf("the keys of %s: %w", c.ID, err), now.Add(5*time.Second)
+		set.keys = nil
+		set.err = fmt.Errorf("the keys of %s: %w", c.ID, err)
+		set.expires = now.Add(5 * time.Second)
 	}
 	return set.keys, true, set.err
 }

@@ -82,7 +82,8 @@ func FuzzExport(f *testing.F) {
 				t.Errorf("a spreadsheet would run %q", cell)
 			}
 		}
-		got, want := summary(out.String()), "2:https://a.example|"+name+"|"
+		got := summary(out.String())
+		want := "2:https://a.example|" + name + "|"
 		if got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}

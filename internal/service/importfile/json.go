@@ -20,10 +20,13 @@ var wrapper = regexp.MustCompile(`^\s*\{\s*"(?i:businesses|items)"\s*:\s*\[`)
 
 // readJSON takes an array of objects, also as the first member of an object, or one object after another.
 func (f *File) readJSON(data []byte) error {
-	decoder, line, counted := json.NewDecoder(bytes.NewReader(data)), 1, 0
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	line := 1
+	counted := 0
 	lineAt := func(offset int) int {
 		offset = min(max(offset, counted), len(data))
-		line, counted = line+bytes.Count(data[counted:offset], []byte("\n")), offset
+		line = line + bytes.Count(data[counted:offset], []byte("\n"))
+		counted = offset
 		return line
 	}
 	var whole json.RawMessage

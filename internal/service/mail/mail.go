@@ -88,12 +88,15 @@ func newClient(address string) (*gomail.Client, error) {
 	if err != nil || u.Hostname() == "" || u.Scheme != "smtp" && u.Scheme != "smtps" {
 		return nil, errors.New("it must look like smtp://user:password@host:587 or smtps://host, with special characters percent-encoded")
 	}
-	port, options := 587, []gomail.Option{gomail.WithTimeout(15 * time.Second), gomail.WithTLSPolicy(gomail.TLSMandatory)}
+	port := 587
+	options := []gomail.Option{gomail.WithTimeout(15 * time.Second), gomail.WithTLSPolicy(gomail.TLSMandatory)}
 	auth := gomail.SMTPAuthAutoDiscover
 	if u.Scheme == "smtps" {
-		port, options = 465, append(options, gomail.WithSSL())
+		port = 465
+		options = append(options, gomail.WithSSL())
 	} else if urls.Loopback(u.Hostname()) {
-		auth, options = gomail.SMTPAuthPlainNoEnc, append(options, gomail.WithTLSPolicy(gomail.NoTLS))
+		auth = gomail.SMTPAuthPlainNoEnc
+		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
 	}
 	if given, err := strconv.Atoi(u.Port()); err == nil {
 		port = given

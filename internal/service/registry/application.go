@@ -37,7 +37,8 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 	if !r.listed {
 		return ErrNotListed
 	}
-	b, now := r.business, s.Store.Now()
+	b := r.business
+	now := s.Store.Now()
 	return s.Store.Apply(ctx, &storage.Application{
 		Site: b.Site, Name: b.Name, Issuer: b.Issuer, Unvouched: r.unvouched, Created: now, Expires: now.Add(applicationLife),
 	})

@@ -110,7 +110,8 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 		b.Epoch++
 	}
 	if b.Issuer == b.PendingIssuer {
-		b.PendingIssuer, b.Notes = "", nil
+		b.PendingIssuer = ""
+		b.Notes = nil
 	}
 	b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint)
 	if b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {

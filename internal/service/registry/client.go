@@ -34,7 +34,9 @@ type ClientInput struct {
 func (s *Service) AddClient(ctx context.Context, owner *storage.Business, in ClientInput) (c *storage.Client, clientSecret string, err error) {
 	c = &storage.Client{ID: storage.ClientID(secret.ID("plt_")), Public: in.Public}
 	if owner != nil {
-		c.ID, c.Business, c.Name = storage.ClientID(secret.ID("site_")), owner.ID, owner.Name
+		c.ID = storage.ClientID(secret.ID("site_"))
+		c.Business = owner.ID
+		c.Name = owner.Name
 	}
 	if err := in.apply(c); err != nil {
 		return nil, "", err
@@ -61,7 +63,9 @@ func (s *Service) RotateSecret(ctx context.Context, id storage.ClientID) (c *sto
 		if c.Public || c.SelfDescribed() {
 			return invalid("platform", "is public or describes itself, so it has no secret")
 		}
-		c.SecretDigest, c.JWKS, c.JWKSURI = secret.Digest(clientSecret), "", ""
+		c.SecretDigest = secret.Digest(clientSecret)
+		c.JWKS = ""
+		c.JWKSURI = ""
 		return nil
 	})
 	return c, clientSecret, err
@@ -100,13 +104,16 @@ func (in ClientInput) applyKeys(c *storage.Client) (err error) {
 	case c.Public || in.JWKSURI != nil && in.Keys != nil:
 		return invalid("keys", "come from a file or from a jwks_uri, and a public platform has none")
 	case in.Keys != nil:
-		c.SecretDigest, c.JWKSURI = "", ""
+		c.SecretDigest = ""
+		c.JWKSURI = ""
 		if c.JWKS, err = jwks.FromFile(*in.Keys); err != nil {
 			return invalid("keys", "must be a JWKS, a JWK or PEM, and the file %v", err)
 		}
 		return nil
 	}
-	c.SecretDigest, c.JWKS, c.JWKSURI = "", "", strings.TrimSpace(*in.JWKSURI)
+	c.SecretDigest = ""
+	c.JWKS = ""
+	c.JWKSURI = strings.TrimSpace(*in.JWKSURI)
 	if err := urls.CheckEndpoint(c.JWKSURI); err != nil {
 		return invalid("jwks_uri", "%v", err)
 	}

@@ -50,7 +50,8 @@ func (s *Service) Import(ctx context.Context, data []byte, dryRun bool, progress
 func checkRows(rows []importfile.Row) (inputs []BusinessInput, issuers, faults []string) {
 	first := map[string]*importfile.Row{}
 	for i, row := range rows {
-		in, fault := inputOf(row), row.Fault
+		in := inputOf(row)
+		fault := row.Fault
 		var b storage.Business
 		if err := in.apply(&b); fault == "" && err != nil {
 			fault = err.Error()
@@ -59,7 +60,9 @@ func checkRows(rows []importfile.Row) (inputs []BusinessInput, issuers, faults [
 		case fault != "":
 			faults = append(faults, fmt.Sprintf("line %d: %s", row.Line, fault))
 		case earlier == nil:
-			first[b.Issuer], inputs, issuers = &rows[i], append(inputs, in), append(issuers, b.Issuer)
+			first[b.Issuer] = &rows[i]
+			inputs = append(inputs, in)
+			issuers = append(issuers, b.Issuer)
 		case !maps.Equal(earlier.Cells, row.Cells):
 			faults = append(faults, fmt.Sprintf("line %d: its issuer is also on line %d, with other values", row.Line, earlier.Line))
 		}

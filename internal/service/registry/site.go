@@ -45,7 +45,8 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	if site == "" {
 		return nil, invalid("site", "is missing")
 	}
-	r, resolver := &reading{}, outbound.Resolver(s.HTTP)
+	r := &reading{}
+	resolver := outbound.Resolver(s.HTTP)
 	resolver.TrustIssuer = func(string, string) bool { r.unvouched = true; return true }
 	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
 	defer cancel()
@@ -57,7 +58,9 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 		return nil, invalid("site", "has a profile without %s. %s", ucp.IdentityLinking, text.Clip(strings.Join(found.Profile.Warnings, "; "), 300))
 	}
 	b := &r.business
-	b.Issuer, b.Site, b.Descriptions = found.Metadata.Issuer, site, map[string]string{}
+	b.Issuer = found.Metadata.Issuer
+	b.Site = site
+	b.Descriptions = map[string]string{}
 	b.Name = b.Domain()
 	if found.Resource != nil {
 		b.Name = cmp.Or(text.Clip(found.Resource.Name, text.MaxName), b.Name)
@@ -164,7 +167,9 @@ func (s *Service) addReading(ctx context.Context, r *reading, in SiteInput) (*st
 			return nil, err
 		}
 	}
-	b.ID, b.Refresh, b.Notes = storage.BusinessID(secret.ID("biz_")), s.Store.Now().Add(profileLife), r.notes
+	b.ID = storage.BusinessID(secret.ID("biz_"))
+	b.Refresh = s.Store.Now().Add(profileLife)
+	b.Notes = r.notes
 	return b, s.Store.AddSite(ctx, b)
 }
 
@@ -185,15 +190,20 @@ func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.
 		switch {
 		case b.Site != old.Site:
 		case failure != nil:
-			b.Notes, b.Refresh = []string{failure.Error()}, s.Store.Now().Add(profileLife/8)
+			b.Notes = []string{failure.Error()}
+			b.Refresh = s.Store.Now().Add(profileLife / 8)
 		case r.business.Issuer != b.Issuer:
-			b.PendingIssuer, b.Notes = r.business.Issuer, []string{"Its site now names another issuer. Nothing changes until you update the issuer."}
+			b.PendingIssuer = r.business.Issuer
+			b.Notes = []string{"Its site now names another issuer. Nothing changes until you update the issuer."}
 			if r.unvouched {
 				b.Notes = append(b.Notes, "That issuer is on another origin and does not list the site, so it may be somebody else's.")
 			}
 		default:
-			b.Scopes, b.Descriptions, b.RequiredClaims = r.business.Scopes, r.business.Descriptions, r.business.RequiredClaims
-			b.PendingIssuer, b.Notes = "", r.notes
+			b.Scopes = r.business.Scopes
+			b.Descriptions = r.business.Descriptions
+			b.RequiredClaims = r.business.RequiredClaims
+			b.PendingIssuer = ""
+			b.Notes = r.notes
 		}
 		return nil
 	})

@@ -116,7 +116,8 @@ func TestEachEndOfAccessIsAnnouncedToTheBusinessesThatKnowTheBuyer(t *testing.T)
 		t.Run(name, func(t *testing.T) {
 			s := NewScene(t)
 			s.HoldBackgroundWork()
-			listening, declined := listen(s, s.A), listen(s, s.B)
+			listening := listen(s, s.A)
+			declined := listen(s, s.B)
 			s.Buyer.Open(s.Exchange(s.B).Approval()).Press("Don’t allow")
 			subject := JSON{"format": "iss_sub", "iss": s.Issuer, "sub": s.Exchange(s.A).Grant()["sub"]}
 			if c.platform {
@@ -161,7 +162,8 @@ func TestBusinessHearsOfItsOwnClientsSignIns(t *testing.T) {
 	} {
 		s := NewScene(t)
 		s.HoldBackgroundWork()
-		in, site := listen(s, s.B), s.SiteClient(s.B)
+		in := listen(s, s.B)
+		site := s.SiteClient(s.B)
 		s.Buyer.Link(site, "scope", "openid email")
 		end(s, site)
 		s.Maintain()
@@ -172,11 +174,13 @@ func TestBusinessHearsOfItsOwnClientsSignIns(t *testing.T) {
 func TestOneActionHasOneTxnAtEachBusinessAndNoneThatTheyShare(t *testing.T) {
 	s := NewScene(t)
 	s.HoldBackgroundWork()
-	a, b := listen(s, s.A), listen(s, s.B)
+	a := listen(s, s.A)
+	b := listen(s, s.B)
 	s.Buyer.Link(s.IdP.Platform("Other"), "resource", s.A.Issuer, "resource", s.B.Issuer)
 	s.Patch("buyers", s.Buyer.Email, "disabled", true)
 	s.Maintain()
-	disabledAtA, disabledAtB := a.take(), b.take()
+	disabledAtA := a.take()
+	disabledAtB := b.take()
 	Equal(t, "events, whatever the number of platforms", []int{len(disabledAtA), len(disabledAtB)}, []int{1, 1})
 	Equal(t, "shared", disabledAtA[0]["txn"] == disabledAtB[0]["txn"] || disabledAtA[0]["jti"] == disabledAtB[0]["jti"], false)
 
@@ -194,7 +198,8 @@ func TestOneActionHasOneTxnAtEachBusinessAndNoneThatTheyShare(t *testing.T) {
 func TestMovedBusinessIsToldAtItsOldAddressAlone(t *testing.T) {
 	s := NewScene(t)
 	s.HoldBackgroundWork()
-	old, moved := listen(s, s.A), &inbox{NewSite(t), make(chan string, 10)}
+	old := listen(s, s.A)
+	moved := &inbox{NewSite(t), make(chan string, 10)}
 	moved.accept()
 	backlog(s, 1)
 	move := JSON{"issuer": "https://new.example", "end_consents": true, "events_endpoint": moved.URL + "/events"}
@@ -255,7 +260,8 @@ func TestShopEndsTokensOnANarrowingAndHearsOfTheAccountsState(t *testing.T) {
 
 func TestReceiverEndsTheMatchingTokensAndTakesNoEventForAGrant(t *testing.T) {
 	s := NewScene(t)
-	shop, other := s.Shop("Cedar"), s.IdP.Platform("Other")
+	shop := s.Shop("Cedar")
+	other := s.IdP.Platform("Other")
 	otherToken := s.Buyer.Link(other, "resource", shop.URL).Access()
 	s.Buyer.Approve(s.Exchange(shop.Business).Approval())
 	present := func(grant string) Reply {
@@ -264,9 +270,12 @@ func TestReceiverEndsTheMatchingTokensAndTakesNoEventForAGrant(t *testing.T) {
 	}
 	works := func(token string) bool { return s.Get(shop.URL+"/read", "Authorization", "Bearer "+token).Succeeded() }
 	grant := func() string { return s.Exchange(shop.Business).OK().Access() }
-	ended, kept, inFlight := present(grant()).OK().Access(), present(other.Exchange(otherToken, shop.URL).Access()).OK().Access(), grant()
+	ended := present(grant()).OK().Access()
+	kept := present(other.Exchange(otherToken, shop.URL).Access()).OK().Access()
+	inFlight := grant()
 
-	in, elsewhere := listen(s, shop.Business), listen(s, s.A)
+	in := listen(s, shop.Business)
+	elsewhere := listen(s, s.A)
 	s.Buyer.Open("/account").Press("Disconnect Scout")
 	s.Maintain()
 	event := <-in.tokens

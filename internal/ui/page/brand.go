@@ -77,7 +77,8 @@ func (b Brand) css() string {
 
 func (c Colour) towards(end Colour, enough func(luminance float64) bool) string {
 	for share := 0.0; ; share += 0.02 {
-		luminance, hex := 0.0, "#"
+		luminance := 0.0
+		hex := "#"
 		for i, weight := range []float64{0.2126, 0.7152, 0.0722} { // WCAG 2 relative luminance.
 			channel := math.Round(c[i] + (end[i]-c[i])*share)
 			luminance += weight * math.Pow((channel/255+0.055)/1.055, 2.4)

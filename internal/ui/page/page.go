@@ -114,10 +114,12 @@ func (v *Visit) fail(err error) {
 	case errors.Is(err, storage.ErrNotFound):
 		status = http.StatusNotFound
 	case errors.Is(err, storage.ErrUnavailable):
-		status, request.From(v.Context()).Err = http.StatusServiceUnavailable, err
+		status = http.StatusServiceUnavailable
+		request.From(v.Context()).Err = err
 		v.W.Header().Set("Retry-After", "2")
 	default:
-		status, request.From(v.Context()).Err = http.StatusInternalServerError, err
+		status = http.StatusInternalServerError
+		request.From(v.Context()).Err = err
 	}
 	v.problem(int(status), "")
 }

@@ -72,16 +72,20 @@ func (b *Browser) CSRF() string { return b.cookies.ring.Derive("csrf", b.state.I
 
 // SignIn starts a session under a new id. The buyer is nil for an operator who came by link.
 func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Duration) error {
-	previous, generation := secret.Digest(b.state.ID), 0
+	previous := secret.Digest(b.state.ID)
+	generation := 0
 	id := secret.New("")
 	record := &storage.Session{Digest: secret.Digest(id), SignIn: in, Browser: describe(b.r.UserAgent()), Expires: in.Time.Add(life)}
 	if buyer != nil {
-		record.Buyer, generation = buyer.ID, buyer.Generation
+		record.Buyer = buyer.ID
+		generation = buyer.Generation
 	}
 	if err := b.cookies.backed.store.StartSession(b.r.Context(), record, generation, previous); err != nil {
 		return err
 	}
-	b.state.ID, b.Session, b.Buyer = id, record, buyer
+	b.state.ID = id
+	b.Session = record
+	b.Buyer = buyer
 	return b.state.Save(b.r, b.w)
 }
 
@@ -90,7 +94,9 @@ func (b *Browser) SignOut() error {
 	if err := b.cookies.backed.store.EndSession(b.r.Context(), secret.Digest(b.state.ID)); err != nil {
 		return err
 	}
-	b.state.ID, b.Session, b.Buyer = secret.New(""), nil, nil
+	b.state.ID = secret.New("")
+	b.Session = nil
+	b.Buyer = nil
 	return b.state.Save(b.r, b.w)
 }
 

@@ -34,14 +34,16 @@ func (b *backed) New(r *http.Request, name string) (*sessions.Session, error) {
 	s := sessions.NewSession(b, name)
 	s.Options = new(b.options)
 	if cookie, err := r.Cookie(name); err != nil || b.codec.Decode(name, cookie.Value, &s.ID) != nil {
-		s.ID, s.IsNew = secret.New(""), true
+		s.ID = secret.New("")
+		s.IsNew = true
 		return s, nil //nolint:nilerr // A missing or foreign cookie is a new visitor.
 	}
 	record, buyer, err := b.store.Session(r.Context(), secret.Digest(s.ID))
 	if errors.Is(err, storage.ErrNotFound) {
 		return s, nil
 	}
-	s.Values[recordKey{}], s.Values[buyerKey{}] = record, buyer
+	s.Values[recordKey{}] = record
+	s.Values[buyerKey{}] = buyer
 	return s, err
 }
 

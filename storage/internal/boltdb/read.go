@@ -23,7 +23,8 @@ func (r *readers) take() (t *tx, epoch int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if last := len(r.idle) - 1; last >= 0 {
-		t, r.idle = r.idle[last], r.idle[:last]
+		t = r.idle[last]
+		r.idle = r.idle[:last]
 	}
 	return t, r.epoch
 }

@@ -120,7 +120,8 @@ func (t *tx) replace(edits []edit, tab *table.Table, key []byte, rec any, value 
 		return edits, err
 	}
 	for _, column := range tab.Indexes {
-		before, after := indexKey(old, column, key), indexKey(rec, column, key)
+		before := indexKey(old, column, key)
+		after := indexKey(rec, column, key)
 		if bytes.Equal(before, after) {
 			continue
 		}
@@ -157,7 +158,8 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err er
 	if b == nil || !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
 		return nil
 	}
-	prefix, cursor := joinKey(r.Prefix...), b.Cursor()
+	prefix := joinKey(r.Prefix...)
+	cursor := b.Cursor()
 	step := cursor.Next
 	if r.Reverse {
 		step = cursor.Prev

@@ -114,7 +114,8 @@ func lookUp(tab *table.Table, value string, keys [][]string) (from string, args 
 		for j, key := range keys {
 			values[j] = key[i]
 		}
-		args, arrays = append(args, values), append(arrays, fmt.Sprintf("$%d::text[]", i+1))
+		args = append(args, values)
+		arrays = append(arrays, fmt.Sprintf("$%d::text[]", i+1))
 	}
 	names := columns(tab, tab.Key)
 	// OFFSET keeps the planner to one index lookup for each key.
@@ -171,11 +172,14 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 	if r.Index != "" {
 		order = append(columns(tab, []int{tab.Column(r.Index)}), order...)
 	}
-	f, free := equal(order, r.Prefix), order[min(len(r.Prefix), len(order)-1)]
+	f := equal(order, r.Prefix)
+	free := order[min(len(r.Prefix), len(order)-1)]
 	f.terms = append(f.terms, order[0]+" IS NOT NULL")
-	beyond, direction := "%s > $%d", ""
+	beyond := "%s > $%d"
+	direction := ""
 	if r.Reverse {
-		beyond, direction = "%s < $%d", " DESC"
+		beyond = "%s < $%d"
+		direction = " DESC"
 	}
 	if r.After != "" {
 		f.add(beyond, free, r.After)

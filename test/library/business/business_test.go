@@ -74,7 +74,8 @@ func TestRestartDoesNotReopenTheReplayWindow(t *testing.T) {
 
 func TestFullStoresFailClosedAndRecover(t *testing.T) {
 	inScene(t, func(_ *testing.T, s *scene) {
-		s.config.Replays, s.config.Tokens = business.NewMemoryReplays(1), business.NewMemoryTokens(2)
+		s.config.Replays = business.NewMemoryReplays(1)
+		s.config.Tokens = business.NewMemoryTokens(2)
 		s.start()
 		s.token(nil, "")
 		s.expect(s.present(s.grant(nil), ""), 500, "server_error")
@@ -141,7 +142,8 @@ func TestOnboardingFollowsTheProfilesForm(t *testing.T) {
 	inScene(t, func(t *testing.T, s *scene) {
 		newcomer := claims{"sub": "newcomer"}
 		Lacks(t, s.expect(s.present(s.grant(newcomer), ""), 400, "invalid_grant", `"error_uri":"`+shop+`/terms"`).Body.String(), "continue_url")
-		s.config.Linking.Form, s.config.Linking.Scopes[1] = ucp.Proposal, ucp.Scope{Name: Manage}
+		s.config.Linking.Form = ucp.Proposal
+		s.config.Linking.Scopes[1] = ucp.Scope{Name: Manage}
 		s.start()
 		s.expect(s.present(s.grant(newcomer), ""), 400, "identity_required", `"continue_url":"`+shop+`/terms"`)
 	})
@@ -150,7 +152,8 @@ func TestOnboardingFollowsTheProfilesForm(t *testing.T) {
 func TestThreeAccessLevels(t *testing.T) {
 	inScene(t, func(t *testing.T, s *scene) {
 		const realm, pointer = `Bearer realm="` + shop + `"`, `resource_metadata="` + shop + ResourcePath + `"`
-		read, all := s.token(nil, Read), s.token(nil, Read+" "+Manage+" "+Checkout)
+		read := s.token(nil, Read)
+		all := s.token(nil, Read+" "+Manage+" "+Checkout)
 		s.expect(s.do("GET", "/public", ""), 200, " false [{info identity_optional Sign in.")
 		s.expect(s.get("/public", read), 200, "agent true []")
 		s.expect(s.do("GET", "/agent", ""), 401, "invalid_client")

@@ -82,7 +82,8 @@ func inScene(t *testing.T, test func(*testing.T, *scene)) {
 }
 
 func (s *scene) start() {
-	s.server, s.mux = Must(business.New(s.config)), http.NewServeMux()
+	s.server = Must(business.New(s.config))
+	s.mux = http.NewServeMux()
 	s.server.Mount(s.mux)
 	echo := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c := business.CallerOf(r.Context())
@@ -132,7 +133,8 @@ func (s *scene) sign(typ string, changes claims) string {
 }
 
 func (s *scene) do(method, path, body string, header ...string) *httptest.ResponseRecorder {
-	r, w := httptest.NewRequestWithContext(s.t.Context(), method, path, strings.NewReader(body)), httptest.NewRecorder()
+	r := httptest.NewRequestWithContext(s.t.Context(), method, path, strings.NewReader(body))
+	w := httptest.NewRecorder()
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	for i := 0; i < len(header); i += 2 {
 		r.Header.Set(header[i], header[i+1])

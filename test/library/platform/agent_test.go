@@ -23,10 +23,12 @@ func TestHeadlessUnregisteredAgentWithKeys(t *testing.T) {
 	for algorithm, private := range map[string]crypto.Signer{
 		"ES256": Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), "EdDSA": ed25519.NewKeyFromSeed(make([]byte, 32)), "RS256": Must(rsa.GenerateKey(rand.Reader, 2048)),
 	} {
-		s, site := newScene(t), NewSite(t)
+		s := newScene(t)
+		site := NewSite(t)
 		s.Config.TrustedClientHosts = []string{"127.0.0.1"}
 		s.Restart()
-		key, id := s.KeyOf(private, algorithm), site.URL+"/client.json"
+		key := s.KeyOf(private, algorithm)
+		id := site.URL + "/client.json"
 		site.Set("/client.json", JSON{"client_id": id, "token_endpoint_auth_method": "private_key_jwt", "jwks": key.JWKS()})
 		s.atIdP = platform.Credentials{ClientID: id, Key: private, KeyID: key.KeyID, DPoPKey: private}
 

@@ -100,13 +100,15 @@ func TestOnlySharedCapabilitiesAreAskedFor(t *testing.T) {
 	})
 	s.linkForShop()
 	Equal(t, "scope", Must(s.source(Checkout).Token()).Extra("scope"), any(Checkout))
-	s.config.Capabilities, s.saved = []ucp.Capability{{Name: orders}, {Name: Checkout}}, s.saved[:1]
+	s.config.Capabilities = []ucp.Capability{{Name: orders}, {Name: Checkout}}
+	s.saved = s.saved[:1]
 	s.restart()
 	Equal(t, "scope", Must(s.source(Checkout, Read).Token()).Extra("scope"), any(Read)) // The shop's profile has no checkout.
 }
 
 func TestClientKeepsTheTokenToItsBusiness(t *testing.T) {
-	s, elsewhere := newScene(t), NewSite(t)
+	s := newScene(t)
+	elsewhere := NewSite(t)
 	s.linkForShop()
 	s.shop.Mux.Handle("/away", http.RedirectHandler(elsewhere.URL, http.StatusTemporaryRedirect))
 	Contains(t, fmt.Sprint(failure(s.call(s.source(orders).Client(), s.shop.URL+"/away"))), "is not sent to")
@@ -150,7 +152,8 @@ func TestProviderThatLacksARequiredClaimIsSkipped(t *testing.T) {
 
 // Here the IdP plays a business's own authorization server.
 func TestDirectOAuthWithABusinessThatListsItself(t *testing.T) {
-	s, site := newScene(t), NewSite(t)
+	s := newScene(t)
+	site := NewSite(t)
 	linking := &ucp.Linking{Form: ucp.Proposal, Providers: []ucp.Provider{{Name: "example.self", AuthURL: s.Issuer + "/"}}, Scopes: []ucp.Scope{{Name: Read}}}
 	site.Set(ProfilePath, ucp.Profile{Linking: linking}).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, AuthorizationServers: []string{s.Issuer}})
 	s.linkForShop()
@@ -179,7 +182,8 @@ func TestDirectOAuthWithABusinessThatListsItself(t *testing.T) {
 func TestUnlinkRevokesAtBothLayers(t *testing.T) {
 	s := newScene(t)
 	s.linkForShop()
-	token, upstream := Must(s.source(orders).Token()), s.buyer.Links()[0]
+	token := Must(s.source(orders).Token())
+	upstream := s.buyer.Links()[0]
 	s.restart()
 	Check(t, s.buyer.Unlink(t.Context(), s.Issuer))
 	Equal(t, "at the shop", Must(s.call(oauth2.NewClient(t.Context(), oauth2.StaticTokenSource(token)), s.shop.URL+"/read")), 401)

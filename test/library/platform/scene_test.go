@@ -38,7 +38,8 @@ type scene struct {
 
 func newScene(t *testing.T, adjust ...func(*business.Config)) *scene {
 	s := &scene{IdP: Start(t), t: t}
-	s.shop, s.person = s.Shop("Alder", adjust...), s.SignUp("ada@example.com")
+	s.shop = s.Shop("Alder", adjust...)
+	s.person = s.SignUp("ada@example.com")
 	registered := s.Platform("Scout")
 	s.atIdP = platform.Credentials{ClientID: registered.ID, Secret: registered.Secret}
 	s.config = platform.Config{

@@ -119,7 +119,8 @@ func Decode(data []byte, v any) error {
 }
 
 func depth(data []byte) (deepest int) {
-	level, quoted := 0, false
+	level := 0
+	quoted := false
 	for i := 0; i < len(data); i++ {
 		switch c := data[i]; {
 		case c == '"':
