@@ -42,7 +42,11 @@ dist:
 
 lint: $(TOOLS)
 	go vet ./...
+	go vet -vettool=$(TOOLS)/plain ./...
 	golangci-lint run
+	go -C tools vet ./plain
+	go -C tools test ./plain
+	cd tools && golangci-lint run --config ../.golangci.yml ./plain
 	npx eslint .
 	npx tsc -p jsconfig.json
 
@@ -56,6 +60,6 @@ check-generated: $(TOOLS)
 	{ echo "the generated code was stale; commit what make generate wrote"; exit 1; }
 	go mod tidy -diff
 
-$(TOOLS): tools/go.mod tools/go.sum
+$(TOOLS): tools/go.mod tools/go.sum tools/plain/main.go
 	GOBIN=$(TOOLS) go -C tools install -ldflags='-s -w' tool
 	touch $@

@@ -5,6 +5,7 @@ go 1.26.0
 tool (
 	github.com/a-h/templ/cmd/templ
 	github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	github.com/ucpidp/ucp-idp/tools/plain
 	golang.org/x/exp/cmd/apidiff
 )
 
