@@ -60,8 +60,11 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 	if a = x.Approval; a == nil {
 		changed = true
 		a = &storage.Approval{
-			Buyer: x.Subject.Buyer.ID, Client: x.Client.ID, Business: x.Business.ID,
-			ID: secret.New(""), Expires: x.Now.Add(approvalLife),
+			Buyer:    x.Subject.Buyer.ID,
+			Client:   x.Client.ID,
+			Business: x.Business.ID,
+			ID:       secret.New(""),
+			Expires:  x.Now.Add(approvalLife),
 		}
 	}
 	if len(without(n.scopes, a.Scopes)) > 0 {

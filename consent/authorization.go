@@ -48,8 +48,11 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 	}
 	own := intersect(claimScopes, a.Scopes)
 	p := &Proposal{
-		Client: st.Client, Own: options(own, nil, own), Blocked: st.Blocked,
-		Unmet: shortfall(a.Demand, by.SignIn, st.Now), Settled: alreadyAgreed(a, st),
+		Client:  st.Client,
+		Own:     options(own, nil, own),
+		Blocked: st.Blocked,
+		Unmet:   shortfall(a.Demand, by.SignIn, st.Now),
+		Settled: alreadyAgreed(a, st),
 	}
 	wish := wishOf(a)
 	for _, rel := range st.Relations {
@@ -124,9 +127,16 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			out.Linked = st.Client
 		}
 		change.Code = &storage.Code{
-			Digest: secret.Digest(out.Code), Buyer: st.Buyer.ID, Client: a.Client, Scopes: granted(a, st, change),
-			SignIn: by.SignIn, RedirectURI: a.RedirectURI, Challenge: a.Challenge, Nonce: a.Nonce,
-			Thumbprint: a.Thumbprint, Expires: st.Now.Add(codeLife),
+			Digest:      secret.Digest(out.Code),
+			Buyer:       st.Buyer.ID,
+			Client:      a.Client,
+			Scopes:      granted(a, st, change),
+			SignIn:      by.SignIn,
+			RedirectURI: a.RedirectURI,
+			Challenge:   a.Challenge,
+			Nonce:       a.Nonce,
+			Thumbprint:  a.Thumbprint,
+			Expires:     st.Now.Add(codeLife),
 		}
 		if a.IsDevice() {
 			change.Code.Digest = a.DeviceCode

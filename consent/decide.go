@@ -120,8 +120,13 @@ func judge(r Request, x *storage.Exchange) (*Permit, error) {
 		return nil, errNotCovered
 	}
 	terms := Terms{
-		Time: x.Now, Buyer: x.Subject.Buyer.ID, Platform: x.Client.ID, Business: x.Business,
-		SignIn: signIn, Claims: disclose(x.Subject.Buyer, x.Consent.Claims), Scopes: r.Scopes,
+		Time:     x.Now,
+		Buyer:    x.Subject.Buyer.ID,
+		Platform: x.Client.ID,
+		Business: x.Business,
+		SignIn:   signIn,
+		Claims:   disclose(x.Subject.Buyer, x.Consent.Claims),
+		Scopes:   r.Scopes,
 	}
 	if len(r.Scopes) == 0 {
 		terms.Scopes, terms.Full = Approved(x.Consent, x.Business)

@@ -117,7 +117,9 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 // blank returns a consent that allows nothing, and remembers recent refusals.
 func blank(st *storage.LinkState, rel storage.Relation) *storage.Consent {
 	return &storage.Consent{
-		Buyer: st.Buyer.ID, Client: st.Client.ID, Business: rel.Business.ID,
+		Buyer:    st.Buyer.ID,
+		Client:   st.Client.ID,
+		Business: rel.Business.ID,
 		Declines: recentDeclines(rel.Consent, st.Now),
 	}
 }

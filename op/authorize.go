@@ -122,8 +122,11 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 func (s *server) parseLinking(ctx context.Context, c *call) (a *storage.Authorization, err error) {
 	now := s.Store.Now()
 	a = &storage.Authorization{
-		ID: secret.New(""), Client: c.client.ID, Nonce: c.form.Get("nonce"), LoginHint: c.form.Get("login_hint"),
-		Expires: now.Add(authorizationLife),
+		ID:        secret.New(""),
+		Client:    c.client.ID,
+		Nonce:     c.form.Get("nonce"),
+		LoginHint: c.form.Get("login_hint"),
+		Expires:   now.Add(authorizationLife),
 	}
 	if len(a.Nonce) > maxHint || len(a.LoginHint) > maxHint {
 		return nil, invalidRequest("nonce or login_hint is longer than %d bytes", maxHint)

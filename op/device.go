@@ -26,7 +26,10 @@ func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuth
 		return nil, err
 	}
 	reply := &oidc.DeviceAuthorizationResponse{
-		DeviceCode: secret.New(""), VerificationURI: s.Issuer.URL("/device"), ExpiresIn: int(deviceLife.Seconds()), Interval: pollInterval,
+		DeviceCode:      secret.New(""),
+		VerificationURI: s.Issuer.URL("/device"),
+		ExpiresIn:       int(deviceLife.Seconds()),
+		Interval:        pollInterval,
 	}
 	a.DeviceCode = secret.Digest(reply.DeviceCode)
 	a.Interval = pollInterval

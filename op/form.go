@@ -22,7 +22,11 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 	get := r.Method == http.MethodGet || r.Method == http.MethodHead && e.public
 	switch {
 	case r.Method != http.MethodPost && (!get || !e.get && !e.browser):
-		return nil, &refusal{status: http.StatusMethodNotAllowed, Code: "invalid_request", Description: "the method must be " + e.methods()}
+		return nil, &refusal{
+			status:      http.StatusMethodNotAllowed,
+			Code:        "invalid_request",
+			Description: "the method must be " + e.methods(),
+		}
 	case e.public:
 		return url.Values{}, nil
 	case get && e.browser:
@@ -34,7 +38,11 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 	}
 	body, err := io.ReadAll(r.Body)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, &refusal{status: http.StatusRequestEntityTooLarge, Code: "invalid_request", Description: "the body is larger than 64 KiB"}
+		return nil, &refusal{
+			status:      http.StatusRequestEntityTooLarge,
+			Code:        "invalid_request",
+			Description: "the body is larger than 64 KiB",
+		}
 	} else if err != nil {
 		return nil, invalidRequest("the body could not be read")
 	}

@@ -50,9 +50,15 @@ type grantResponse struct {
 func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantResponse, error) {
 	t := permit.Terms()
 	claims := grantClaims{
-		Issuer: s.Issuer.String(), Subject: s.Keys.Subject(t.Buyer, t.Business.ID), Audience: t.Business.Issuer,
-		IssuedAt: t.Time.Unix(), Expiry: t.Time.Add(grantLife).Unix(), ID: rand.Text(), Platform: t.Platform,
-		signInClaims: claimsOf(t.SignIn), Claims: t.Claims,
+		Issuer:       s.Issuer.String(),
+		Subject:      s.Keys.Subject(t.Buyer, t.Business.ID),
+		Audience:     t.Business.Issuer,
+		IssuedAt:     t.Time.Unix(),
+		Expiry:       t.Time.Add(grantLife).Unix(),
+		ID:           rand.Text(),
+		Platform:     t.Platform,
+		signInClaims: claimsOf(t.SignIn),
+		Claims:       t.Claims,
 	}
 	if !t.Full {
 		claims.Scope = new(strings.Join(t.Scopes, " "))

@@ -32,8 +32,13 @@ func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionRe
 	}
 	f := subject.Family
 	reply := &oidc.IntrospectionResponse{
-		Active: true, Issuer: s.Issuer.String(), ClientID: string(f.Client), Subject: s.Keys.ClientSubject(f.Buyer, c.client),
-		Scope: f.Scopes, Expiration: oidc.FromTime(f.Expires), AuthTime: oidc.FromTime(f.SignIn.Time),
+		Active:     true,
+		Issuer:     s.Issuer.String(),
+		ClientID:   string(f.Client),
+		Subject:    s.Keys.ClientSubject(f.Buyer, c.client),
+		Scope:      f.Scopes,
+		Expiration: oidc.FromTime(f.Expires),
+		AuthTime:   oidc.FromTime(f.SignIn.Time),
 	}
 	if t := subject.Token; t != nil {
 		reply.TokenType = tokenType(t.Thumbprint)

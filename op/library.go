@@ -87,7 +87,11 @@ func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.Auth
 	if err != nil {
 		return nil, handOver(ctx, err)
 	}
-	r.Data = &oidc.AuthRequest{RedirectURI: uri, ResponseType: oidc.ResponseTypeCode, Scopes: []string{oidc.ScopeOpenID}}
+	r.Data = &oidc.AuthRequest{
+		RedirectURI:  uri,
+		ResponseType: oidc.ResponseTypeCode,
+		Scopes:       []string{oidc.ScopeOpenID},
+	}
 	return &zop.ClientRequest[oidc.AuthRequest]{Request: r, Client: libraryClient{call: c, redirectURI: uri}}, nil
 }
 

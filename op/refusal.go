@@ -82,7 +82,11 @@ func refusalFor(c *call, err error) *refusal {
 	r, ok := errors.AsType[*refusal](err)
 	if !ok {
 		info.Err = err
-		r = &refusal{status: http.StatusInternalServerError, Code: "server_error", Description: "see the operator's log for request " + info.ID}
+		r = &refusal{
+			status:      http.StatusInternalServerError,
+			Code:        "server_error",
+			Description: "see the operator's log for request " + info.ID,
+		}
 		if errors.Is(err, storage.ErrUnavailable) {
 			r = tryLater(http.StatusServiceUnavailable, 2, "the store is unavailable")
 		}

@@ -40,12 +40,18 @@ type tokenResponse struct {
 // newTokens returns a response that lacks only its scope, and what to store for it.
 func newTokens(c *call, refresh refreshToken) (*tokenResponse, storage.Issue) {
 	r := &tokenResponse{
-		AccessToken: secret.New(secret.AccessToken), TokenType: tokenType(c.thumbprint),
-		ExpiresIn: int(accessLife.Seconds()), RefreshToken: refresh,
+		AccessToken:  secret.New(secret.AccessToken),
+		TokenType:    tokenType(c.thumbprint),
+		ExpiresIn:    int(accessLife.Seconds()),
+		RefreshToken: refresh,
 	}
 	return r, storage.Issue{
-		Family: refresh.family(), Access: secret.Digest(r.AccessToken), Refresh: refresh.digest(),
-		Thumbprint: c.thumbprint, AccessLife: accessLife, RefreshLife: refreshLife,
+		Family:      refresh.family(),
+		Access:      secret.Digest(r.AccessToken),
+		Refresh:     refresh.digest(),
+		Thumbprint:  c.thumbprint,
+		AccessLife:  accessLife,
+		RefreshLife: refreshLife,
 	}
 }
 
@@ -73,9 +79,14 @@ type idClaims struct {
 func (s *server) signIDToken(client *storage.Client, subject *storage.Subject, nonce string) (string, error) {
 	now := s.Store.Now()
 	return s.Keys.Sign(keys.RS256, keys.TypeJWT, idClaims{
-		Issuer: s.Issuer.String(), Subject: s.Keys.ClientSubject(subject.Buyer.ID, client), Audience: []storage.ClientID{client.ID},
-		IssuedAt: now.Unix(), Expiry: now.Add(idTokenLife).Unix(), Nonce: nonce,
-		signInClaims: claimsOf(subject.Family.SignIn), Claims: consent.ClientClaims(subject),
+		Issuer:       s.Issuer.String(),
+		Subject:      s.Keys.ClientSubject(subject.Buyer.ID, client),
+		Audience:     []storage.ClientID{client.ID},
+		IssuedAt:     now.Unix(),
+		Expiry:       now.Add(idTokenLife).Unix(),
+		Nonce:        nonce,
+		signInClaims: claimsOf(subject.Family.SignIn),
+		Claims:       consent.ClientClaims(subject),
 	})
 }
 

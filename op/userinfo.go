@@ -41,7 +41,12 @@ func readAccessToken(c *call) error {
 	case c.form.Has("access_token"):
 		return nil
 	case token == "" || !strings.EqualFold(scheme, c.scheme):
-		return &refusal{status: http.StatusUnauthorized, challenge: "Bearer, DPoP", Code: "invalid_request", Description: "an access token is missing"}
+		return &refusal{
+			status:      http.StatusUnauthorized,
+			challenge:   "Bearer, DPoP",
+			Code:        "invalid_request",
+			Description: "an access token is missing",
+		}
 	}
 	c.form.Set("access_token", token)
 	return nil

@@ -51,7 +51,12 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	count := 0
 	giveWay := s.pacer()
 	err = s.transact(ctx, s.engine.Snapshot, func(tx *tx) error {
-		err := lines.Encode(BackupInfo{Kind: backupKind, Format: format, Created: tx.now, Keyring: tx.setting(settingKeyring)})
+		err := lines.Encode(BackupInfo{
+			Kind:    backupKind,
+			Format:  format,
+			Created: tx.now,
+			Keyring: tx.setting(settingKeyring),
+		})
 		for _, r := range schema {
 			t := r.describe()
 			if err == nil && tx.err == nil {

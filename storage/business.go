@@ -190,7 +190,13 @@ func (tx *tx) followChange(before, b *Business) {
 	tx.markRenamed(before, b)
 	if b.Epoch != before.Epoch {
 		tx.keepRecipient(before, b.EventsEndpoint != before.EventsEndpoint)
-		tx.addJob(&job{Subject: string(b.ID), Kind: jobEndConsents, Name: b.Name, Era: before.Epoch, Initiator: byOperator})
+		tx.addJob(&job{
+			Subject:   string(b.ID),
+			Kind:      jobEndConsents,
+			Name:      b.Name,
+			Era:       before.Epoch,
+			Initiator: byOperator,
+		})
 	} else if b.Disabled && !before.Disabled {
 		tx.addJob(&job{Subject: string(b.ID), Kind: jobDisableBusiness, Name: b.Name, Initiator: byOperator})
 	}

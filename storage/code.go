@@ -47,8 +47,14 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 		c.Expires = tx.now.Add(spentCodeMemory)
 		codes.put(tx, c)
 		f := &Family{
-			ID: issue.Family, Buyer: c.Buyer, Client: c.Client, Scopes: c.Scopes, SignIn: c.SignIn,
-			Refresh: issue.Refresh, Thumbprint: issue.Thumbprint, Era: c.Era,
+			ID:         issue.Family,
+			Buyer:      c.Buyer,
+			Client:     c.Client,
+			Scopes:     c.Scopes,
+			SignIn:     c.SignIn,
+			Refresh:    issue.Refresh,
+			Thumbprint: issue.Thumbprint,
+			Era:        c.Era,
 		}
 		return tx.issue(f, issue)
 	})

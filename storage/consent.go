@@ -56,7 +56,13 @@ func (tx *tx) putConsents(b *Buyer, on []*Link, list []*Consent, detail string) 
 			old = nil
 		}
 		if kind := tx.activityOf(old, c); kind != "" {
-			entries = append(entries, Activity{Buyer: b.ID, Kind: kind, Client: c.Client, Business: c.Business, Detail: detail})
+			entries = append(entries, Activity{
+				Buyer:    b.ID,
+				Kind:     kind,
+				Client:   c.Client,
+				Business: c.Business,
+				Detail:   detail,
+			})
 		}
 	}
 	consents.put(tx, list...)

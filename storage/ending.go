@@ -30,7 +30,13 @@ func (s *Store) End(ctx context.Context, by *Session, decide func(linked []*Clie
 		ended := slices.DeleteFunc(all, func(l *Link) bool { return !slices.Contains(e.Links, l.Client) })
 		tx.endLinks(tx.cause(), ended)
 		for _, l := range ended {
-			tx.addJob(&job{Subject: string(b.ID), Kind: jobDisconnect, Client: l.Client, Era: b.Era, Initiator: byBuyer})
+			tx.addJob(&job{
+				Subject:   string(b.ID),
+				Kind:      jobDisconnect,
+				Client:    l.Client,
+				Era:       b.Era,
+				Initiator: byBuyer,
+			})
 		}
 		return nil
 	})

@@ -84,8 +84,15 @@ func (tx *tx) cause() cause {
 
 func (c cause) event(kind EventKind, buyer BuyerID, client ClientID, business BusinessID, epoch int) *Event {
 	e := &Event{
-		Business: business, State: eventWaiting, Kind: kind, Buyer: buyer, Client: client,
-		Time: c.time, Epoch: epoch, Cause: c.id, Initiator: c.initiator,
+		Business:  business,
+		State:     eventWaiting,
+		Kind:      kind,
+		Buyer:     buyer,
+		Client:    client,
+		Time:      c.time,
+		Epoch:     epoch,
+		Cause:     c.id,
+		Initiator: c.initiator,
 	}
 	if c.bulk {
 		e.State = eventBulk

@@ -96,7 +96,12 @@ func (tx *tx) linkState(by *Session, client ClientID, ids []BusinessID) (*LinkSt
 	if err != nil {
 		return nil, err
 	}
-	st := &LinkState{Now: tx.now, Buyer: b, Client: tx.client(client), Link: links.get(tx, string(b.ID), string(client))}
+	st := &LinkState{
+		Now:    tx.now,
+		Buyer:  b,
+		Client: tx.client(client),
+		Link:   links.get(tx, string(b.ID), string(client)),
+	}
 	if st.Client == nil || st.Client.Disabled {
 		return nil, ErrNotFound
 	}

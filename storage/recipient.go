@@ -34,8 +34,11 @@ func recipientOf(b *Business) Recipient {
 // keepRecipient remembers a business for longer than the last event for it can wait.
 func (tx *tx) keepRecipient(b *Business, replaced bool) {
 	formerRecipients.put(tx, &formerRecipient{
-		Business: b.ID, Epoch: strconv.Itoa(b.Epoch), Recipient: recipientOf(b), Expires: tx.now.Add(2 * eventLife),
-		Replaced: replaced,
+		Business:  b.ID,
+		Epoch:     strconv.Itoa(b.Epoch),
+		Recipient: recipientOf(b),
+		Expires:   tx.now.Add(2 * eventLife),
+		Replaced:  replaced,
 	})
 }
 

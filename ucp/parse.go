@@ -193,7 +193,12 @@ func (p *Profile) parseScopes(data json.RawMessage) error {
 	}
 	for _, name := range slices.Sorted(slices.Values(slices.AppendSeq(names, maps.Keys(policies)))) {
 		policy := policies[name]
-		s := Scope{Name: name, Description: plainText(policy.Description), MinACR: policy.MinACR, RequireMFA: policy.RequireMFA}
+		s := Scope{
+			Name:        name,
+			Description: plainText(policy.Description),
+			MinACR:      policy.MinACR,
+			RequireMFA:  policy.RequireMFA,
+		}
 		if age := policy.MaxTokenAge; age != nil {
 			s.MaxAge = time.Duration(min(max(*age, 1), 1e9)) * time.Second // Zero would mean no limit.
 		}

@@ -133,7 +133,10 @@ func (p Profile) MarshalJSON() ([]byte, error) {
 		}
 	}
 	return json.Marshal(map[string]any{"ucp": map[string]any{
-		"version": version, "capabilities": capabilities, "services": struct{}{}, "payment_handlers": struct{}{},
+		"version":          version,
+		"capabilities":     capabilities,
+		"services":         struct{}{},
+		"payment_handlers": struct{}{},
 	}})
 }
 

@@ -79,7 +79,11 @@ func (p *pages) answerConsent(v *page.Visit) error {
 	if !p.isHinted(v, a, client) {
 		return page.Status(http.StatusForbidden)
 	}
-	return p.allow(v, a, &consent.Answer{Own: v.R.PostForm["own"], Choices: choices, Standing: readStanding(v.R.PostForm)})
+	return p.allow(v, a, &consent.Answer{
+		Own:      v.R.PostForm["own"],
+		Choices:  choices,
+		Standing: readStanding(v.R.PostForm),
+	})
 }
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {

@@ -21,7 +21,11 @@ type directory struct {
 }
 
 func (p *pages) showDirectory(v *page.Visit) error {
-	listed, err := p.Store.Businesses(v.Context(), storage.Query{Search: v.Field("q"), After: v.Field("after"), Limit: directoryPageSize})
+	listed, err := p.Store.Businesses(v.Context(), storage.Query{
+		Search: v.Field("q"),
+		After:  v.Field("after"),
+		Limit:  directoryPageSize,
+	})
 	if err != nil {
 		return err
 	}

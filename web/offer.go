@@ -45,8 +45,14 @@ func readChoices(form url.Values) ([]consent.Choice, error) {
 			return nil, bad
 		}
 		choices = append(choices, consent.Choice{
-			Business: id, Epoch: epoch, Held: parts[2] == "true", Asked: parts[3:], Allow: slices.Contains(form["business"], parts[0]),
-			Scopes: scopes, Claims: form[fieldOf("claim", id)], Full: form.Has(fieldOf("full", id)),
+			Business: id,
+			Epoch:    epoch,
+			Held:     parts[2] == "true",
+			Asked:    parts[3:],
+			Allow:    slices.Contains(form["business"], parts[0]),
+			Scopes:   scopes,
+			Claims:   form[fieldOf("claim", id)],
+			Full:     form.Has(fieldOf("full", id)),
 		})
 	}
 	return choices, nil

@@ -13,12 +13,20 @@ func (p *pages) showProfile(v *page.Visit) error {
 }
 
 func (p *pages) showDetails(v *page.Visit) error {
-	return v.Render(http.StatusOK, detailsPage(account.Profile{Name: v.Buyer.Name, Phone: v.Buyer.Phone, Address: v.Buyer.Address}, nil))
+	return v.Render(http.StatusOK, detailsPage(account.Profile{
+		Name:    v.Buyer.Name,
+		Phone:   v.Buyer.Phone,
+		Address: v.Buyer.Address,
+	}, nil))
 }
 
 func (p *pages) changeDetails(v *page.Visit) error {
 	typed := account.Profile{Name: v.Field("name"), Phone: v.Field("phone"), Address: storage.Address{
-		Street: v.Field("street"), Locality: v.Field("locality"), Region: v.Field("region"), PostalCode: v.Field("postal_code"), Country: v.Field("country"),
+		Street:     v.Field("street"),
+		Locality:   v.Field("locality"),
+		Region:     v.Field("region"),
+		PostalCode: v.Field("postal_code"),
+		Country:    v.Field("country"),
 	}}
 	if err := p.Accounts.SetProfile(v.Context(), v.Session, typed); err != nil {
 		return showFault(v, err, detailsPage(typed, err))

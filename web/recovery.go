@@ -46,7 +46,10 @@ func (p *pages) recoveryForm(v *page.Visit, fault error) error {
 
 func (p *pages) recoverAccount(v *page.Visit) error {
 	proof, err := p.Accounts.Recover(v.Context(), v.R.PathValue("token"), account.RecoveryForm{
-		Password: v.Field("password"), Code: v.Field("code"), Email: v.Field("email"), RemovePasskeys: v.R.PostForm["remove"],
+		Password:       v.Field("password"),
+		Code:           v.Field("code"),
+		Email:          v.Field("email"),
+		RemovePasskeys: v.R.PostForm["remove"],
 	})
 	if err != nil {
 		return p.recoveryForm(v, err)

@@ -78,9 +78,14 @@ func (s *Server) scopeNames() []string {
 func (s *Server) MetadataHandler() http.Handler {
 	base := strings.TrimSuffix(s.cfg.Issuer, "/")
 	m := ucp.Metadata{
-		Issuer: s.cfg.Issuer, TokenEndpoint: base + "/oauth/token", RevocationEndpoint: base + "/oauth/revoke",
-		Scopes: s.scopeNames(), ResponseTypes: []string{}, GrantTypes: []string{ucp.GrantTypeJWTBearer},
-		AuthMethods: []string{"client_secret_basic"}, ProtectedResources: []string{s.cfg.Site},
+		Issuer:             s.cfg.Issuer,
+		TokenEndpoint:      base + "/oauth/token",
+		RevocationEndpoint: base + "/oauth/revoke",
+		Scopes:             s.scopeNames(),
+		ResponseTypes:      []string{},
+		GrantTypes:         []string{ucp.GrantTypeJWTBearer},
+		AuthMethods:        []string{"client_secret_basic"},
+		ProtectedResources: []string{s.cfg.Site},
 	}
 	if s.cfg.Metadata != nil {
 		s.cfg.Metadata(&m)
@@ -91,7 +96,10 @@ func (s *Server) MetadataHandler() http.Handler {
 // ResourceMetadataHandler serves the site's protected-resource metadata (RFC 9728).
 func (s *Server) ResourceMetadataHandler() http.Handler {
 	return document(ucp.ResourceMetadata{
-		Resource: s.cfg.Site, AuthorizationServers: []string{s.cfg.Issuer}, Scopes: s.scopeNames(), BearerMethods: []string{"header"},
+		Resource:             s.cfg.Site,
+		AuthorizationServers: []string{s.cfg.Issuer},
+		Scopes:               s.scopeNames(),
+		BearerMethods:        []string{"header"},
 	})
 }
 

@@ -64,7 +64,10 @@ func (s *Server) trade(r *http.Request) (any, error) {
 		return nil, invalidGrant("the provider has ended this access since it made the grant")
 	}
 	return map[string]any{
-		"access_token": token, "token_type": "Bearer", "expires_in": int(s.cfg.TokenLife.Seconds()), "scope": strings.Join(t.Scopes, " "),
+		"access_token": token,
+		"token_type":   "Bearer",
+		"expires_in":   int(s.cfg.TokenLife.Seconds()),
+		"scope":        strings.Join(t.Scopes, " "),
 	}, err
 }
 

@@ -74,7 +74,13 @@ func NewVerifier(cfg Config) (*Verifier, error) {
 	if _, err := client.Check(cfg.Issuer); err != nil {
 		return nil, fmt.Errorf("business: the issuer %w", err)
 	}
-	v := &Verifier{issuer: cfg.Issuer, scopes: slices.Clone(cfg.Linking.Scopes), acrs: cfg.ACRs, replays: cfg.Replays, providers: map[string]*provider{}}
+	v := &Verifier{
+		issuer:    cfg.Issuer,
+		scopes:    slices.Clone(cfg.Linking.Scopes),
+		acrs:      cfg.ACRs,
+		replays:   cfg.Replays,
+		providers: map[string]*provider{},
+	}
 	others := cfg.Linking.Select(cfg.Issuer, nil)
 	if len(others) < len(cfg.Linking.Providers) && cfg.Linking.Form == ucp.Merged {
 		return nil, errors.New("business: a business must not list itself as a provider")

@@ -31,7 +31,9 @@ type Request struct {
 func (r Request) params() url.Values {
 	params := url.Values{"resource": r.Businesses}
 	for name, value := range map[string]string{
-		"scope": strings.Join(r.Scopes, " "), "login_hint": r.LoginHint, "acr_values": strings.Join(r.ACRValues, " "),
+		"scope":      strings.Join(r.Scopes, " "),
+		"login_hint": r.LoginHint,
+		"acr_values": strings.Join(r.ACRValues, " "),
 	} {
 		if value != "" {
 			params.Set(name, value)
@@ -92,15 +94,21 @@ func (b *Buyer) Finish(ctx context.Context, a *Authorization, callback url.Value
 	case len(callback["iss"]) != 1 || callback.Get("iss") != a.Request.Issuer:
 		return fmt.Errorf("platform: the response's iss is %q, not %q", callback["iss"], a.Request.Issuer)
 	case callback.Has("error"):
-		return &Error{Issuer: a.Request.Issuer, Code: callback.Get("error"), Description: callback.Get("error_description")}
+		return &Error{
+			Issuer:      a.Request.Issuer,
+			Code:        callback.Get("error"),
+			Description: callback.Get("error_description"),
+		}
 	}
 	s, err := b.p.discover(ctx, a.Request.Issuer, !a.Request.Direct)
 	if err != nil {
 		return err
 	}
 	r, err := s.token(ctx, url.Values{
-		"grant_type": {"authorization_code"}, "code": {callback.Get("code")},
-		"redirect_uri": {b.p.cfg.RedirectURI}, "code_verifier": {a.Verifier},
+		"grant_type":    {"authorization_code"},
+		"code":          {callback.Get("code")},
+		"redirect_uri":  {b.p.cfg.RedirectURI},
+		"code_verifier": {a.Verifier},
 	})
 	if err != nil {
 		return err

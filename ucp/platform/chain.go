@@ -160,7 +160,9 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 	}
 	held := without(asked, grant.scopes(asked))
 	r, err := t.to.token(ctx, url.Values{
-		"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {grant.AccessToken}, "scope": {strings.Join(without(asked, held), " ")},
+		"grant_type": {ucp.GrantTypeJWTBearer},
+		"assertion":  {grant.AccessToken},
+		"scope":      {strings.Join(without(asked, held), " ")},
 	})
 	if page := t.to.showable(cmp.Or(r.ContinueURL, r.ErrorURI)); err != nil && page != "" && (r.ContinueURL != "" || r.Error == "invalid_grant") {
 		return Link{}, &OnboardingError{URL: page}
@@ -168,7 +170,13 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 		return Link{}, err
 	}
 	r.RefreshToken = "" // It would outlast the buyer's consent at the provider.
-	l := Link{ID: rand.Text(), Issuer: t.to.Issuer, Business: true, Via: from.Issuer, Refused: union(t.refused, held)}.with(r, without(asked, held))
+	l := Link{
+		ID:       rand.Text(),
+		Issuer:   t.to.Issuer,
+		Business: true,
+		Via:      from.Issuer,
+		Refused:  union(t.refused, held),
+	}.with(r, without(asked, held))
 	err = t.buyer.change(func(links []Link) []Link {
 		l.Retired = !slices.ContainsFunc(links, func(other Link) bool { return other.is(upstream) && !other.Retired })
 		return append(links, l)

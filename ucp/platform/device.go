@@ -40,9 +40,15 @@ func (b *Buyer) AuthorizeDevice(ctx context.Context, req Request) (*Device, erro
 		return nil, err
 	}
 	return &Device{
-		UserCode: r.UserCode, URL: s.showable(r.PageURL), CompleteURL: s.showable(r.CompleteURL),
-		Expires: time.Now().Add(seconds(r.ExpiresIn, 10*time.Minute)),
-		buyer:   b, server: s, request: req, code: r.DeviceCode, interval: seconds(r.Interval, defaultInterval),
+		UserCode:    r.UserCode,
+		URL:         s.showable(r.PageURL),
+		CompleteURL: s.showable(r.CompleteURL),
+		Expires:     time.Now().Add(seconds(r.ExpiresIn, 10*time.Minute)),
+		buyer:       b,
+		server:      s,
+		request:     req,
+		code:        r.DeviceCode,
+		interval:    seconds(r.Interval, defaultInterval),
 	}, nil
 }
 

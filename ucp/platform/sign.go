@@ -23,7 +23,12 @@ func (s *server) assertion() (string, error) {
 	if s.KeyID != "" {
 		options.WithHeader("kid", s.KeyID)
 	}
-	return sign(s.Key, options, map[string]any{"iss": s.ClientID, "sub": s.ClientID, "aud": s.Issuer, "exp": time.Now().Add(time.Minute).Unix()})
+	return sign(s.Key, options, map[string]any{
+		"iss": s.ClientID,
+		"sub": s.ClientID,
+		"aud": s.Issuer,
+		"exp": time.Now().Add(time.Minute).Unix(),
+	})
 }
 
 // proofFor shows that a post to an endpoint comes from the key's holder (RFC 9449 §4.2).

@@ -134,7 +134,14 @@ func (s *Source) obtain(ctx context.Context, wanting lack) (Link, error) {
 	if err != nil {
 		return Link{}, err
 	}
-	t := &trip{buyer: s.buyer, business: business, to: to, scopes: s.derive(business, wanting.scopes), needed: wanting.scopes, via: s.via}
+	t := &trip{
+		buyer:    s.buyer,
+		business: business,
+		to:       to,
+		scopes:   s.derive(business, wanting.scopes),
+		needed:   wanting.scopes,
+		via:      s.via,
+	}
 	// A scope that the buyer or the business held back is asked for again only when it is needed.
 	t.refused = without(s.last.Refused, t.needed)
 

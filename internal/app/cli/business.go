@@ -38,8 +38,13 @@ type businessFlags struct {
 
 func (f businessFlags) input() registry.BusinessInput {
 	return registry.BusinessInput{
-		Issuer: f.Issuer, Name: f.Name, Site: f.Site, Scopes: given(f.Scope), RequiredClaims: given(f.RequireClaim),
-		Algorithm: f.Algorithm, EventsEndpoint: f.EventsEndpoint,
+		Issuer:         f.Issuer,
+		Name:           f.Name,
+		Site:           f.Site,
+		Scopes:         given(f.Scope),
+		RequiredClaims: given(f.RequireClaim),
+		Algorithm:      f.Algorithm,
+		EventsEndpoint: f.EventsEndpoint,
 	}
 }
 

@@ -93,10 +93,19 @@ func (exportCmd) Run(e *env) error {
 		rows := make([]importfile.Row, len(all))
 		objects := make([]map[string]any, len(all))
 		for i, b := range all {
-			objects[i] = map[string]any{importfile.Issuer: b.Issuer, importfile.Name: b.Name, importfile.Site: b.Site, importfile.Scopes: b.Scopes, importfile.RequiredClaims: b.RequiredClaims}
+			objects[i] = map[string]any{
+				importfile.Issuer:         b.Issuer,
+				importfile.Name:           b.Name,
+				importfile.Site:           b.Site,
+				importfile.Scopes:         b.Scopes,
+				importfile.RequiredClaims: b.RequiredClaims,
+			}
 			rows[i].Cells = map[string]string{
-				importfile.Issuer: b.Issuer, importfile.Name: b.Name, importfile.Site: b.Site,
-				importfile.Scopes: strings.Join(b.Scopes, " "), importfile.RequiredClaims: strings.Join(b.RequiredClaims, " "),
+				importfile.Issuer:         b.Issuer,
+				importfile.Name:           b.Name,
+				importfile.Site:           b.Site,
+				importfile.Scopes:         strings.Join(b.Scopes, " "),
+				importfile.RequiredClaims: strings.Join(b.RequiredClaims, " "),
 			}
 		}
 		if e.JSON {

@@ -37,8 +37,13 @@ type clientFlags struct {
 
 func (f clientFlags) input(name *string) (registry.ClientInput, error) {
 	in := registry.ClientInput{
-		Name: name, RedirectURIs: given(f.RedirectURI), LogoutURIs: given(f.LogoutURI), JWKSURI: f.JWKSURI,
-		TokenEndpointAudience: f.AllowTokenEndpointAudience, RequireDPoP: f.RequireDPoP, RateLimit: f.RateLimit,
+		Name:                  name,
+		RedirectURIs:          given(f.RedirectURI),
+		LogoutURIs:            given(f.LogoutURI),
+		JWKSURI:               f.JWKSURI,
+		TokenEndpointAudience: f.AllowTokenEndpointAudience,
+		RequireDPoP:           f.RequireDPoP,
+		RateLimit:             f.RateLimit,
 	}
 	if f.KeyFile == "" {
 		return in, nil

@@ -46,11 +46,22 @@ type serveCmd struct {
 // config checks the settings and turns them into the server's, but for a default issuer.
 func (c *serveCmd) config(e *env) (server.Config, error) {
 	cfg := server.Config{
-		Data: e.data(), Log: e.log, Issuer: strings.TrimSpace(c.Issuer), ConfirmIssuerChange: c.ConfirmIssuerChange,
-		TrustedProxies: c.TrustedProxy.prefixes(), RefreshGrace: c.RefreshGrace, KeyRotation: c.KeyRotation,
-		TrustedClientHosts: text.List(c.TrustClientHost...), AllowedNetworks: e.AllowNetwork.prefixes(),
-		OpenApplications: c.OpenApplications, RateLimit: c.RateLimit, MaxConnections: c.MaxConnections,
-		StandingConsent: c.StandingConsent, SignUpClosed: c.CloseSignup, SMTPURL: c.SMTPURL, MailFrom: c.MailFrom,
+		Data:                e.data(),
+		Log:                 e.log,
+		Issuer:              strings.TrimSpace(c.Issuer),
+		ConfirmIssuerChange: c.ConfirmIssuerChange,
+		TrustedProxies:      c.TrustedProxy.prefixes(),
+		RefreshGrace:        c.RefreshGrace,
+		KeyRotation:         c.KeyRotation,
+		TrustedClientHosts:  text.List(c.TrustClientHost...),
+		AllowedNetworks:     e.AllowNetwork.prefixes(),
+		OpenApplications:    c.OpenApplications,
+		RateLimit:           c.RateLimit,
+		MaxConnections:      c.MaxConnections,
+		StandingConsent:     c.StandingConsent,
+		SignUpClosed:        c.CloseSignup,
+		SMTPURL:             c.SMTPURL,
+		MailFrom:            c.MailFrom,
 	}
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")

@@ -94,7 +94,9 @@ func (a *agent) connect(w http.ResponseWriter, r *http.Request) {
 	defer a.mu.Unlock()
 	var err error
 	a.pending, err = a.buyer.Authorize(r.Context(), platform.Request{
-		Issuer: a.demo.Issuer, Businesses: []string{a.demo.shops[0].site, a.demo.shops[1].site}, Scopes: []string{readOrders},
+		Issuer:     a.demo.Issuer,
+		Businesses: []string{a.demo.shops[0].site, a.demo.shops[1].site},
+		Scopes:     []string{readOrders},
 	})
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadGateway)

@@ -48,13 +48,23 @@ func newShops(issuer string) []*shop {
 		return []ucp.Provider{{Name: "example.idp", AuthURL: issuer, RequiredClaims: claims}}
 	}
 	return []*shop{{
-		name: "Fernway Outfitters", about: "A retailer with guest checkout. It hears from the IdP when you withdraw.", listens: true,
+		name:    "Fernway Outfitters",
+		about:   "A retailer with guest checkout. It hears from the IdP when you withdraw.",
+		listens: true,
 		linking: ucp.Linking{Providers: provider("email"), Scopes: []ucp.Scope{{Name: readOrders}, {Name: checkout + ":manage", Optional: true}}},
 	}, {
-		name: "Bulkhead Supply", about: "A wholesaler that gates everything. Its profile has the proposal's form.", gated: true,
-		linking: ucp.Linking{Form: ucp.Proposal, Providers: provider(), Scopes: []ucp.Scope{{Name: readOrders}, {Name: checkout}, {Name: catalog}}},
+		name:  "Bulkhead Supply",
+		about: "A wholesaler that gates everything. Its profile has the proposal's form.",
+		gated: true,
+		linking: ucp.Linking{
+			Form:      ucp.Proposal,
+			Providers: provider(),
+			Scopes:    []ucp.Scope{{Name: readOrders}, {Name: checkout}, {Name: catalog}},
+		},
 	}, {
-		name: "Cellar Door Club", about: "A shop that wants its terms accepted.", terms: true,
+		name:    "Cellar Door Club",
+		about:   "A shop that wants its terms accepted.",
+		terms:   true,
 		linking: ucp.Linking{Providers: provider(), Scopes: []ucp.Scope{{Name: readOrders}}},
 	}}
 }
@@ -69,7 +79,10 @@ func (d *Demo) open(ctx context.Context, s *shop, agentAtIdP string) (err error)
 	s.accounts = map[[2]string]*account{}
 	bySecret := business.Secrets(map[string]string{agentID: s.secret})
 	auth, err := business.New(business.Config{
-		Issuer: s.site, Linking: s.linking, Account: s.account, Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
+		Issuer:   s.site,
+		Linking:  s.linking,
+		Account:  s.account,
+		Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
 		Authenticate: func(r *http.Request) (business.Platform, error) {
 			p, err := bySecret(r)
 			p.ProviderIDs = map[string]string{d.Issuer: agentAtIdP}
@@ -85,7 +98,12 @@ func (d *Demo) open(ctx context.Context, s *shop, agentAtIdP string) (err error)
 	for _, scope := range s.linking.Scopes {
 		scopes = append(scopes, scope.Name)
 	}
-	in := registry.BusinessInput{Issuer: &s.site, Name: &s.name, Scopes: &scopes, RequiredClaims: &s.linking.Providers[0].RequiredClaims}
+	in := registry.BusinessInput{
+		Issuer:         &s.site,
+		Name:           &s.name,
+		Scopes:         &scopes,
+		RequiredClaims: &s.linking.Providers[0].RequiredClaims,
+	}
 	if s.listens {
 		in.EventsEndpoint = new(s.site + "/oauth/events")
 	}
@@ -124,7 +142,9 @@ func serveAs(list string) http.HandlerFunc {
 		w.Header().Set("Content-Type", "application/json")
 		//nolint:errcheck // Only a client that has gone can fail this.
 		json.NewEncoder(w).Encode(map[string]any{
-			"customer": customer, list: []any{}, "messages": caller.IdentityOptional("Sign in for member prices."),
+			"customer": customer,
+			list:       []any{},
+			"messages": caller.IdentityOptional("Sign in for member prices."),
 		})
 	}
 }

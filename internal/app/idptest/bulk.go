@@ -70,7 +70,12 @@ func GiveConsents(store *storage.Store, buyer storage.BuyerID, platform string, 
 		}
 		for _, b := range shops {
 			change.Consents = append(change.Consents, &storage.Consent{
-				Buyer: buyer, Client: client, Business: b.ID, Given: st.Now, Epoch: b.Epoch, Scopes: []string{Read},
+				Buyer:    buyer,
+				Client:   client,
+				Business: b.ID,
+				Given:    st.Now,
+				Epoch:    b.Epoch,
+				Scopes:   []string{Read},
 			})
 		}
 		return change, nil

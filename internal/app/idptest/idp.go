@@ -53,8 +53,10 @@ func Start(t testing.TB, configure ...func(*server.Config)) *IdP {
 	addr := l.Addr().String()
 	idp := &IdP{T: t, Log: &Buffer{}, Addr: func() string { return addr }}
 	idp.Config = server.Config{
-		Data: NewData(t), Issuer: "http://" + strings.Replace(addr, "127.0.0.1", "localhost", 1),
-		RefreshGrace: 30 * time.Second, Log: zerolog.New(idp.Log),
+		Data:         NewData(t),
+		Issuer:       "http://" + strings.Replace(addr, "127.0.0.1", "localhost", 1),
+		RefreshGrace: 30 * time.Second,
+		Log:          zerolog.New(idp.Log),
 	}
 	idp.Config.Data.Now = idp.Now
 	for _, change := range configure {

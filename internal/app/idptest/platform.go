@@ -61,8 +61,12 @@ func (p *Platform) Post(route string, form url.Values) Reply {
 // Request returns the parameters of an authorization, changed by params.
 func (p *Platform) Request(params ...string) url.Values {
 	return Params(url.Values{
-		"response_type": {"code"}, "client_id": {p.ID}, "redirect_uri": {Callback}, "state": {"the state"},
-		"code_challenge": {secret.Digest(Verifier)}, "code_challenge_method": {"S256"},
+		"response_type":         {"code"},
+		"client_id":             {p.ID},
+		"redirect_uri":          {Callback},
+		"state":                 {"the state"},
+		"code_challenge":        {secret.Digest(Verifier)},
+		"code_challenge_method": {"S256"},
 	}, params...)
 }
 
@@ -75,7 +79,10 @@ func (p *Platform) AuthURL(params ...string) string {
 func (p *Platform) Redeem(code string, params ...string) Reply {
 	p.T.Helper()
 	return p.Post("/oauth/token", Params(url.Values{
-		"grant_type": {"authorization_code"}, "code": {code}, "redirect_uri": {Callback}, "code_verifier": {Verifier},
+		"grant_type":    {"authorization_code"},
+		"code":          {code},
+		"redirect_uri":  {Callback},
+		"code_verifier": {Verifier},
 	}, params...))
 }
 
@@ -94,8 +101,10 @@ func (p *Platform) Revoke(token string) Reply {
 // ExchangeForm returns the parameters of an exchange, changed by params.
 func ExchangeForm(token, resource string, params ...string) url.Values {
 	return Params(url.Values{
-		"grant_type": {"urn:ietf:params:oauth:grant-type:token-exchange"}, "resource": {resource},
-		"subject_token": {token}, "subject_token_type": {"urn:ietf:params:oauth:token-type:access_token"},
+		"grant_type":         {"urn:ietf:params:oauth:grant-type:token-exchange"},
+		"resource":           {resource},
+		"subject_token":      {token},
+		"subject_token_type": {"urn:ietf:params:oauth:token-type:access_token"},
 	}, params...)
 }
 

@@ -38,8 +38,11 @@ func NewScene(t testing.TB, configure ...func(*server.Config)) *Scene {
 func (idp *IdP) Scene() *Scene {
 	idp.T.Helper()
 	s := &Scene{
-		IdP: idp, A: idp.Business("Alder Books", "https://a.example"), B: idp.Business("Birch Tools", "https://b.example"),
-		Platform: idp.Platform("Scout"), Buyer: idp.SignUp("ada@example.com"),
+		IdP:      idp,
+		A:        idp.Business("Alder Books", "https://a.example"),
+		B:        idp.Business("Birch Tools", "https://b.example"),
+		Platform: idp.Platform("Scout"),
+		Buyer:    idp.SignUp("ada@example.com"),
 	}
 	s.Tokens = s.Buyer.Link(s.Platform, "resource", s.A.Issuer, "scope", "openid email "+Read)
 	return s

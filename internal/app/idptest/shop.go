@@ -40,7 +40,9 @@ func (idp *IdP) Shop(name string, adjust ...func(*business.Config)) *Shop {
 	server := httptest.NewServer(s.Mux)
 	idp.T.Cleanup(server.Close)
 	cfg := business.Config{
-		Issuer: server.URL, Replays: &replays{}, Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
+		Issuer:       server.URL,
+		Replays:      &replays{},
+		Resolver:     &ucp.Resolver{AllowLoopbackHTTP: true},
 		Linking:      ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}, Scopes: []ucp.Scope{{Name: Read}, {Name: Manage}}},
 		Authenticate: business.Secrets(map[string]string{ShopClient: ShopSecret}),
 		Account:      func(_ context.Context, g *business.Grant) (string, error) { return g.Subject, nil },

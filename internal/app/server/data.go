@@ -85,7 +85,12 @@ func (d Data) options() (storage.Options, error) {
 		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
 	}
 	return storage.Options{
-		File: d.StoreFile(), URL: d.Database, Now: d.Now, AcceptClock: d.AcceptClock, Progress: d.Progress, BeforeMigration: d.checkMaster,
+		File:            d.StoreFile(),
+		URL:             d.Database,
+		Now:             d.Now,
+		AcceptClock:     d.AcceptClock,
+		Progress:        d.Progress,
+		BeforeMigration: d.checkMaster,
 	}, nil
 }
 

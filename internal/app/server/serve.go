@@ -25,7 +25,12 @@ type Listeners struct {
 func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	group, ctx := errgroup.WithContext(ctx)
 	serve := func(l net.Listener, handler http.Handler, remote bool) {
-		hs := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second, MaxHeaderBytes: maxHeaders, ErrorLog: telemetry.StdLogger(s.cfg.Log)}
+		hs := &http.Server{
+			Handler:           handler,
+			ReadHeaderTimeout: 5 * time.Second,
+			MaxHeaderBytes:    maxHeaders,
+			ErrorLog:          telemetry.StdLogger(s.cfg.Log),
+		}
 		if remote {
 			hs.ReadTimeout = 15 * time.Second
 			hs.WriteTimeout = 30 * time.Second

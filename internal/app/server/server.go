@@ -129,23 +129,48 @@ func (s *Server) wire() error {
 			return err
 		}
 	}
-	accounts, err := account.New(account.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, Name: cfg.Brand.Name, Mail: s.mail})
+	accounts, err := account.New(account.Config{
+		Issuer: s.issuer,
+		Store:  s.store,
+		Keys:   s.keys,
+		Name:   cfg.Brand.Name,
+		Mail:   s.mail,
+	})
 	if err != nil {
 		return err
 	}
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
 	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded})
 	documents := clientdocs.New(clientdocs.Config{Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
-	s.Admin = &admin.Service{Issuer: s.issuer, Store: s.store, Keys: s.keys, Registry: parties, Accounts: accounts, Log: cfg.Log}
+	s.Admin = &admin.Service{
+		Issuer:   s.issuer,
+		Store:    s.store,
+		Keys:     s.keys,
+		Registry: parties,
+		Accounts: accounts,
+		Log:      cfg.Log,
+	}
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 
 	op.Mount(mux, op.Config{
-		Issuer: s.issuer, Store: s.store, Keys: s.keys, Consents: s.consents, ClientDocs: documents,
-		RefreshGrace: cfg.RefreshGrace, RateLimit: cfg.RateLimit, ErrorPage: site.Problem,
+		Issuer:       s.issuer,
+		Store:        s.store,
+		Keys:         s.keys,
+		Consents:     s.consents,
+		ClientDocs:   documents,
+		RefreshGrace: cfg.RefreshGrace,
+		RateLimit:    cfg.RateLimit,
+		ErrorPage:    site.Problem,
 	})
 	web.Mount(web.Config{
-		Site: site, Store: s.store, Keys: s.keys, Accounts: accounts, Consents: s.consents, Registry: parties,
-		SignUpClosed: cfg.SignUpClosed, OpenApplications: cfg.OpenApplications,
+		Site:             site,
+		Store:            s.store,
+		Keys:             s.keys,
+		Accounts:         accounts,
+		Consents:         s.consents,
+		Registry:         parties,
+		SignUpClosed:     cfg.SignUpClosed,
+		OpenApplications: cfg.OpenApplications,
 	})
 	console.Mount(site, s.Admin)
 	s.Admin.Mount(mux)

@@ -26,7 +26,8 @@ type Browser struct {
 func New(transport http.RoundTripper, follow func(*url.URL) bool) *Browser {
 	jar, _ := cookiejar.New(nil) // It fails only for options.
 	return &Browser{Header: http.Header{}, Client: &http.Client{
-		Jar: jar, Transport: transport,
+		Jar:       jar,
+		Transport: transport,
 		CheckRedirect: func(next *http.Request, before []*http.Request) error {
 			if len(before) >= 10 || !follow(next.URL) {
 				return http.ErrUseLastResponse

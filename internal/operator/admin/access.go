@@ -74,7 +74,11 @@ const consolePurpose = "console"
 // consoleLink is for the local command line alone.
 func (s *Service) consoleLink(ctx context.Context, _ string, _ None) (Link, error) {
 	token := secret.New("")
-	t := &storage.Ticket{Digest: secret.Digest(token), Purpose: consolePurpose, Expires: s.Store.Now().Add(account.TicketLife)}
+	t := &storage.Ticket{
+		Digest:  secret.Digest(token),
+		Purpose: consolePurpose,
+		Expires: s.Store.Now().Add(account.TicketLife),
+	}
 	return Link{s.Issuer.URL("/admin/enter/" + token), t.Expires}, s.audit(ctx, "console.link", "", s.Store.AddTicket(ctx, t))
 }
 

@@ -40,7 +40,11 @@ func (o operation) locally() operation {
 func call[In, Out any](pattern, summary string, fn func(ctx context.Context, id string, in In) (Out, error)) operation {
 	method, path, _ := strings.Cut(pattern, " ")
 	return operation{
-		method: method, path: path, summary: summary, in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](),
+		method:  method,
+		path:    path,
+		summary: summary,
+		in:      reflect.TypeFor[In](),
+		out:     reflect.TypeFor[Out](),
 		run: func(_ http.ResponseWriter, r *http.Request) (any, error) {
 			var in In
 			decoder := json.NewDecoder(r.Body)
@@ -63,7 +67,12 @@ func unreadable(err error) error {
 // list adapts a method that returns one page.
 func list[Item any](path, summary string, fn func(context.Context, storage.Query) (List[Item], error)) operation {
 	return operation{
-		method: http.MethodGet, path: path, summary: summary, query: []string{"q", "after", "limit"}, in: reflect.TypeFor[None](), out: reflect.TypeFor[List[Item]](),
+		method:  http.MethodGet,
+		path:    path,
+		summary: summary,
+		query:   []string{"q", "after", "limit"},
+		in:      reflect.TypeFor[None](),
+		out:     reflect.TypeFor[List[Item]](),
 		run: func(_ http.ResponseWriter, r *http.Request) (any, error) {
 			params := r.URL.Query()
 			q := storage.Query{Search: params.Get("q"), After: params.Get("after")}

@@ -33,9 +33,20 @@ type Business struct {
 
 func businessView(b *storage.Business) Business {
 	return Business{
-		ID: b.ID, Issuer: b.Issuer, Name: b.Name, Site: b.Site, Scopes: array(b.Scopes), RequiredClaims: array(b.RequiredClaims),
-		Algorithm: cmp.Or(b.Algorithm, keys.ES256), Disabled: b.Disabled, Removing: b.Removing, Created: b.Created,
-		EventsEndpoint: b.EventsEndpoint, FromProfile: !b.Refresh.IsZero(), PendingIssuer: b.PendingIssuer, Notes: array(b.Notes),
+		ID:             b.ID,
+		Issuer:         b.Issuer,
+		Name:           b.Name,
+		Site:           b.Site,
+		Scopes:         array(b.Scopes),
+		RequiredClaims: array(b.RequiredClaims),
+		Algorithm:      cmp.Or(b.Algorithm, keys.ES256),
+		Disabled:       b.Disabled,
+		Removing:       b.Removing,
+		Created:        b.Created,
+		EventsEndpoint: b.EventsEndpoint,
+		FromProfile:    !b.Refresh.IsZero(),
+		PendingIssuer:  b.PendingIssuer,
+		Notes:          array(b.Notes),
 	}
 }
 

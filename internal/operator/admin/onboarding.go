@@ -89,8 +89,12 @@ const ProgressHeader = "Idp-Progress"
 // importOperation takes a file as its body.
 func (s *Service) importOperation() operation {
 	return operation{
-		method: http.MethodPost, path: "/imports", summary: "Import businesses from a CSV or JSON file", out: reflect.TypeFor[registry.Imported](),
-		upload: true, query: []string{"dry_run"},
+		method:  http.MethodPost,
+		path:    "/imports",
+		summary: "Import businesses from a CSV or JSON file",
+		out:     reflect.TypeFor[registry.Imported](),
+		upload:  true,
+		query:   []string{"dry_run"},
 		run: func(w http.ResponseWriter, r *http.Request) (any, error) {
 			dryRun, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("dry_run"), "false"))
 			if err != nil {

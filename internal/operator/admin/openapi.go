@@ -22,8 +22,13 @@ func (s *Service) openAPI() object {
 		paths[o.path][strings.ToLower(o.method)] = o.describe()
 	}
 	return object{
-		"openapi": "3.0.3", "paths": paths,
-		"info":       object{"title": "ucp-idp admin API", "version": "1", "description": "Replies may gain fields, and lists values."},
+		"openapi": "3.0.3",
+		"paths":   paths,
+		"info": object{
+			"title":       "ucp-idp admin API",
+			"version":     "1",
+			"description": "Replies may gain fields, and lists values.",
+		},
 		"servers":    []object{{"url": s.Issuer.URL(APIRoot)}},
 		"security":   []object{{"token": []string{}}},
 		"components": object{"securitySchemes": object{"token": object{"type": "http", "scheme": "bearer"}}},
@@ -31,11 +36,16 @@ func (s *Service) openAPI() object {
 }
 
 var parameters = map[string]object{
-	"id":      {"in": "path", "required": true, "schema": object{"type": "string"}, "description": "An id, or a business's issuer, a buyer's address or an applicant's site, percent-encoded."},
-	"q":       {"in": "query", "schema": object{"type": "string"}, "description": "Keeps the entries that contain this text."},
-	"after":   {"in": "query", "schema": object{"type": "string"}, "description": "The next of the page before. Go on until there is none, even past an empty page."},
-	"limit":   {"in": "query", "schema": object{"type": "integer", "minimum": 1, "maximum": 1000, "default": 50}},
-	"wait":    {"in": "query", "schema": object{"type": "integer", "minimum": 0, "maximum": 20, "default": 20}, "description": "The seconds to wait for the job. Access has ended, and the job goes on, however short that is."},
+	"id":    {"in": "path", "required": true, "schema": object{"type": "string"}, "description": "An id, or a business's issuer, a buyer's address or an applicant's site, percent-encoded."},
+	"q":     {"in": "query", "schema": object{"type": "string"}, "description": "Keeps the entries that contain this text."},
+	"after": {"in": "query", "schema": object{"type": "string"}, "description": "The next of the page before. Go on until there is none, even past an empty page."},
+	"limit": {"in": "query", "schema": object{"type": "integer", "minimum": 1, "maximum": 1000, "default": 50}},
+	"wait": {"in": "query", "schema": object{
+		"type":    "integer",
+		"minimum": 0,
+		"maximum": 20,
+		"default": 20,
+	}, "description": "The seconds to wait for the job. Access has ended, and the job goes on, however short that is."},
 	"dry_run": {"in": "query", "schema": object{"type": "boolean"}, "description": "Checks and counts, and changes nothing."},
 }
 
@@ -72,7 +82,11 @@ func schemaOf(t reflect.Type) object {
 	case t.Kind() == reflect.Slice:
 		return object{"type": "array", "items": schemaOf(t.Elem())}
 	case t.Kind() != reflect.Struct:
-		return object{"type": map[reflect.Kind]string{reflect.String: "string", reflect.Bool: "boolean", reflect.Int: "integer"}[t.Kind()]}
+		return object{"type": map[reflect.Kind]string{
+			reflect.String: "string",
+			reflect.Bool:   "boolean",
+			reflect.Int:    "integer",
+		}[t.Kind()]}
 	}
 	properties := object{}
 	required := []string{}

@@ -35,10 +35,21 @@ type Platform struct {
 
 func platformView(c *storage.Client) Platform {
 	p := Platform{
-		ClientID: c.ID, Name: c.Name, RedirectURIs: array(c.RedirectURIs), AuthMethod: "private_key_jwt", Public: c.Public,
-		Business: c.Business, SelfDescribed: c.SelfDescribed(), LogoutURIs: array(c.LogoutURIs), JWKSURI: c.JWKSURI,
-		TokenEndpointAudience: c.TokenEndpointAudience, RequireDPoP: c.RequireDPoP, RateLimit: c.RateLimit, Disabled: c.Disabled,
-		Removing: c.Removing, Created: c.Created,
+		ClientID:              c.ID,
+		Name:                  c.Name,
+		RedirectURIs:          array(c.RedirectURIs),
+		AuthMethod:            "private_key_jwt",
+		Public:                c.Public,
+		Business:              c.Business,
+		SelfDescribed:         c.SelfDescribed(),
+		LogoutURIs:            array(c.LogoutURIs),
+		JWKSURI:               c.JWKSURI,
+		TokenEndpointAudience: c.TokenEndpointAudience,
+		RequireDPoP:           c.RequireDPoP,
+		RateLimit:             c.RateLimit,
+		Disabled:              c.Disabled,
+		Removing:              c.Removing,
+		Created:               c.Created,
 	}
 	if c.Public {
 		p.AuthMethod = "none"

@@ -38,7 +38,13 @@ func (s *Service) Jobs(ctx context.Context, _ string, _ None) (List[Job], error)
 	pending, err := s.Store.Jobs(ctx)
 	list := List[Job]{Items: []Job{}}
 	for _, j := range pending {
-		list.Items = append(list.Items, Job{Subject: j.Subject, Name: j.Name, Kind: j.Kind, Records: j.Records, Created: j.Created})
+		list.Items = append(list.Items, Job{
+			Subject: j.Subject,
+			Name:    j.Name,
+			Kind:    j.Kind,
+			Records: j.Records,
+			Created: j.Created,
+		})
 	}
 	return list, err
 }
@@ -94,7 +100,12 @@ func (s *Service) beginRemoval(ctx context.Context, r storage.Removal) (string, 
 // awaiting adapts a method that returns the subject of a job. The reply waits for that job.
 func (s *Service) awaiting(method, path, summary string, begin func(ctx context.Context, id string) (string, error)) operation {
 	return operation{
-		method: method, path: path, summary: summary, query: []string{"wait"}, in: reflect.TypeFor[None](), out: reflect.TypeFor[Progress](),
+		method:  method,
+		path:    path,
+		summary: summary,
+		query:   []string{"wait"},
+		in:      reflect.TypeFor[None](),
+		out:     reflect.TypeFor[Progress](),
 		run: func(_ http.ResponseWriter, r *http.Request) (any, error) {
 			patience, err := readWait(r)
 			if err != nil {

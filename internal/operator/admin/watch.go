@@ -122,7 +122,12 @@ func (s *Service) failingOutboxes(ctx context.Context, q storage.Query) (List[Fa
 				list.Next = string(list.Items[wanted-1].Business)
 				return list, nil
 			}
-			list.Items = append(list.Items, Failure{Business: box.Business, Error: box.Error, Attempts: box.Failures, Next: box.Due})
+			list.Items = append(list.Items, Failure{
+				Business: box.Business,
+				Error:    box.Error,
+				Attempts: box.Failures,
+				Next:     box.Due,
+			})
 		}
 		list.Next = page.Next
 		q.After = page.Next

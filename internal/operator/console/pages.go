@@ -41,7 +41,13 @@ func (c console) overview(r *request) (templ.Component, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := overview{grants: page.NewDays(c.Store.Now()), refusals: page.NewDays(c.Store.Now()), counts: map[string]int{}, failures: failures, jobs: jobs.Items}
+	o := overview{
+		grants:   page.NewDays(c.Store.Now()),
+		refusals: page.NewDays(c.Store.Now()),
+		counts:   map[string]int{},
+		failures: failures,
+		jobs:     jobs.Items,
+	}
 	for _, outcome := range outcomes.Items {
 		day, _ := time.Parse(time.DateOnly, outcome.Day) // The zero day lies outside any chart.
 		if outcome.Outcome == telemetry.Grant {
@@ -66,8 +72,15 @@ func (c console) businesses(r *request) (templ.Component, error) {
 
 func (r *request) businessInput() registry.BusinessInput {
 	return registry.BusinessInput{
-		Issuer: r.field("issuer"), Name: r.field("name"), Site: r.field("site"), Scopes: r.list("scopes"), RequiredClaims: r.list("required_claims"),
-		Algorithm: r.field("algorithm"), EventsEndpoint: r.field("events_endpoint"), Disabled: r.disabling(), EndConsents: r.Field("end_consents") != "",
+		Issuer:         r.field("issuer"),
+		Name:           r.field("name"),
+		Site:           r.field("site"),
+		Scopes:         r.list("scopes"),
+		RequiredClaims: r.list("required_claims"),
+		Algorithm:      r.field("algorithm"),
+		EventsEndpoint: r.field("events_endpoint"),
+		Disabled:       r.disabling(),
+		EndConsents:    r.Field("end_consents") != "",
 	}
 }
 
@@ -142,7 +155,11 @@ func (c console) platforms(r *request) (templ.Component, error) {
 }
 
 func (c console) addPlatform(r *request) (string, templ.Component, error) {
-	p, err := c.AddPlatform(r.ctx, "", registry.ClientInput{Name: r.field("name"), RedirectURIs: r.list("redirect_uris"), Public: r.Field("public") != ""})
+	p, err := c.AddPlatform(r.ctx, "", registry.ClientInput{
+		Name:         r.field("name"),
+		RedirectURIs: r.list("redirect_uris"),
+		Public:       r.Field("public") != "",
+	})
 	return "", platformPage(r, p), err
 }
 

@@ -29,10 +29,14 @@ func newWebAuthn(cfg Config) (*webauthn.WebAuthn, error) {
 		return nil, nil
 	}
 	return webauthn.New(&webauthn.Config{
-		RPID: cfg.Issuer.Hostname(), RPDisplayName: cfg.Name, RPOrigins: []string{cfg.Issuer.Origin()},
+		RPID:          cfg.Issuer.Hostname(),
+		RPDisplayName: cfg.Name,
+		RPOrigins:     []string{cfg.Issuer.Origin()},
 		// A passkey stands for two factors only if it checks its holder.
 		AuthenticatorSelection: protocol.AuthenticatorSelection{
-			ResidentKey: protocol.ResidentKeyRequirementRequired, RequireResidentKey: new(true), UserVerification: protocol.VerificationRequired,
+			ResidentKey:        protocol.ResidentKeyRequirementRequired,
+			RequireResidentKey: new(true),
+			UserVerification:   protocol.VerificationRequired,
 		},
 	})
 }
@@ -136,7 +140,13 @@ func (s *Service) AddPasskey(ctx context.Context, by *storage.Session, sealed, a
 	if err := s.spend(ctx, state); err != nil {
 		return err
 	}
-	p := &storage.Passkey{ID: passkeyID(credential), Buyer: by.Buyer, Name: cmp.Or(name, by.Browser), Credential: string(record), Created: s.Store.Now()}
+	p := &storage.Passkey{
+		ID:         passkeyID(credential),
+		Buyer:      by.Buyer,
+		Name:       cmp.Or(name, by.Browser),
+		Credential: string(record),
+		Created:    s.Store.Now(),
+	}
 	err = s.changeCredentials(ctx, by, storage.PasskeyAdded, func(a *storage.Account) error {
 		a.Passkeys = append(a.Passkeys, p)
 		if len(a.Passkeys) > maxPasskeys {

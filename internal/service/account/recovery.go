@@ -71,7 +71,12 @@ type Recovery struct {
 }
 
 func recoveryOf(t ticket, a *storage.Account) Recovery {
-	r := Recovery{Email: a.Buyer.Email, Mailed: t.Email != "", Passkeys: a.Passkeys, FirstProof: t.Email != "" && !a.Buyer.EmailVerified}
+	r := Recovery{
+		Email:      a.Buyer.Email,
+		Mailed:     t.Email != "",
+		Passkeys:   a.Passkeys,
+		FirstProof: t.Email != "" && !a.Buyer.EmailVerified,
+	}
 	r.ResetsFactors = t.ResetFactors || r.FirstProof
 	r.NeedsCode = a.Credentials.TOTP != "" && !r.ResetsFactors
 	return r

@@ -46,7 +46,11 @@ func (s *Service) issue(ctx context.Context, purpose string, t ticket) (string, 
 	}
 	token := secret.New("")
 	return token, s.Store.AddTicket(ctx, &storage.Ticket{
-		Digest: secret.Digest(token), Purpose: purpose, Buyer: t.buyer, Data: s.Keys.Seal(purpose, data), Expires: s.Store.Now().Add(TicketLife),
+		Digest:  secret.Digest(token),
+		Purpose: purpose,
+		Buyer:   t.buyer,
+		Data:    s.Keys.Seal(purpose, data),
+		Expires: s.Store.Now().Add(TicketLife),
 	})
 }
 

@@ -143,8 +143,12 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 		doc.Method = "private_key_jwt"
 	}
 	c := &storage.Client{
-		ID: id, RedirectURIs: usable(doc.RedirectURIs), LogoutURIs: usable(doc.LogoutURIs),
-		Public: cmp.Or(doc.Method, "none") == "none", JWKSURI: doc.JWKSURI, AsksDPoP: doc.DPoP,
+		ID:           id,
+		RedirectURIs: usable(doc.RedirectURIs),
+		LogoutURIs:   usable(doc.LogoutURIs),
+		Public:       cmp.Or(doc.Method, "none") == "none",
+		JWKSURI:      doc.JWKSURI,
+		AsksDPoP:     doc.DPoP,
 	}
 	switch {
 	case doc.ID != id:

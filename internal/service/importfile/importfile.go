@@ -30,8 +30,17 @@ const (
 
 // spellings maps a heading, reduced to its letters, to its column.
 var spellings = map[string]string{
-	"issuer": Issuer, "issuerurl": Issuer, "name": Name, "businessname": Name, "site": Site, "website": Site,
-	"scopes": Scopes, "scope": Scopes, "requiredclaims": RequiredClaims, "requiredclaim": RequiredClaims, "requireclaim": RequiredClaims,
+	"issuer":         Issuer,
+	"issuerurl":      Issuer,
+	"name":           Name,
+	"businessname":   Name,
+	"site":           Site,
+	"website":        Site,
+	"scopes":         Scopes,
+	"scope":          Scopes,
+	"requiredclaims": RequiredClaims,
+	"requiredclaim":  RequiredClaims,
+	"requireclaim":   RequiredClaims,
 }
 
 func columnOf(heading string) string {

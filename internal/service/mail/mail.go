@@ -117,7 +117,11 @@ func (s *Sender) setFrom(m *gomail.Msg) error {
 // Send queues one of the messages in messages.txt, with its values given as
 // names and values. Each value is reduced to one line of plain text.
 func (s *Sender) Send(to, message string, values ...string) {
-	data := map[string]string{"Service": s.cfg.Name, "Account": s.cfg.Issuer.URL("/account"), "Reset": s.cfg.Issuer.URL("/reset")}
+	data := map[string]string{
+		"Service": s.cfg.Name,
+		"Account": s.cfg.Issuer.URL("/account"),
+		"Reset":   s.cfg.Issuer.URL("/reset"),
+	}
 	for i := 0; i+1 < len(values); i += 2 {
 		data[values[i]] = text.Line(values[i+1])
 	}

@@ -40,7 +40,12 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 	b := r.business
 	now := s.Store.Now()
 	return s.Store.Apply(ctx, &storage.Application{
-		Site: b.Site, Name: b.Name, Issuer: b.Issuer, Unvouched: r.unvouched, Created: now, Expires: now.Add(applicationLife),
+		Site:      b.Site,
+		Name:      b.Name,
+		Issuer:    b.Issuer,
+		Unvouched: r.unvouched,
+		Created:   now,
+		Expires:   now.Add(applicationLife),
 	})
 }
 

@@ -33,7 +33,9 @@ func (s *Service) Import(ctx context.Context, data []byte, dryRun bool, progress
 	}
 	result := Imported{DryRun: dryRun, Notes: append([]string{}, file.Notes...)}
 	result.Added, result.Updated, err = s.Store.ImportBusinesses(ctx, storage.Import{
-		Issuers: issuers, DryRun: dryRun, Progress: progress,
+		Issuers:  issuers,
+		DryRun:   dryRun,
+		Progress: progress,
 		Merge: func(i int, b *storage.Business) error {
 			if b.ID == "" {
 				b.ID = storage.BusinessID(secret.ID("biz_"))

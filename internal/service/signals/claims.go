@@ -15,7 +15,11 @@ type object = map[string]any
 func (t *Transmitter) claims(to storage.Recipient, e *storage.Event) object {
 	subject := object{"format": "iss_sub", "iss": t.Issuer.String(), "sub": t.Keys.Subject(e.Buyer, e.Business)}
 	if e.Client != "" {
-		subject = object{"format": "complex", "user": subject, "application": object{"format": "opaque", "id": e.Client}}
+		subject = object{
+			"format":      "complex",
+			"user":        subject,
+			"application": object{"format": "opaque", "id": e.Client},
+		}
 	}
 	details := object{"event_timestamp": e.Time.Unix()}
 	if e.Kind == storage.AccessEnded && e.Initiator != "" {

@@ -58,7 +58,9 @@ func (t *Transmitter) Mount(mux *http.ServeMux) {
 			w.Header().Set("Access-Control-Allow-Origin", "*")
 			//nolint:errcheck // Only a client that has gone can fail this.
 			json.NewEncoder(w).Encode(map[string]any{
-				"spec_version": "1_0", "issuer": t.Issuer.String(), "jwks_uri": t.Issuer.URL("/oauth/jwks"),
+				"spec_version":               "1_0",
+				"issuer":                     t.Issuer.String(),
+				"jwks_uri":                   t.Issuer.URL("/oauth/jwks"),
 				"delivery_methods_supported": []string{"urn:ietf:rfc:8935"},
 			})
 		})

@@ -34,10 +34,13 @@ type Metrics struct {
 // NewMetrics returns empty metrics.
 func NewMetrics() *Metrics {
 	m := &Metrics{
-		registry: prometheus.NewRegistry(), outcomes: map[string]int{},
+		registry: prometheus.NewRegistry(),
+		outcomes: map[string]int{},
 		requests: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_requests_total", Help: "HTTP requests."}, []string{"route", "status"}),
 		durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "idp_request_seconds", Help: "Time to answer an HTTP request.", Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
+			Name:    "idp_request_seconds",
+			Help:    "Time to answer an HTTP request.",
+			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
 		}, []string{"route"}),
 		exchanges: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_exchanges_total", Help: "Token exchanges, by grant or error code."}, []string{"outcome"}),
 		jobs:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "idp_job_failing", Help: "1 if a background job's last run failed."}, []string{"name"}),

@@ -39,7 +39,14 @@ type Site struct {
 
 // NewSite returns a Site that adds its pages to mux, and adds the static files.
 func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, cookies *session.Cookies, now func() time.Time) (*Site, error) {
-	s := &Site{Issuer: iss, Brand: brand, mux: mux, cookies: cookies, now: now, origins: http.NewCrossOriginProtection()}
+	s := &Site{
+		Issuer:  iss,
+		Brand:   brand,
+		mux:     mux,
+		cookies: cookies,
+		now:     now,
+		origins: http.NewCrossOriginProtection(),
+	}
 	if err := s.origins.AddTrustedOrigin(iss.Origin()); err != nil {
 		return nil, err
 	}

@@ -33,9 +33,15 @@ func New(iss urls.Issuer, store *storage.Store, ring *keys.Ring) *Cookies {
 		prefix = "__Host-" + prefix
 	}
 	return &Cookies{ring: ring, prefix: prefix, backed: &backed{
-		store:   store,
-		codec:   securecookie.New([]byte(ring.Derive("cookie")), nil).MaxAge(0).SetSerializer(securecookie.JSONEncoder{}),
-		options: sessions.Options{Path: "/", MaxAge: int(Life.Seconds()), HttpOnly: true, Secure: iss.HTTPS(), SameSite: http.SameSiteLaxMode},
+		store: store,
+		codec: securecookie.New([]byte(ring.Derive("cookie")), nil).MaxAge(0).SetSerializer(securecookie.JSONEncoder{}),
+		options: sessions.Options{
+			Path:     "/",
+			MaxAge:   int(Life.Seconds()),
+			HttpOnly: true,
+			Secure:   iss.HTTPS(),
+			SameSite: http.SameSiteLaxMode,
+		},
 	}}
 }
 
@@ -75,7 +81,12 @@ func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Dura
 	previous := secret.Digest(b.state.ID)
 	generation := 0
 	id := secret.New("")
-	record := &storage.Session{Digest: secret.Digest(id), SignIn: in, Browser: describe(b.r.UserAgent()), Expires: in.Time.Add(life)}
+	record := &storage.Session{
+		Digest:  secret.Digest(id),
+		SignIn:  in,
+		Browser: describe(b.r.UserAgent()),
+		Expires: in.Time.Add(life),
+	}
 	if buyer != nil {
 		record.Buyer = buyer.ID
 		generation = buyer.Generation

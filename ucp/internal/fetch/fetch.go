@@ -109,7 +109,13 @@ func Decode(data []byte, v any) error {
 		return fmt.Errorf("is not JSON: line %d: %w", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), err)
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		want := map[reflect.Kind]string{reflect.String: "a string", reflect.Bool: "true or false", reflect.Slice: "an array", reflect.Map: "an object", reflect.Struct: "an object"}[mismatch.Type.Kind()]
+		want := map[reflect.Kind]string{
+			reflect.String: "a string",
+			reflect.Bool:   "true or false",
+			reflect.Slice:  "an array",
+			reflect.Map:    "an object",
+			reflect.Struct: "an object",
+		}[mismatch.Type.Kind()]
 		if want == "" {
 			want = "a number"
 		}
