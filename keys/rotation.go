@@ -44,7 +44,13 @@ func (r *Ring) List() []Info {
 		} else if key.waiting(now) {
 			state = "waiting"
 		}
-		list = append(list, Info{key.ID, key.Algorithm, state, key.Created, key.Activates})
+		list = append(list, Info{
+			ID:        key.ID,
+			Algorithm: key.Algorithm,
+			State:     state,
+			Created:   key.Created,
+			Activates: key.Activates,
+		})
 	}
 	return list
 }

@@ -36,7 +36,9 @@ type signInClaims struct {
 	ACR      string   `json:"acr"`
 }
 
-func claimsOf(in storage.SignIn) signInClaims { return signInClaims{in.Time.Unix(), in.AMR, in.ACR} }
+func claimsOf(in storage.SignIn) signInClaims {
+	return signInClaims{AuthTime: in.Time.Unix(), AMR: in.AMR, ACR: in.ACR}
+}
 
 type grantResponse struct {
 	Grant     string         `json:"access_token"`
@@ -71,5 +73,11 @@ func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantR
 	info.Buyer = string(t.Buyer)
 	info.Business = string(t.Business.ID)
 	info.GrantID = claims.ID
-	return &grantResponse{grant, oidc.JWTTokenType, "N_A", int(grantLife.Seconds()), claims.Scope}, nil
+	return &grantResponse{
+		Grant:     grant,
+		Issued:    oidc.JWTTokenType,
+		TokenType: "N_A",
+		ExpiresIn: int(grantLife.Seconds()),
+		Scope:     claims.Scope,
+	}, nil
 }

@@ -42,7 +42,7 @@ func (tx *tx) account(b *Buyer) (*Account, error) {
 		return nil, ErrNotFound
 	}
 	c, err := found(credentials.get(tx, string(b.ID)))
-	return &Account{b, c, passkeys.scan(tx, where("buyer", string(b.ID)))}, err
+	return &Account{Buyer: b, Credentials: c, Passkeys: passkeys.scan(tx, where("buyer", string(b.ID)))}, err
 }
 
 // Account returns a buyer's account.

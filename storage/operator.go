@@ -94,7 +94,7 @@ func (s *Store) AddOutcomes(ctx context.Context, counts map[string]int) error {
 	return s.write(ctx, func(tx *tx) error {
 		day := tx.now.Truncate(24 * time.Hour)
 		for name, n := range counts {
-			o := &Outcome{day.Format(time.DateOnly), name, n, day.Add(retention)}
+			o := &Outcome{Day: day.Format(time.DateOnly), Name: name, Count: n, Expires: day.Add(retention)}
 			if old := outcomes.get(tx, o.Day, name); old != nil {
 				o.Count += old.Count
 			}

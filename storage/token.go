@@ -84,7 +84,13 @@ func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
 	if err != nil {
 		return nil, err
 	}
-	subject.Token = &AccessToken{issue.Access, f.ID, issue.Scopes, issue.Thumbprint, tx.now.Add(issue.AccessLife)}
+	subject.Token = &AccessToken{
+		Digest:     issue.Access,
+		Family:     f.ID,
+		Scopes:     issue.Scopes,
+		Thumbprint: issue.Thumbprint,
+		Expires:    tx.now.Add(issue.AccessLife),
+	}
 	if issue.Scopes == nil {
 		subject.Token.Scopes = f.Scopes
 	}

@@ -68,7 +68,7 @@ func (s *Store) AddUses(ctx context.Context, j *Journal) error {
 	return s.write(ctx, func(tx *tx) error {
 		var batches []*useBatch
 		for shard, lines := range j.shards {
-			batches = append(batches, &useBatch{shard, tx.nextID(), string(lines), tx.now})
+			batches = append(batches, &useBatch{Shard: shard, ID: tx.nextID(), Lines: string(lines), Created: tx.now})
 		}
 		useBatches.put(tx, batches...)
 		return nil
@@ -107,7 +107,15 @@ func usesOf(sums map[useKey]useSum) map[[4]string]*Use {
 		buyer, rest, _ := strings.Cut(key.consent, " ")
 		client, business, _ := strings.Cut(rest, " ")
 		hour := time.Unix(key.hour*3600, 0).UTC()
-		u := &Use{BuyerID(buyer), ClientID(client), BusinessID(business), hour.Format("2006-01-02T15"), sum.count, time.Unix(sum.last, 0).UTC(), hour.Add(retention)}
+		u := &Use{
+			Buyer:    BuyerID(buyer),
+			Client:   ClientID(client),
+			Business: BusinessID(business),
+			Hour:     hour.Format("2006-01-02T15"),
+			Count:    sum.count,
+			Last:     time.Unix(sum.last, 0).UTC(),
+			Expires:  hour.Add(retention),
+		}
 		records[u.key()] = u
 	}
 	return records

@@ -78,7 +78,13 @@ func ParseProfile(data []byte) (*Profile, error) {
 	p := &Profile{Version: doc.UCP.Version}
 	for _, name := range slices.Sorted(maps.Keys(entries)) {
 		for _, e := range entries[name] {
-			p.Capabilities = append(p.Capabilities, Capability{name, e.Version, e.Extends, e.Spec, e.Schema})
+			p.Capabilities = append(p.Capabilities, Capability{
+				Name:    name,
+				Version: e.Version,
+				Extends: e.Extends,
+				Spec:    e.Spec,
+				Schema:  e.Schema,
+			})
 		}
 	}
 	if versions := entries[IdentityLinking]; len(versions) > 0 {
@@ -176,7 +182,11 @@ func (p *Profile) parseProviders(providers map[string]json.RawMessage) (untyped 
 				return false, fmt.Errorf("provider %q has no auth_url", name)
 			default:
 				untyped = untyped || w.Type == ""
-				p.Linking.Providers = append(p.Linking.Providers, Provider{name, w.AuthURL, w.RequiredClaims})
+				p.Linking.Providers = append(p.Linking.Providers, Provider{
+					Name:           name,
+					AuthURL:        w.AuthURL,
+					RequiredClaims: w.RequiredClaims,
+				})
 			}
 		}
 	}

@@ -65,7 +65,7 @@ func (r *Resolver) get(ctx context.Context, address string) ([]byte, error) {
 		return nil, fmt.Errorf("ucp: %w", err)
 	}
 	if resp.Status/100 != 2 {
-		return nil, &StatusError{address, resp.Status, resp.Header.Get("Location")}
+		return nil, &StatusError{URL: address, Status: resp.Status, Location: resp.Header.Get("Location")}
 	}
 	return resp.Body, nil
 }

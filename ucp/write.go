@@ -62,7 +62,11 @@ func (l *Linking) mergedConfig() (map[string]any, error) {
 	providers := map[string][]wireProvider{}
 	scopes := map[string]wirePolicy{}
 	for _, p := range l.Providers {
-		providers[p.Name] = append(providers[p.Name], wireProvider{"oauth2", p.AuthURL, p.RequiredClaims})
+		providers[p.Name] = append(providers[p.Name], wireProvider{
+			Type:           "oauth2",
+			AuthURL:        p.AuthURL,
+			RequiredClaims: p.RequiredClaims,
+		})
 	}
 	for _, s := range l.Scopes {
 		if s.Optional {

@@ -143,8 +143,9 @@ type errorResponse struct {
 
 func (s *Server) errorResponse(code, content, continueURL string) errorResponse {
 	return errorResponse{
-		map[string]string{"version": s.cfg.Linking.Form.Version(), "status": "error"},
-		[]Message{{"error", code, content, "requires_buyer_review"}}, continueURL,
+		UCP:         map[string]string{"version": s.cfg.Linking.Form.Version(), "status": "error"},
+		Messages:    []Message{{"error", code, content, "requires_buyer_review"}},
+		ContinueURL: continueURL,
 	}
 }
 

@@ -50,7 +50,7 @@ func New(cfg Config) (*Server, error) {
 		cfg.Tokens = NewMemoryTokens(0)
 	}
 	issuer, err := url.Parse(cfg.Issuer)
-	return &Server{cfg, verifier, issuer, entry, newEndings()}, err
+	return &Server{cfg: cfg, verifier: verifier, issuer: issuer, entry: entry, ended: newEndings()}, err
 }
 
 // Mount adds the server's handlers to mux: both metadata documents at their

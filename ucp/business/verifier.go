@@ -138,13 +138,26 @@ func (v *Verifier) Verify(ctx context.Context, assertion string, from Platform) 
 			return nil, invalidGrant("missing required claim: " + name)
 		}
 	}
-	fresh, err := v.replays.Use(ctx, Use{c.Issuer, c.ID, c.IssuedAt.Time(), c.Expiry.Time().Add(leeway)})
+	fresh, err := v.replays.Use(ctx, Use{
+		Issuer:   c.Issuer,
+		ID:       c.ID,
+		IssuedAt: c.IssuedAt.Time(),
+		Until:    c.Expiry.Time().Add(leeway),
+	})
 	if err != nil {
 		return nil, serverError("the grant could not be recorded", err)
 	} else if !fresh {
 		return nil, invalidGrant("the grant has been used before")
 	}
-	g.Identity = Identity{c.Issuer, c.Subject, c.Party, c.IssuedAt.Time(), c.AuthTime.Time(), c.ACR, c.AMR}
+	g.Identity = Identity{
+		Issuer:          c.Issuer,
+		Subject:         c.Subject,
+		AuthorizedParty: c.Party,
+		IssuedAt:        c.IssuedAt.Time(),
+		AuthTime:        c.AuthTime.Time(),
+		ACR:             c.ACR,
+		AMR:             c.AMR,
+	}
 	if c.Scope != nil {
 		g.Scopes = append([]string{}, strings.Fields(*c.Scope)...)
 	}

@@ -209,7 +209,11 @@ func (t *trip) exchange(ctx context.Context, from *server, upstream Link, req Re
 		}
 	}
 	if page := from.showable(cmp.Or(r.InteractionURI, r.ErrorURI)); r.Error == "interaction_required" && page != "" {
-		return nil, &ConsentError{page, seconds(r.Interval, defaultInterval), time.Now().Add(seconds(r.ExpiresIn, 10*time.Minute))}
+		return nil, &ConsentError{
+			URL:      page,
+			Interval: seconds(r.Interval, defaultInterval),
+			Expires:  time.Now().Add(seconds(r.ExpiresIn, 10*time.Minute)),
+		}
 	}
 	if err == nil && r.IssuedType != tokenTypeJWT { // It could be the provider's own access token.
 		err = fmt.Errorf("platform: %s issued a %q in place of a grant", from.Issuer, r.IssuedType)

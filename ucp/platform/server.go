@@ -43,7 +43,7 @@ func (p *Platform) server(m *ucp.Metadata, provider bool) (*server, error) {
 	if !provider || len(m.DPoPAlgorithms) == 0 {
 		c.DPoPKey = nil // UCP has businesses take bearer tokens.
 	}
-	return &server{m, c, p.client}, nil
+	return &server{Metadata: m, Credentials: c, client: p.client}, nil
 }
 
 // A reply is any endpoint's answer.
@@ -128,7 +128,12 @@ func (s *server) postOnce(ctx context.Context, endpoint string, form url.Values,
 	}
 	unreadable := fetch.Decode(resp.Body, r)
 	if resp.Status/100 != 2 {
-		return r, resp.Header.Get("DPoP-Nonce"), &Error{s.Issuer, resp.Status, r.Error, r.Description}
+		return r, resp.Header.Get("DPoP-Nonce"), &Error{
+			Issuer:      s.Issuer,
+			Status:      resp.Status,
+			Code:        r.Error,
+			Description: r.Description,
+		}
 	}
 	if unreadable != nil && endpoint != s.RevocationEndpoint {
 		return r, "", fmt.Errorf("platform: the reply from %s %w", endpoint, unreadable)

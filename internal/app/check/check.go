@@ -66,7 +66,7 @@ func Run(ctx context.Context, client *http.Client, address, role string) Report 
 		c.business(ctx, address)
 	}
 	broken := slices.ContainsFunc(c.results, func(r Result) bool { return !r.OK && r.Level == must })
-	return Report{address, role, !broken, c.results}
+	return Report{URL: address, Role: role, OK: !broken, Results: c.results}
 }
 
 func (c *checker) guessRole(ctx context.Context, address string) string {
@@ -91,7 +91,7 @@ func (c *checker) rule(level, rule string, ok bool, found, fix string) bool {
 		found = ""
 		fix = ""
 	}
-	c.results = append(c.results, Result{level, rule, ok, found, fix})
+	c.results = append(c.results, Result{Level: level, Rule: rule, OK: ok, Found: found, Fix: fix})
 	return ok
 }
 

@@ -49,7 +49,7 @@ func (c backupCmd) Run(e *env) error {
 		return err
 	}
 	defer e.note("The backup does not hold the master key, and cannot be restored without it. Keep a copy of that key, somewhere else.")
-	return e.show(backupResult{c.File, info.Created, info.Records})
+	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
 }
 
 type restoreCmd struct {
@@ -70,7 +70,7 @@ func (c restoreCmd) Run(e *env) error {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}
 	defer e.note("Whatever was withdrawn, revoked or disabled after %s is back. The operator's manual says what to do about that.", info.Created.Format(time.RFC3339))
-	return e.show(backupResult{c.File, info.Created, info.Records})
+	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
 }
 
 // needStore refuses a command that cannot go through a server.

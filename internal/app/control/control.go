@@ -88,7 +88,7 @@ type Pipe struct {
 // NewPipe returns a listener that only its own Dial can reach.
 func NewPipe() *Pipe {
 	ctx, stop := context.WithCancel(context.Background())
-	return &Pipe{make(chan net.Conn), ctx, stop}
+	return &Pipe{conns: make(chan net.Conn), ctx: ctx, stop: stop}
 }
 
 // Dial connects to the pipe.

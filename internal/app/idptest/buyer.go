@@ -31,7 +31,7 @@ type Page struct {
 // Visitor returns somebody whose browser has never been here.
 func (idp *IdP) Visitor(email string) *Buyer {
 	host := Must(url.Parse(idp.Issuer)).Host
-	return &Buyer{idp, email, webclient.New(idp.HTTP.Transport, func(u *url.URL) bool { return u.Host == host })}
+	return &Buyer{idp: idp, Email: email, Browser: webclient.New(idp.HTTP.Transport, func(u *url.URL) bool { return u.Host == host })}
 }
 
 // SignUp makes an account, and leaves its browser signed in.

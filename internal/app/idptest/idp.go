@@ -72,7 +72,7 @@ func Start(t testing.TB, configure ...func(*server.Config)) *IdP {
 // Connect sets HTTP up from Issuer and Addr.
 func (idp *IdP) Connect() {
 	idp.HTTP = &http.Client{
-		Transport:     &toLoopback{Must(url.Parse(idp.Issuer)).Host, func() string { return idp.Addr() }, &http.Transport{MaxIdleConnsPerHost: 64}},
+		Transport:     &toLoopback{host: Must(url.Parse(idp.Issuer)).Host, addr: func() string { return idp.Addr() }, Transport: &http.Transport{MaxIdleConnsPerHost: 64}},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Timeout:       time.Minute,
 	}

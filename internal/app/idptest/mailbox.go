@@ -106,6 +106,11 @@ func (d *delivery) Rcpt(to string, _ *smtp.RcptOptions) error {
 func (d *delivery) Data(r io.Reader) error {
 	msg := Must(mail.ReadMessage(r))
 	subject := Must(new(mime.WordDecoder).DecodeHeader(msg.Header.Get("Subject")))
-	d.arrived <- Mail{d.to, subject, string(Must(io.ReadAll(quotedprintable.NewReader(msg.Body)))), msg.Header}
+	d.arrived <- Mail{
+		To:      d.to,
+		Subject: subject,
+		Body:    string(Must(io.ReadAll(quotedprintable.NewReader(msg.Body)))),
+		Header:  msg.Header,
+	}
 	return nil
 }

@@ -43,7 +43,7 @@ func (s *Service) addToken(ctx context.Context, _ string, in TokenInput) (Token,
 	token := secret.New(secret.APIToken)
 	t := &storage.APIToken{ID: secret.ID("tok_"), Digest: secret.Digest(token), Name: name}
 	err = s.audit(ctx, "token.add", t.ID, s.Store.AddAPIToken(ctx, t))
-	return Token{t.ID, t.Name, token, t.Created}, err
+	return Token{ID: t.ID, Name: t.Name, Token: token, Created: t.Created}, err
 }
 
 // RevokeToken revokes a token.

@@ -30,7 +30,15 @@ type BuyerInput struct {
 }
 
 func buyerView(b *storage.Buyer) Buyer {
-	return Buyer{b.ID, b.Email, b.EmailVerified, b.Name, b.Operator, b.Disabled, b.Created}
+	return Buyer{
+		ID:            b.ID,
+		Email:         b.Email,
+		EmailVerified: b.EmailVerified,
+		Name:          b.Name,
+		Operator:      b.Operator,
+		Disabled:      b.Disabled,
+		Created:       b.Created,
+	}
 }
 
 // Buyers lists buyers.

@@ -51,7 +51,7 @@ type ApprovalInput struct {
 // Applications lists the waiting applications.
 func (s *Service) Applications(ctx context.Context, q storage.Query) (List[Application], error) {
 	return listOf(ctx, q, s.Store.Applications, func(a *storage.Application) Application {
-		return Application{a.Site, a.Name, a.Issuer, a.Unvouched, a.Created}
+		return Application{Site: a.Site, Name: a.Name, Issuer: a.Issuer, Unvouched: a.Unvouched, Created: a.Created}
 	})
 }
 

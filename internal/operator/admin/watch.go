@@ -53,7 +53,9 @@ type Action struct {
 // Actions lists the audit log, newest first.
 func (s *Service) Actions(ctx context.Context, q storage.Query) (List[Action], error) {
 	q.Search = ""
-	return listOf(ctx, q, s.Store.AuditEntries, func(e *storage.AuditEntry) Action { return Action{e.Time, e.Actor, e.Action, e.Target} })
+	return listOf(ctx, q, s.Store.AuditEntries, func(e *storage.AuditEntry) Action {
+		return Action{Time: e.Time, Actor: e.Actor, Action: e.Action, Target: e.Target}
+	})
 }
 
 // An Outcome counts one day's exchanges that gave a grant, or one refusal.
@@ -68,7 +70,7 @@ func (s *Service) Outcomes(ctx context.Context, _ string, _ None) (List[Outcome]
 	stored, err := s.Store.Outcomes(ctx)
 	list := List[Outcome]{Items: []Outcome{}}
 	for _, o := range stored {
-		list.Items = append(list.Items, Outcome{o.Day, o.Name, o.Count})
+		list.Items = append(list.Items, Outcome{Day: o.Day, Outcome: o.Name, Count: o.Count})
 	}
 	return list, err
 }

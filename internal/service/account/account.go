@@ -42,7 +42,7 @@ type Service struct {
 // New returns a Service.
 func New(cfg Config) (*Service, error) {
 	relyingParty, err := newWebAuthn(cfg)
-	return &Service{cfg, newHasher(), relyingParty}, err
+	return &Service{Config: cfg, hasher: newHasher(), webauthn: relyingParty}, err
 }
 
 // A Proof shows who a browser's user is. A session can be started from it.

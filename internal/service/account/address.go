@@ -31,7 +31,7 @@ func (s *Service) FinishSignUp(ctx context.Context, token, code string) (*Proof,
 	if err != nil {
 		return nil, err
 	}
-	return s.register(ctx, Registration{t.Email, t.Name, t.PasswordHash}, true)
+	return s.register(ctx, Registration{Email: t.Email, Name: t.Name, PasswordHash: t.PasswordHash}, true)
 }
 
 // ChangeEmail gives the account another address, or proves the one that it has.

@@ -49,7 +49,12 @@ func (s *Service) Enrol(by *storage.Session, b *storage.Buyer, sealed string) (*
 	}
 	var qr bytes.Buffer
 	err = png.Encode(&qr, image)
-	return &Enrolment{s.Keys.Seal(enrolmentPurpose(by), []byte(key.URL())), key.Secret(), key.URL(), qr.Bytes()}, err
+	return &Enrolment{
+		Sealed: s.Keys.Seal(enrolmentPurpose(by), []byte(key.URL())),
+		Seed:   key.Secret(),
+		URL:    key.URL(),
+		QR:     qr.Bytes(),
+	}, err
 }
 
 func (s *Service) enrolled(by *storage.Session, sealed string) (*otp.Key, error) {

@@ -110,7 +110,7 @@ func (t *tx) set(bucket string, key, value []byte) error {
 			return err
 		}
 	}
-	t.journal = append(t.journal, change{b, key, b.Get(key)})
+	t.journal = append(t.journal, change{bucket: b, key: key, old: b.Get(key)})
 	return assign(b, key, value)
 }
 

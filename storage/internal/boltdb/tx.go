@@ -106,7 +106,7 @@ func (t *tx) FillIndex(tab *table.Table, column string, recs ...any) (err error)
 	var edits []edit
 	for _, rec := range recs {
 		if entry := indexKey(rec, tab.Column(column), joinKey(tab.KeyOf(rec)...)); entry != nil {
-			edits = append(edits, edit{indexBucket(tab, column), entry, []byte{}})
+			edits = append(edits, edit{bucket: indexBucket(tab, column), key: entry, value: []byte{}})
 		}
 	}
 	return t.apply(edits)
@@ -127,13 +127,13 @@ func (t *tx) replace(edits []edit, tab *table.Table, key []byte, rec any, value 
 		}
 		bucket := indexBucket(tab, tab.Columns[column])
 		if before != nil {
-			edits = append(edits, edit{bucket, before, nil})
+			edits = append(edits, edit{bucket: bucket, key: before, value: nil})
 		}
 		if after != nil {
-			edits = append(edits, edit{bucket, after, []byte{}})
+			edits = append(edits, edit{bucket: bucket, key: after, value: []byte{}})
 		}
 	}
-	return append(edits, edit{tab.Name, key, value}), nil
+	return append(edits, edit{bucket: tab.Name, key: key, value: value}), nil
 }
 
 // apply goes in order of key. bbolt splits no page before the commit, so many

@@ -75,7 +75,7 @@ func (c Client) Do(req *http.Request) (*Response, error) {
 	if len(body) > maxSize {
 		return nil, fmt.Errorf("%s is larger than 1 MiB", req.URL)
 	}
-	return &Response{resp.StatusCode, resp.Header, body}, nil
+	return &Response{Status: resp.StatusCode, Header: resp.Header, Body: body}, nil
 }
 
 // Origin returns a URL's scheme, host and port in one spelling, or "" if it has none.
