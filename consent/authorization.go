@@ -80,14 +80,23 @@ func wishOf(a *storage.Authorization) []string {
 // client or a device, because anyone can claim such a client's id. Nor can it
 // after a recovery, because a thief may have made the link.
 func alreadyAgreed(a *storage.Authorization, st *storage.LinkState) bool {
-	if st.Link == nil || st.Link.Generation != st.Buyer.Generation || st.Blocked || st.Client.Public || a.IsDevice() || a.AskConsent {
+	switch {
+	case st.Link == nil || st.Blocked || a.AskConsent:
+		return false
+	case st.Client.Public || a.IsDevice():
+		return false
+	case st.Link.Generation != st.Buyer.Generation:
+		return false
+	case len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) > 0:
 		return false
 	}
-	wish := wishOf(a)
-	return len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) == 0 &&
-		!slices.ContainsFunc(st.Relations, func(rel storage.Relation) bool {
-			return !live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, declared(rel.Business, wish))) > 0
-		})
+	for _, rel := range st.Relations {
+		wished := declared(rel.Business, wishOf(a))
+		if !live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, wished)) > 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // An Answer is what the buyer ticked on the consent page.

@@ -121,8 +121,8 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	if c.endpoint.route != routeToken {
 		return nil
 	}
-	if most := cmp.Or(client.RateLimit, s.RateLimit); most > 0 && !s.rates.Allow(string(client.ID), s.Store.Now(), float64(most), most) {
-		return tryLater(http.StatusTooManyRequests, 1, fmt.Sprintf("this client may make %d token requests a second", most))
+	if err := s.limitRate(client); err != nil {
+		return err
 	}
 	if err := s.verifyProof(ctx, c, ""); err != nil {
 		return err
@@ -131,4 +131,13 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 		return invalidProof("this client must send a DPoP proof")
 	}
 	return nil
+}
+
+func (s *server) limitRate(client *storage.Client) error {
+	perSecond := cmp.Or(client.RateLimit, s.RateLimit)
+	if perSecond <= 0 || s.rates.Allow(string(client.ID), s.Store.Now(), float64(perSecond), perSecond) {
+		return nil
+	}
+	reason := fmt.Sprintf("this client may make %d token requests a second", perSecond)
+	return tryLater(http.StatusTooManyRequests, 1, reason)
 }

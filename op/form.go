@@ -91,7 +91,7 @@ func parseForm(encoded string) (url.Values, error) {
 // parseScopes splits a scope parameter and drops repeats.
 func parseScopes(param string) (scopes []string, _ error) {
 	for scope := range strings.FieldsSeq(param) {
-		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, func(r rune) bool { return r > '~' || r < '!' || r == '"' || r == '\\' }) {
+		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, notInScope) {
 			return nil, refuse("invalid_scope", "a scope is at most %d characters of printable ASCII", maxScopeLength)
 		}
 		if !slices.Contains(scopes, scope) {
@@ -103,6 +103,9 @@ func parseScopes(param string) (scopes []string, _ error) {
 	}
 	return scopes, nil
 }
+
+// notInScope follows RFC 6749 §3.3.
+func notInScope(r rune) bool { return r < '!' || r > '~' || r == '"' || r == '\\' }
 
 // parseDemand reads max_age and acr_values. Unknown acr values are no error, as
 // OpenID Connect Core §15.1 demands for an authorization.

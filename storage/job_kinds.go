@@ -77,7 +77,8 @@ func (r rows[R]) deleting(within table.Range) stage {
 
 // cause marks as bulk the events of a job for a client or a business, since one business can get any number of them.
 func (j *job) cause() cause {
-	bulk := slices.Contains([]jobKind{jobDisableClient, jobRemoveClient, jobDisableBusiness, jobEndConsents, jobRemoveBusiness}, j.Kind)
+	bulkKinds := []jobKind{jobDisableClient, jobRemoveClient, jobDisableBusiness, jobEndConsents, jobRemoveBusiness}
+	bulk := slices.Contains(bulkKinds, j.Kind)
 	return cause{id: j.ID, time: j.Created, initiator: j.Initiator, bulk: bulk}
 }
 

@@ -73,9 +73,10 @@ type Store struct {
 	clock  steadyClock
 	// exchanges counts them, so that a backup can give way.
 	exchanges atomic.Int64
-	// inherited is the replay horizon that an earlier process or a restore left, and seen is nil unless this process has the store to itself.
+	// inherited is the replay horizon that an earlier process or a restore left.
 	inherited int64
-	seen      *seenSet
+	// seen is nil unless this process has the store to itself.
+	seen *seenSet
 	// worker names this process in the jobs that it holds, and stepping keeps it to one batch at a time.
 	worker   string
 	stepping sync.Mutex

@@ -144,7 +144,8 @@ func (view *platformView) choosePart(v *page.Visit, o *storage.Overview) {
 func (view *platformView) choosePage(v *page.Visit, all []consent.Holding) {
 	search := strings.ToLower(strings.TrimSpace(v.Field("q")))
 	matches := slices.DeleteFunc(slices.Clone(all), func(h consent.Holding) bool {
-		return h.Consent.Client != view.client.ID || !strings.Contains(strings.ToLower(h.Business.Name+" "+h.Business.Domain()), search)
+		names := strings.ToLower(h.Business.Name + " " + h.Business.Domain())
+		return h.Consent.Client != view.client.ID || !strings.Contains(names, search)
 	})
 	view.matches = len(matches)
 	view.page = 1

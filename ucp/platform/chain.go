@@ -46,7 +46,9 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 	var requests []Request
 	tried := t.direct
 	for _, from := range providers {
-		if upstream, linked := t.buyer.find(linkedAt(from.Issuer, false)); linked && !tried && cmp.Or(t.via, from.Issuer) == from.Issuer {
+		upstream, linked := t.buyer.find(linkedAt(from.Issuer, false))
+		chosen := t.via == "" || t.via == from.Issuer
+		if linked && chosen && !tried {
 			l, err := t.through(ctx, from, upstream)
 			tried = true
 			cause = err
@@ -150,7 +152,8 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 	grant, err := t.exchange(ctx, from, upstream, t.request(from))
 	if errors.Is(err, ErrDenied) && len(asked) > 1 && len(t.needed) == 0 {
 		// The buyer may have unticked just some scopes. Asking for none gets what was approved.
-		if approved, again := t.exchange(ctx, from, upstream, Request{}); again == nil && len(without(asked, approved.scopes(asked))) < len(asked) {
+		approved, again := t.exchange(ctx, from, upstream, Request{})
+		if again == nil && len(without(asked, approved.scopes(asked))) < len(asked) {
 			grant = approved
 			err = nil
 		}
@@ -164,9 +167,11 @@ func (t *trip) through(ctx context.Context, from *server, upstream Link) (Link, 
 		"assertion":  {grant.AccessToken},
 		"scope":      {strings.Join(without(asked, held), " ")},
 	})
-	if page := t.to.showable(cmp.Or(r.ContinueURL, r.ErrorURI)); err != nil && page != "" && (r.ContinueURL != "" || r.Error == "invalid_grant") {
-		return Link{}, &OnboardingError{URL: page}
-	} else if err != nil {
+	if err != nil {
+		page := t.to.showable(cmp.Or(r.ContinueURL, r.ErrorURI))
+		if page != "" && (r.ContinueURL != "" || r.Error == "invalid_grant") {
+			return Link{}, &OnboardingError{URL: page}
+		}
 		return Link{}, err
 	}
 	r.RefreshToken = "" // It would outlast the buyer's consent at the provider.

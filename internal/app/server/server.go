@@ -102,8 +102,12 @@ func (s *Server) checkAndStoreIssuer(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if s.issuer, err = urls.ParseIssuer(cmp.Or(s.cfg.Issuer, stored, DefaultIssuer)); err != nil || s.cfg.Issuer == "" || s.cfg.Issuer == stored {
+		s.issuer, err = urls.ParseIssuer(cmp.Or(s.cfg.Issuer, stored, DefaultIssuer))
+		if err != nil {
 			return err
+		}
+		if s.cfg.Issuer == "" || s.cfg.Issuer == stored {
+			return nil
 		}
 		if old, err := urls.ParseIssuer(stored); err == nil && !old.Loopback() && !s.cfg.ConfirmIssuerChange {
 			return fmt.Errorf("this store was served as %q, not %q, and under another issuer every business takes every buyer for a stranger; "+

@@ -48,7 +48,9 @@ func ParsePublic(data []byte) ([]jose.JSONWebKey, error) {
 		if !key.IsPublic() {
 			return nil, errPrivateKey
 		}
-		if public, ok := key.Key.(*rsa.PublicKey); ok && (public.N.BitLen() < 2048 || public.N.BitLen() > 8192) || len(key.KeyID) > 500 {
+		public, isRSA := key.Key.(*rsa.PublicKey)
+		badSize := isRSA && (public.N.BitLen() < 2048 || public.N.BitLen() > 8192)
+		if badSize || len(key.KeyID) > 500 {
 			return nil, errors.New("holds an RSA key outside 2,048 to 8,192 bits, or a kid of over 500 characters")
 		}
 		keys[i] = jose.JSONWebKey{Key: key.Key, KeyID: key.KeyID}

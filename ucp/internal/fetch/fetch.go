@@ -36,7 +36,9 @@ func (c Client) Check(address string) (*url.URL, error) {
 		return nil, fmt.Errorf("%q is not an absolute URL", address)
 	}
 	addr, _ := netip.ParseAddr(u.Hostname()) // A name leaves the zero address.
-	if loopback := addr.IsLoopback() || u.Hostname() == "localhost"; u.Scheme != "https" && (u.Scheme != "http" || !loopback || !c.LoopbackHTTP) {
+	loopback := addr.IsLoopback() || u.Hostname() == "localhost"
+	allowedHTTP := u.Scheme == "http" && loopback && c.LoopbackHTTP
+	if u.Scheme != "https" && !allowedHTTP {
 		return nil, fmt.Errorf("%q is not an HTTPS URL", address)
 	}
 	return u, nil
