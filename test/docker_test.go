@@ -16,6 +16,7 @@ import (
 
 // The image needs an engine. Its build command, entry point and health check do not.
 func TestDockerfileCommandsWork(t *testing.T) {
+	Slow(t)
 	dockerfile := string(Must(os.ReadFile(filepath.Join(Root(), "Dockerfile"))))
 	find := func(pattern string) string { return regexp.MustCompile(pattern).FindStringSubmatch(dockerfile)[1] }
 	out := t.TempDir()

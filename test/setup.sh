@@ -22,6 +22,7 @@ if ((${#packages[@]})) && command -v apt-get >/dev/null; then
     echo "could not install ${packages[*]}" >&2
 fi
 
+go mod download || echo "could not download the Go modules" >&2
 if command -v npm >/dev/null && ! [ node_modules/.package-lock.json -nt package-lock.json ]; then
   npm ci --no-audit --no-fund || echo "could not install the npm packages" >&2
 fi

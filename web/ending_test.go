@@ -142,6 +142,7 @@ func TestLastUseAndTotalsNeedNoHourlyCounts(t *testing.T) {
 }
 
 func TestLinksAndTicketsOfOneBuyerAreBounded(t *testing.T) {
+	Slow(t)
 	s := NewScene(t)
 	first := s.Buyer.RecoveryLink(false)
 	for range 49 {

@@ -108,7 +108,7 @@ func TestExportHoldsTheDataAndNoSecret(t *testing.T) {
 	var export struct{ Links, Consents, Activity, Grants []JSON }
 	Check(t, json.Unmarshal([]byte(file.Body), &export))
 	fieldsOf := func(records []JSON) string { return strings.Join(slices.Sorted(maps.Keys(records[0])), " ") }
-	Equal(t, "a link", fieldsOf(export.Links), "buyer client created")
+	Equal(t, "a link", fieldsOf(export.Links), "buyer client created scopes")
 	Equal(t, "a consent", fieldsOf(export.Consents), "business buyer client given scopes")
 	Equal(t, "an activity", fieldsOf(export.Activity), "buyer expires id kind time")
 	Equal(t, "an hour's grants", fieldsOf(export.Grants), "business buyer client count expires hour last")

@@ -6,4 +6,4 @@ import (
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 )
 
-func TestMain(m *testing.M) { Main(m) }
+func TestMain(m *testing.M) { SlowMain(m) }

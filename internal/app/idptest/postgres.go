@@ -59,6 +59,9 @@ func NewCluster(t testing.TB, settings ...string) *Cluster {
 
 func newCluster(t testing.TB, settings []string) *Cluster {
 	t.Helper()
+	if !OnPostgres() {
+		Slow(t)
+	}
 	initdb := Tool(t, "initdb")
 	c := &Cluster{Addr: FreeAddr(t), dir: Must(os.MkdirTemp("", "idp-postgres")), settings: settings}
 	Run(t, Unprivileged(exec.CommandContext(t.Context(), initdb, "-D", "data", "-U", "idp", "--auth=trust", "--no-sync", "-E", "UTF8", "--locale=C"), c.dir))

@@ -3,6 +3,7 @@ package idptest
 import (
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"net"
 	"os"
@@ -35,6 +36,14 @@ func Main(m *testing.M) {
 	m.Run()
 	for _, cleanup := range atExit.cleanups {
 		cleanup()
+	}
+}
+
+// SlowMain is [Main] for a package that `go test -short` leaves out as a whole.
+func SlowMain(m *testing.M) {
+	flag.Parse()
+	if !testing.Short() {
+		Main(m)
 	}
 }
 
@@ -167,6 +176,7 @@ func (p *Process) Kill() {
 // Node returns a command that runs a script with the repository's npm packages.
 func Node(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
+	Slow(t)
 	if _, err := exec.LookPath("node"); err != nil {
 		Skip(t, "Node.js")
 	}

@@ -20,6 +20,7 @@ var released struct {
 // ReleasedSource returns a folder with the source of the last release.
 func ReleasedSource(t testing.TB) string {
 	t.Helper()
+	Slow(t)
 	released.Lock()
 	defer released.Unlock()
 	if released.source != "" {

@@ -231,6 +231,7 @@ func TestDisabledIsDroppedOnceEnabledHasBeenTaken(t *testing.T) {
 
 // The healthy endpoint must be served before any hanging request has reached its time-out.
 func TestHangingEndpointsMakeRoomForAHealthyOne(t *testing.T) {
+	Slow(t)
 	for _, hanging := range []int{800, 1300} {
 		s := NewScene(t)
 		var reached atomic.Int64

@@ -20,6 +20,7 @@ import (
 )
 
 func TestHeadlessUnregisteredAgentWithKeys(t *testing.T) {
+	Slow(t)
 	for algorithm, private := range map[string]crypto.Signer{
 		"ES256": Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), "EdDSA": ed25519.NewKeyFromSeed(make([]byte, 32)), "RS256": Must(rsa.GenerateKey(rand.Reader, 2048)),
 	} {
