@@ -15,14 +15,19 @@ import (
 )
 
 func TestWholeFlowThroughNginx(t *testing.T) {
+	t.Run("an issuer with a path", func(t *testing.T) { flowThroughNginx(t, "nginx.conf", "/auth") })
+	t.Run("an issuer without one", func(t *testing.T) { flowThroughNginx(t, "nginx-no-path.conf", "") })
+}
+
+func flowThroughNginx(t *testing.T, file, path string) {
 	dir := t.TempDir()
 	addr := FreeAddr(t)
 	origin := "https://" + strings.Replace(addr, "127.0.0.1", "localhost", 1)
-	p := Spawn(t, NewData(t), "--issuer", origin+"/auth", "--trusted-proxy", "127.0.0.1")
+	p := Spawn(t, NewData(t), "--issuer", origin+path, "--trusted-proxy", "127.0.0.1")
 	var certFile string
 	certFile, _, p.HTTP = writeCertificate(t, dir)
 	example := strings.NewReplacer("127.0.0.1:8080", p.Addr(), "listen 443", "listen "+addr, "/etc/ucp-idp/tls", dir).
-		Replace(string(Must(os.ReadFile(filepath.Join(Root(), "deploy", "nginx.conf")))))
+		Replace(string(Must(os.ReadFile(filepath.Join(Root(), "deploy", file)))))
 	var temp string
 	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
 		temp += fmt.Sprintf("%s_temp_path %s;\n", kind, dir)
@@ -32,10 +37,10 @@ func TestWholeFlowThroughNginx(t *testing.T) {
 	Daemon(t, exec.CommandContext(t.Context(), Tool(t, "nginx"), "-e", "stderr", "-p", dir, "-c", "nginx.conf"), addr)
 
 	s := p.Scene()
-	Equal(t, "issuer", s.Get(origin+MetadataPath+"/auth").OK().String("issuer"), s.Issuer)
+	Equal(t, "issuer", s.Get(origin+MetadataPath+path).OK().String("issuer"), s.Issuer)
 	s.Buyer.Approve(s.Exchange(s.B).Approval())
 	key := s.NewKey()
-	Equal(t, "iss", s.Platform.Proving(key).Exchange(s.Tokens.Access(), s.B.Issuer).Grant()["iss"], any(origin+"/auth"))
+	Equal(t, "iss", s.Platform.Proving(key).Exchange(s.Tokens.Access(), s.B.Issuer).Grant()["iss"], any(origin+path))
 	s.Buyer.Withdraw(s.B)
 	s.Exchange(s.B).Approval()
 	s.Buyer.Code(s.Platform, "state", strings.Repeat("é", 2048))
