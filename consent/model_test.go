@@ -166,6 +166,9 @@ func TestServerAgreesWithTheModelOfTheInvariant(t *testing.T) {
 		rt.Repeat(m.steps())
 	})
 	t.Log(seen)
+	if testing.Short() { // rapid then takes too few steps to meet every ground.
+		return
+	}
 	Equal(t, "grounds met", slices.Sorted(maps.Keys(seen)), []string{
 		"blocked", "consent", "disabled", "no consent", "past its end", "refused despite a standing consent",
 		"removed", "returned despite a standing consent", "standing consent", "token", "too narrow",

@@ -38,6 +38,7 @@ func (w *world) fill() {
 }
 
 func TestStalledBackupDoesNotGrowTheFile(t *testing.T) {
+	Slow(t)
 	w := newFileWorld(t)
 	w.redeem()
 	w.fill()

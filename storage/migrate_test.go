@@ -39,6 +39,7 @@ func oldBackup(n int, now time.Time) *bytes.Buffer {
 }
 
 func TestInterruptedMigrationGoesOnAndCountsNothingTwice(t *testing.T) {
+	Slow(t)
 	const buyers = 2500
 	data := EmptyData(t)
 	now := time.Now()

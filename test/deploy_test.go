@@ -15,6 +15,7 @@ import (
 )
 
 func TestWholeFlowThroughNginx(t *testing.T) {
+	Slow(t)
 	t.Run("an issuer with a path", func(t *testing.T) { flowThroughNginx(t, "nginx.conf", "/auth") })
 	t.Run("an issuer without one", func(t *testing.T) { flowThroughNginx(t, "nginx-no-path.conf", "") })
 }

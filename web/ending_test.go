@@ -99,6 +99,7 @@ func TestDeletedAccountFreesItsAddressAtOnceAndIsThenForgotten(t *testing.T) {
 }
 
 func TestAccountIsShownInPartsBeyondFiveThousandConsents(t *testing.T) {
+	Slow(t)
 	s := NewScene(t)
 	other := s.IdP.Platform("Other")
 	s.Buyer.Link(other, "resource", s.B.Issuer)

@@ -117,6 +117,7 @@ func from(idp *IdP, email string, network int) *Buyer {
 }
 
 func TestGuessingIsThrottledAndLocksNobodyOut(t *testing.T) {
+	Slow(t)
 	idp := Start(t, behindProxy)
 	owner := idp.SignUp("ada@example.com")
 	guess := func(network int) {

@@ -59,6 +59,7 @@ func TestExpiredTokensAreReplacedAtBothLayers(t *testing.T) {
 }
 
 func TestWaitEndsWithTheBuyersAnswer(t *testing.T) {
+	Slow(t)
 	for button, want := range map[string]error{"Allow": nil, "Don’t allow": platform.ErrDenied} {
 		s := newScene(t)
 		s.link(platform.Request{Issuer: s.Issuer})
