@@ -2,6 +2,7 @@ package test_test
 
 import (
 	"bytes"
+	"crypto/rand"
 	"flag"
 	"net/url"
 	"os"
@@ -9,6 +10,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
@@ -28,38 +31,83 @@ func TestSettingsPageEqualsHelp(t *testing.T) {
 }
 
 func TestOperatorsPageCanBeFollowed(t *testing.T) {
+	Slow(t)
 	p := Spawn(t, server.Data{Dir: t.TempDir()})
 	s := p.Scene()
 	sh := newShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email,
 		"/etc/ucp-idp", p.Data.Dir, "/var/lib/ucp-idp", p.Data.Dir, "/tmp/", "")
 	Operate[struct{}](s.IdP, "DELETE", "/businesses/"+url.PathEscape(sh.replace.Replace("https://shop.example")), nil)
 	before := Header(s.Exchange(s.A).Access())["kid"]
-	for _, section := range [][2]string{
-		{"Businesses", "unchanged"}, {"Platforms", "client_secret"}, {"The console", "Alder Books"}, {"Backup", "Alder Books"}, {"A leaked key", ""}, {"Lost access", "/recover"},
+	for _, section := range []struct{ page, heading, output string }{
+		{"operator", "Businesses", "unchanged"},
+		{"operator", "Platforms", "client_secret"},
+		{"operator", "Disabling", ""},
+		{"operator", "The console", "Alder Books"},
+		{"maintenance", "Backup", "Alder Books"},
+		{"maintenance", "A leaked key", ""},
+		{"maintenance", "Lost access", "/recover"},
 	} {
-		Contains(t, sh.run(strings.Join(blocks(t, "docs/operator.md", section[0], "sh"), ""), ""), section[1])
+		commands := blocks(t, "docs/"+section.page+".md", section.heading, "sh")
+		Contains(t, sh.run(strings.Join(commands, ""), ""), section.output)
 	}
 	Equal(t, "the leaked key signs", Header(s.Exchange(s.A).OK().Access())["kid"] == before, false)
 }
 
-func TestDocsNameOnlyWhatExists(t *testing.T) {
-	var tests []byte
-	for _, pattern := range []string{"*", "*/*"} {
-		for _, file := range Must(filepath.Glob(filepath.Join(Root(), pattern, "*_test.go"))) {
-			tests = append(tests, Must(os.ReadFile(file))...)
+func TestPostgreSQLPageMakesADatabaseThatServes(t *testing.T) {
+	superuser := Database(t)
+	name := "idp_" + strings.ToLower(rand.Text())
+	for statement := range strings.Lines(blocks(t, "docs/postgresql.md", "Set up", "sql")[0]) {
+		Check(t, Exec(superuser, strings.ReplaceAll(statement, "idp", name)))
+	}
+	address := Must(url.Parse(superuser))
+	address.User = url.User(name)
+	address.Path = name
+	s := Spawn(t, DataAt(t, address.String())).Scene()
+	s.Exchange(s.A).OK()
+	Operate[admin.Progress](s.IdP, "DELETE", "/platforms/"+s.Platform.ID, nil)
+}
+
+func pagesIn(root string, patterns ...string) (pages []string) {
+	for _, pattern := range patterns {
+		pages = append(pages, Must(filepath.Glob(filepath.Join(root, pattern)))...)
+	}
+	return pages
+}
+
+// checkLinks follows every relative link in some pages, down to its heading.
+func checkLinks(t *testing.T, root string, patterns ...string) {
+	anchors := strings.NewReplacer(" ", "-", ",", "")
+	for _, page := range pagesIn(root, patterns...) {
+		prose := regexp.MustCompile("(?s)```.*?```").ReplaceAllString(string(Must(os.ReadFile(page))), "")
+		for _, link := range regexp.MustCompile(`\]\(([^:)#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(prose, -1) {
+			file := page
+			if link[1] != "" {
+				file = filepath.Join(filepath.Dir(page), link[1])
+			}
+			target, err := os.ReadFile(file)
+			Check(t, err)
+			if link[2] != "" && !strings.Contains(strings.ToLower(anchors.Replace(string(target))), "#-"+link[2]+"\n") {
+				t.Errorf("%s links to %s, which has no such heading", page, link[0])
+			}
 		}
 	}
-	for _, page := range append(Must(filepath.Glob(filepath.Join(Root(), "docs", "*.md"))), filepath.Join(Root(), "README.md")) {
+}
+
+func TestDocsNameOnlyWhatExists(t *testing.T) {
+	patterns := []string{"*.md", "docs/*.md", "test/*.md"}
+	checkLinks(t, Root(), patterns...)
+	var tests []byte
+	for _, file := range pagesIn(Root(), "*/*_test.go", "test/*/*_test.go", "*/*/*/*_test.go") {
+		tests = append(tests, Must(os.ReadFile(file))...)
+	}
+	for _, page := range pagesIn(Root(), patterns...) {
 		text := string(Must(os.ReadFile(page)))
 		for _, test := range regexp.MustCompile("`(Test\\w+)`").FindAllStringSubmatch(text, -1) {
 			Equal(t, test[1]+" exists", bytes.Contains(tests, []byte("func "+test[1]+"(")), true)
 		}
-		for _, link := range regexp.MustCompile(`\]\(([^:)#]+\.\w+)(?:#([^)]+))?\)`).FindAllStringSubmatch(text, -1) {
-			target, err := os.ReadFile(filepath.Join(filepath.Dir(page), link[1]))
+		for _, path := range regexp.MustCompile("`((?:op|web|consent|storage|internal|test|tools|docs)/[\\w./-]+)`").FindAllStringSubmatch(text, -1) {
+			_, err := os.Stat(filepath.Join(Root(), path[1]))
 			Check(t, err)
-			if link[2] != "" {
-				Contains(t, strings.ToLower(strings.ReplaceAll(string(target), " ", "-")), "#-"+link[2]+"\n")
-			}
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package test_test
 
 import (
-	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,9 +8,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 // blocks returns a document's code blocks of one language, under the heading that starts with these words.
@@ -46,26 +45,45 @@ func newShell(t *testing.T, env []string, replace ...string) *shell {
 	return &shell{t, t.TempDir(), slices.Concat(os.Environ(), env, []string{path}), strings.NewReplacer(replace...)}
 }
 
-func (sh *shell) run(block, typed string) string {
-	sh.t.Helper()
+func (sh *shell) command(block string) *exec.Cmd {
 	script := "set -aeo pipefail; touch .vars; . ./.vars 2>/dev/null\n" + sh.replace.Replace(block) + "\nexport -p >.vars"
 	cmd := exec.CommandContext(sh.t.Context(), "bash", "-c", script)
 	cmd.Dir = sh.dir
 	cmd.Env = sh.env
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
+func (sh *shell) run(block, typed string) string {
+	sh.t.Helper()
+	cmd := sh.command(block)
 	cmd.Stdin = strings.NewReader(typed + "\n")
 	return Run(sh.t, cmd)
 }
 
 func TestReadmeLeadsToAFirstGrant(t *testing.T) {
-	p := Spawn(t, server.Data{Dir: t.TempDir()})
-	sh := newShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "http://localhost:8080", p.Issuer, "go run ./cmd/idp", "idp")
-	steps := blocks(t, "README.md", "A first grant", "sh")
-
-	address := regexp.MustCompile(`http\S+/oauth/authorize\S+`).FindString(sh.run(steps[0], ""))
-	page := p.Visitor("").Open(address).Follow("Create an account").Press("Create account", "email", "ada@example.com", "password", Password)
-	var reply struct {
-		Grant string `json:"access_token"`
+	grant := followFirstGrant(t, "README.md", t.TempDir())
+	for line := range strings.Lines(blocks(t, "README.md", "Get a first grant", "json")[0]) {
+		shown, _, _ := strings.Cut(strings.TrimRight(line, ",\n"), "…")
+		Contains(t, grant, shown)
 	}
-	Check(t, json.Unmarshal([]byte(sh.run(steps[1], page.Press("Allow").URL.Query().Get("code"))), &reply))
-	Equal(t, "aud", Claims(reply.Grant)["aud"], any("https://shop.example"))
+}
+
+// followFirstGrant runs a README's steps in a folder, on a free port, and returns what the reader then sees.
+func followFirstGrant(t *testing.T, readme, dir string) string {
+	sh := newShell(t, []string{"IDP_LISTEN=127.0.0.1:0"})
+	sh.dir = dir
+	steps := blocks(t, readme, "Get a first grant", "sh")
+	p := &Process{IdP: &IdP{T: t, Log: &Buffer{}}}
+	var addr string
+	p.Issuer, addr = p.Launch(sh.command("exec " + strings.TrimSpace(steps[0]) + " --json"))
+	p.Addr = func() string { return addr }
+	p.Connect()
+
+	tr := startTrial(t, sh.command(steps[1]))
+	page := p.Visitor("").Open(tr.page).Follow("Create an account").Press("Create account", "email", "ada@example.com", "password", Password)
+	tr.follow(p.IdP, page.Press("Allow"))
+	output := tr.result(0)
+	Contains(t, output, `"aud": "https://shop.example"`)
+	return strings.ReplaceAll(output, p.Issuer, "http://localhost:8080")
 }

@@ -5,13 +5,17 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
+
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 func TestScriptedDemo(t *testing.T) {
+	Slow(t)
 	temp := t.TempDir()
 	cmd := Command(t, server.Data{}, "demo", "--script")
 	cmd.Env = append(cmd.Env, "TMPDIR="+temp)
@@ -30,6 +34,7 @@ func TestCheckAgainstOIDCProvider(t *testing.T) {
 }
 
 func TestGoProgramsInTheDocsCompile(t *testing.T) {
+	Slow(t)
 	for _, file := range []string{"docs/business.md", "docs/platform.md"} {
 		program := filepath.Join(t.TempDir(), "main.go")
 		Check(t, os.WriteFile(program, []byte(blocks(t, file, "With the Go library", "go")[0]), 0o600))
@@ -39,18 +44,59 @@ func TestGoProgramsInTheDocsCompile(t *testing.T) {
 	}
 }
 
+// The two programs are changed as their pages say, and then take a buyer from a first visit to her orders.
+func TestGoProgramsInTheDocsRunOnLoopback(t *testing.T) {
+	Slow(t)
+	p := Spawn(t, NewData(t))
+	shopAddr := FreeAddr(t)
+	agentAddr := FreeAddr(t)
+	shop := "http://" + shopAddr
+	onLoopback := strings.NewReplacer(
+		"https://id.example", p.Issuer, "https://shop.example", shop, "shop.example", shop,
+		"https://agent.example", "http://"+agentAddr, "127.0.0.1:8081", shopAddr, "127.0.0.1:8082", agentAddr,
+		".Config{\n", ".Config{\nResolver: &ucp.Resolver{AllowLoopbackHTTP: true},\n",
+		`ucp/platform"`, `ucp/platform"; "`+module+`ucp"`,
+	)
+	start := func(page, addr string, env ...string) {
+		dir := t.TempDir()
+		source := onLoopback.Replace(blocks(t, page, "With the Go library", "go")[0])
+		Check(t, os.WriteFile(filepath.Join(dir, "main.go"), []byte(source), 0o600))
+		build := exec.CommandContext(t.Context(), "go", "build", "-o", filepath.Join(dir, "program"), filepath.Join(dir, "main.go"))
+		build.Dir = Root()
+		Run(t, build)
+		program := exec.CommandContext(t.Context(), filepath.Join(dir, "program"))
+		program.Env = env
+		Daemon(t, program, addr)
+	}
+
+	start("docs/business.md", shopAddr, "AGENT_SECRET=secret")
+	sh := newShell(t, Command(t, p.Data).Env, "http://127.0.0.1:8081", shop)
+	tr := startTrial(t, sh.command(blocks(t, "docs/business.md", "Develop on", "sh")[0]))
+	buyer := p.SignUp("ada@example.com")
+	tr.follow(p.IdP, buyer.Open(tr.page).Press("Allow"))
+	_, orders, _ := strings.Cut(tr.result(0), "the orders of ")
+	Contains(t, orders, p.Issuer)
+
+	agent := Operate[admin.Platform](p.IdP, "POST", "/platforms", JSON{"name": "My agent", "redirect_uris": []string{"http://127.0.0.1/callback"}})
+	start("docs/platform.md", agentAddr, "ID="+string(agent.ClientID), "SECRET="+agent.ClientSecret, "SHOP_SECRET=secret")
+	consentPage := buyer.Open(p.Get("http://" + agentAddr + "/orders").Header.Get("Location"))
+	p.Get(consentPage.Press("Allow").URL.String())
+	Equal(t, "the same customer's orders", p.Get("http://"+agentAddr+"/orders").OK().Body, "the orders of "+orders)
+}
+
 func TestPlatformPageInPlainHTTP(t *testing.T) {
 	s := NewScene(t)
 	shop := s.Shop("Cedar")
-	s.Buyer.Approve(s.Exchange(shop.Business).Approval())
 	sh := newShell(t, []string{
-		"SITE=" + shop.URL, "IDP=" + s.Issuer, "ID=" + s.Platform.ID, "SECRET=" + s.Platform.Secret, "REFRESH=" + s.Tokens.Refresh(),
+		"SITE=" + shop.URL, "IDP=" + s.Issuer, "ID=" + s.Platform.ID, "SECRET=" + s.Platform.Secret, "REDIRECT=" + Callback,
 		"SHOP_ID=" + ShopClient, "SHOP_SECRET=" + url.QueryEscape(ShopSecret),
 	}, "/orders", "/read")
 	steps := blocks(t, "docs/platform.md", "In plain HTTP", "sh")
-	Equal(t, "account", sh.run(steps[0]+steps[1], ""), s.Exchange(shop.Business).Grant()["sub"].(string))
-	sh.run(steps[2], "")
-	s.Exchange(shop.Business).Refused(400, "invalid_request")
+	address := strings.TrimSpace(sh.run(steps[0]+steps[1], ""))
+	sh.run(steps[2], s.Buyer.Open(address).Press("Allow").URL.Query().Get("code"))
+	Equal(t, "account", sh.run(steps[3], ""), s.Exchange(shop.Business).Grant()["sub"].(string))
+	sh.run(steps[4], "")
+	s.Platform.Exchange(sh.run("printf %s $TOKEN", ""), shop.Issuer).Refused(400, "invalid_request")
 	Equal(t, "status at the shop", sh.run(`curl -so /dev/null -w '%{http_code}' -H "Authorization: Bearer $SHOP_TOKEN" $SITE/read`, ""), "401")
 }
 

@@ -96,3 +96,14 @@ func TestChallengeFitsUCPsSchema(t *testing.T) {
 	auth.Buyer(http.NotFoundHandler()).ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), "GET", "/", nil))
 	Check(t, validate(t, ucp.Merged, "common/types/error_response.json", w.Body.Bytes()))
 }
+
+func TestProfileInTheManualFitsUCPsSchema(t *testing.T) {
+	_, rest, _ := strings.Cut(string(Must(os.ReadFile(filepath.Join(Root(), "docs", "business.md")))), "```json\n")
+	document, _, _ := strings.Cut(rest, "```")
+	parsed := Must(ucp.ParseProfile([]byte(document)))
+	Equal(t, "warnings", len(parsed.Warnings), 0)
+	Equal(t, "scopes", parsed.Linking.Scopes, []ucp.Scope{{Name: Read}})
+	var profile struct{ UCP json.RawMessage }
+	Check(t, json.Unmarshal([]byte(document), &profile))
+	Check(t, validate(t, ucp.Merged, "ucp.json#/$defs/business_schema", profile.UCP))
+}
