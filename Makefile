@@ -31,14 +31,7 @@ fuzz:
 
 dist:
 	rm -rf dist
-	@set -e; for target in $(TARGETS); do \
-	  name=ucp-idp_$(VERSION)_$${target%/*}_$${target#*/}; mkdir -p dist/$$name/deploy; \
-	  CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build -trimpath -o dist/$$name/idp \
-	    -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/app/cli.version=$(VERSION)" ./cmd/idp; \
-	  cp -R LICENSE README.md docs dist/$$name; cp $$(git ls-files deploy) dist/$$name/deploy; \
-	  tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; echo dist/$$name.tar.gz; \
-	done
-	cd dist && { sha256sum *.tar.gz 2>/dev/null || shasum -a 256 *.tar.gz; } >SHA256SUMS
+	tools/dist.sh dist $(VERSION) $(TARGETS)
 
 lint: $(TOOLS)
 	go vet ./...
