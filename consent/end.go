@@ -2,6 +2,8 @@ package consent
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -69,4 +71,35 @@ func addAnswer(change *storage.LinkChange, c *storage.Consent) {
 	if c.Given.IsZero() {
 		change.Refused = append(change.Refused, c.Business)
 	}
+}
+
+// DeclineLate stores a no to businesses whose page can no longer be answered: it has
+// expired, a party is disabled, or a standing consent has overtaken it. It takes
+// only those that the page showed without a consent, and reports whether there were any.
+func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform storage.ClientID, shown []Choice) (bool, error) {
+	var ids []storage.BusinessID
+	for _, choice := range shown {
+		if !choice.Held {
+			ids = append(ids, choice.Business)
+		}
+	}
+	if len(ids) == 0 {
+		return false, nil
+	}
+	err := s.store.ChangeLink(ctx, by, platform, ids, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
+		for _, rel := range slices.Concat(st.Relations, st.Disabled) {
+			addAnswer(&change, declineBusiness(st, rel))
+		}
+		return change, nil
+	})
+	if !errors.Is(err, storage.ErrNotFound) {
+		return true, err
+	}
+	// The platform is disabled or not linked, so it has no request that could be told.
+	for _, id := range ids {
+		if err := s.Withdraw(ctx, by, platform, id); err != nil && !errors.Is(err, storage.ErrNotFound) {
+			return true, err
+		}
+	}
+	return true, nil
 }

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -18,20 +17,6 @@ func (p *pages) showApproval(v *page.Visit) error {
 		return approvalGone(v, err)
 	}
 	return v.Render(http.StatusOK, approvalPage(id, q))
-}
-
-// viewerOf notes in an approval's form to whom it was shown, since the browser may change accounts.
-func viewerOf(approval string, b *storage.Buyer) string {
-	return secret.Digest(approval + " " + string(b.ID))
-}
-
-// declineLate stores a no to a first consent whose approval cannot be answered any
-// more. It has expired, a party is disabled, or a standing consent has overtaken it.
-func (p *pages) declineLate(v *page.Visit, business storage.BusinessID) error {
-	if v.Field("shown_to") != viewerOf(v.R.PathValue("id"), v.Buyer) {
-		return storage.ErrNotFound
-	}
-	return p.Consents.Withdraw(v.Context(), v.Session, storage.ClientID(v.Field("asker")), business)
 }
 
 // approvalGone gives one page for an approval that is over and for another buyer's.
@@ -51,8 +36,8 @@ func (p *pages) answerApproval(v *page.Visit) error {
 	choice := choices[0]
 	choice.Allow = v.Field("decision") == "allow"
 	err = p.Consents.AnswerApproval(v.Context(), v.Session, v.R.PathValue("id"), time.UnixMicro(shownAt), choice)
-	if errors.Is(err, storage.ErrNotFound) && !choice.Allow && !choice.Held {
-		err = p.declineLate(v, choice.Business)
+	if errors.Is(err, storage.ErrNotFound) && !choice.Allow {
+		err = p.declineLate(v, choices)
 	}
 	if err != nil {
 		return approvalGone(v, askAgain(v, err))

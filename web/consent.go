@@ -58,19 +58,16 @@ func (p *pages) isHinted(v *page.Visit, a *storage.Authorization, client *storag
 }
 
 func (p *pages) answerConsent(v *page.Visit) error {
+	if v.Field("decision") != "allow" {
+		return p.declineConsent(v)
+	}
 	a, err := p.authorization(v)
 	if err != nil {
 		return err
 	}
-	choices, formErr := readChoices(v.R.PostForm)
-	if v.Field("decision") != "allow" { // A no counts even on a form that cannot be read.
-		if err := p.Consents.Decline(v.Context(), v.Session, a.ID, choices); err != nil {
-			return err
-		}
-		return p.answerClient(v, a, url.Values{"error": {"access_denied"}})
-	}
-	if formErr != nil {
-		return formErr
+	choices, err := readChoices(v.R.PostForm)
+	if err != nil {
+		return err
 	}
 	client, err := p.Store.Client(v.Context(), a.Client)
 	if err != nil {
@@ -84,6 +81,21 @@ func (p *pages) answerConsent(v *page.Visit) error {
 		Choices:  choices,
 		Standing: readStanding(v.R.PostForm),
 	})
+}
+
+func (p *pages) declineConsent(v *page.Visit) error {
+	shown, _ := readChoices(v.R.PostForm) // A no counts even on a form that cannot be read.
+	a, err := p.authorization(v)
+	if err == nil {
+		err = p.Consents.Decline(v.Context(), v.Session, a.ID, shown)
+	}
+	if errors.Is(err, storage.ErrNotFound) { // There is no client left to go back to.
+		return confirm(v, p.declineLate(v, shown), "declined", "/account")
+	}
+	if err != nil {
+		return err
+	}
+	return p.answerClient(v, a, url.Values{"error": {"access_denied"}})
 }
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {

@@ -68,6 +68,24 @@ var waysToRefuse = map[string]func(s *Scene){
 		page := s.Buyer.Open(s.Exchange(s.B).Approval())
 		s.Advance(31 * time.Minute)
 		page.Press("Don’t allow").Says("Declined")
+		s.Exchange(s.B).Refused(400, "access_denied")
+	},
+	"decline a link that has expired": func(s *Scene) {
+		page := s.Buyer.Open(s.IdP.Platform("New").AuthURL("resource", s.B.Issuer))
+		s.Advance(31 * time.Minute)
+		page.Press("Don’t allow").At("/account").Says("Declined")
+	},
+	"decline a link while its platform is disabled": func(s *Scene) {
+		page := s.Buyer.Open(s.Platform.AuthURL("resource", s.B.Issuer))
+		s.Patch("platforms", s.Platform.ID, "disabled", true)
+		page.Press("Don’t allow").At("/account")
+		s.Patch("platforms", s.Platform.ID, "disabled", false)
+	},
+	"decline a device that has expired": func(s *Scene) {
+		start := s.IdP.Platform("New").Post("/oauth/device", url.Values{"resource": {s.B.Issuer}}).OK()
+		page := s.Buyer.Open(start.String("verification_uri_complete"))
+		s.Advance(11 * time.Minute)
+		page.Press("Don’t allow").Says("Declined")
 	},
 	"untick it while it is disabled": func(s *Scene) {
 		s.Buyer.Approve(s.Exchange(s.B).Approval())
