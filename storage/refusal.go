@@ -36,10 +36,13 @@ func (tx *tx) addRefusals(list []*refusal) {
 	refusals.put(tx, refusals.distinct(list)...)
 }
 
-// A removal remembers a business whose refusals went with it, or away with it to another name, by one of its names.
+// A removal marks an issuer or a site that a business once had. The refusals of that
+// name are no longer known, so no standing consent covers a business that takes it.
 type removal struct {
 	Issuer  string    `json:"issuer"`
 	Created time.Time `json:"created"`
+	// Business is set if that business only changed its name. It still has its refusals, so it may take the name back.
+	Business BusinessID `json:"business,omitempty"`
 }
 
 // namesOf returns the names by which a business that is added again can be recognised.
@@ -53,17 +56,18 @@ func namesOf(b *Business) []string {
 	return slices.Compact(names)
 }
 
-func (tx *tx) markRemoved(names []string) {
+func (tx *tx) markRemoved(names []string, renamed BusinessID) {
 	var marks []*removal
 	for _, name := range names {
-		marks = append(marks, &removal{Issuer: name, Created: tx.now})
+		marks = append(marks, &removal{Issuer: name, Created: tx.now, Business: renamed})
 	}
 	removals.put(tx, marks...)
 }
 
-// hasReturned reports whether a business with this one's issuer or site was once removed.
+// hasReturned reports whether this business has an issuer or a site that another one once had.
 func (tx *tx) hasReturned(b *Business) bool {
-	return len(removals.getAll(tx, keysOf(namesOf(b)))) > 0
+	marks := removals.getAll(tx, keysOf(namesOf(b)))
+	return slices.ContainsFunc(marks, func(mark *removal) bool { return mark.Business != b.ID })
 }
 
 // Unblock lets platforms ask for a business again. It restores no consent, and the refusal stays.
@@ -83,8 +87,8 @@ func (tx *tx) markRenamed(before, after *Business) {
 		return
 	}
 	if tx.hasReturned(before) {
-		tx.markRemoved(namesOf(after))
+		tx.markRemoved(namesOf(after), "")
 	}
 	givenUp := slices.DeleteFunc(namesOf(before), func(name string) bool { return slices.Contains(namesOf(after), name) })
-	tx.markRemoved(givenUp)
+	tx.markRemoved(givenUp, before.ID)
 }

@@ -84,7 +84,7 @@ func (tx *tx) beginRemovingBusiness(j *job) error {
 	b.Removing = true
 	b.Refresh = time.Time{}
 	businesses.put(tx, b)
-	tx.markRemoved(namesOf(b))
+	tx.markRemoved(namesOf(b), "")
 	j.Kind = jobRemoveBusiness
 	j.Name = b.Name
 	tx.addJob(j)

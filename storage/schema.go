@@ -16,7 +16,7 @@ var (
 	})
 	removals = declare[removal](definition{
 		name:    "removals",
-		columns: "issuer created",
+		columns: "issuer created business",
 		key:     "issuer",
 	})
 	clients = declare[Client](definition{

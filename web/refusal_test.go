@@ -218,3 +218,12 @@ func TestStoresWithdrawChangesNothingForAClientThatIsNotLinked(t *testing.T) {
 	Equal(t, "error", err, storage.ErrNotFound)
 	s.Exchange(s.B).OK()
 }
+
+func TestBusinessThatTakesItsOwnSiteBackIsStillCovered(t *testing.T) {
+	s := NewScene(t, allowStanding)
+	giveStanding(s, Read)
+	for _, site := range []string{"https://birch.example", "https://brich.example", "https://birch.example"} {
+		s.Patch("businesses", string(s.B.ID), "site", site)
+	}
+	s.Exchange(s.B).OK()
+}

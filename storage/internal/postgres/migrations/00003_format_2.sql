@@ -54,6 +54,7 @@ ALTER TABLE idp_codes      ADD era integer;
 ALTER TABLE idp_families   ADD era integer;
 ALTER TABLE idp_businesses ADD removing boolean;
 ALTER TABLE idp_clients    ADD removing boolean;
+ALTER TABLE idp_removals   ADD business text;
 
 CREATE INDEX ON idp_consents (client, buyer, business);
 CREATE INDEX ON idp_consents (ends) WHERE ends IS NOT NULL;
