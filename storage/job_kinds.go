@@ -24,7 +24,7 @@ const (
 )
 
 // stages says what a job does. A stored job counts them, so to change them, or the
-// schema, is a new format, whose migration sets the progress of stored jobs back to the start.
+// schema, is a new format.
 func (j *job) stages() []stage {
 	ofBuyer := under(j.Subject)
 	ofClient := where("client", j.Subject)

@@ -21,6 +21,15 @@ var migrations = map[int][]stage{
 	2: toFormat2,
 }
 
+// restartJobs begins every migration. A job's progress counts stages, which the new
+// format may have changed. To repeat a stage does no harm.
+var restartJobs = jobs.stage(table.Range{}, func(tx *tx, batch []*job) {
+	for _, j := range batch {
+		j.Progress = progress{}
+	}
+	jobs.put(tx, batch...)
+})
+
 // migrationBatch bounds the records that one transaction of a migration reads.
 const migrationBatch = 2000
 
@@ -81,7 +90,8 @@ func (tx *tx) migrateBatch() (*progress, error) {
 		found++
 		tx.setSetting(settingFormat, strconv.Itoa(found)) // From here on, no older idp opens the store.
 	}
-	if state.advance(tx, migrations[found], migrationBatch) {
+	stages := append([]stage{restartJobs}, migrations[found]...)
+	if state.advance(tx, stages, migrationBatch) {
 		settings.clear(tx, under(settingMigration))
 		return state, nil
 	}

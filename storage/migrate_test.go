@@ -31,6 +31,7 @@ func oldBackup(n int, now time.Time) *bytes.Buffer {
 	add("consents", n, `{"buyer":"buy_#","client":"plt_0","business":"biz_0","given":"NOW","ends":"LATER"}`)
 	add("consents", n, `{"buyer":"buy_#","client":"plt_0","business":"biz_1"}`)
 	add("uses", n, `{"buyer":"buy_#","client":"plt_0","business":"biz_0","hour":"h","count":3,"last":"NOW","expires":"LATER"}`)
+	add("jobs", 1, `{"subject":"buy_gone","id":"1","kind":"buyer.remove","initiator":"user","created":"NOW","progress":{"stage":5,"records":9}}`)
 	var file bytes.Buffer
 	zip := gzip.NewWriter(&file)
 	fmt.Fprintf(zip, "%s\n%s\n{\"records\":%d}\n", `{"backup":"ucp-idp","format":1}`, strings.Join(lines, "\n"), len(lines))
@@ -65,6 +66,7 @@ func TestInterruptedMigrationGoesOnAndCountsNothingTwice(t *testing.T) {
 	}
 	defer store.Close() //nolint:errcheck // The test is over.
 	Equal(t, "it was interrupted", starts > 2, true)
+	Equal(t, "a job's progress", Must(store.Jobs(t.Context()))[0].Records, 0)
 	text := BackupText(t, store)
 	Equal(t, "refusals", strings.Count(text, `"table":"refusals"`), buyers)
 	Equal(t, "usages that count three", strings.Count(text, now.UTC().Format(`"2006-01-02":`)+"3}"), 2*buyers)
