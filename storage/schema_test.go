@@ -3,6 +3,7 @@ package storage_test
 import (
 	"fmt"
 	"os"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -24,7 +25,7 @@ func TestSchemaIsThatOfItsFormat(t *testing.T) {
 			}
 			return names
 		}
-		fmt.Fprintln(&described, table.Name, "key", named(table.Key), "indexes", named(table.Indexes), "columns", table.Columns)
+		fmt.Fprintln(&described, table.Name, "key", named(table.Key), "indexes", named(table.Indexes), "columns", shapeOf(table.Type))
 	}
 	file := fmt.Sprintf("testdata/schema-%d.txt", storage.Format)
 	if _, err := os.Stat(file); err != nil {
@@ -72,4 +73,26 @@ func TestFirstProofClearsEveryTableThatSaysSo(t *testing.T) {
 		Equal(t, "the scene fills "+name, len(held) > 0, true)
 		Lacks(t, after, held...)
 	}
+}
+
+// shapeOf describes how a type is stored, down to the names of its innermost fields.
+func shapeOf(t reflect.Type) string {
+	switch {
+	case t == reflect.TypeFor[time.Time]():
+		return "time"
+	case t.Kind() == reflect.Pointer:
+		return shapeOf(t.Elem())
+	case t.Kind() == reflect.Slice:
+		return "[]" + shapeOf(t.Elem())
+	case t.Kind() == reflect.Map:
+		return "map:" + shapeOf(t.Elem())
+	case t.Kind() != reflect.Struct:
+		return t.Kind().String()
+	}
+	var fields []string
+	for field := range t.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		fields = append(fields, name+" "+shapeOf(field.Type))
+	}
+	return "{" + strings.Join(fields, ", ") + "}"
 }
