@@ -10,6 +10,7 @@ import (
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
@@ -103,7 +104,8 @@ func (s *server) authenticate(ctx context.Context, c *call) error {
 	return s.verifyClient(ctx, c, client)
 }
 
-// verifyClient checks the credentials against a client, which may be nil, and at the token endpoint its proof.
+// verifyClient checks the credentials against a client, which may be nil.
+// At the token endpoint it also checks the rate, the DPoP proof, and that the client may use the grant type.
 func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Client) error {
 	switch presented := c.credentials; {
 	case client == nil:
@@ -129,6 +131,9 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	}
 	if client.NeedsDPoP() && c.thumbprint == "" {
 		return invalidProof("this client must send a DPoP proof")
+	}
+	if !c.features.allows(client, oidc.GrantType(c.form.Get("grant_type"))) {
+		return refuse("unauthorized_client", "%v", consent.ErrNotPlatform)
 	}
 	return nil
 }

@@ -49,9 +49,6 @@ func (s *server) openExchange(ctx context.Context, c *call) error {
 	if err := s.verifyClient(ctx, c, client); err != nil {
 		return err
 	}
-	if !c.features.allows(c.client, oidc.GrantTypeTokenExchange) {
-		return s.exchangeRefusal(consent.ErrNotPlatform)
-	}
 	return malformed
 }
 

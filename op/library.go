@@ -20,6 +20,7 @@ type adapter struct {
 	s *server
 }
 
+// library tells zitadel/oidc where its endpoints are. Only those in the issuer's features are mounted.
 func (s *server) library() http.Handler {
 	at := func(route string) *zop.Endpoint { return zop.NewEndpoint(s.Issuer.Path(route)) }
 	return zop.RegisterServer(adapter{s: s}, zop.Endpoints{
