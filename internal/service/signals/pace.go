@@ -39,17 +39,16 @@ func (g *gaps) set(id storage.BusinessID, gap time.Duration) {
 }
 
 // nextGap widens the gap after a turn in which the endpoint took some events and
-// then no more, and narrows it after one that only ran out of time.
-func nextGap(gap time.Duration, d storage.Delivery, loaded int) time.Duration {
-	cutShort := d.Backoff > 0
+// then limited the rate. It narrows it after a turn that ended for another reason.
+func nextGap(gap time.Duration, taken, loaded int, limited bool) time.Duration {
 	switch {
-	case len(d.Taken) == 0 || len(d.Taken) == loaded:
+	case taken == 0 || taken == loaded:
 		return 0
-	case !cutShort:
+	case !limited:
 		return gap * 19 / 20
 	case gap > 0:
 		return min(gap*5/4, longestGap)
-	case len(d.Taken) < shortBurst:
+	case taken < shortBurst:
 		return firstGap
 	}
 	return 0

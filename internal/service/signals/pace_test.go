@@ -28,9 +28,15 @@ func TestEndpointBehindATokenBucketGetsMostOfItsRate(t *testing.T) {
 		}
 		delivered += len(d.Taken)
 		now = now.Add(d.Backoff)
-		gap = nextGap(gap, d, turnEvents)
+		gap = nextGap(gap, len(d.Taken), turnEvents, d.Backoff > 0)
 	}
 	if delivered < perSecond*seconds*7/10 {
 		t.Errorf("it got %d a second", delivered/seconds)
+	}
+}
+
+func TestFailureThatIsNoRateLimitStartsNoSpacing(t *testing.T) {
+	if gap := nextGap(0, 3, turnEvents, false); gap != 0 {
+		t.Errorf("the gap is %v", gap)
 	}
 }

@@ -38,6 +38,8 @@ type answer struct {
 	verdict    verdict
 	problem    string
 	retryAfter time.Duration
+	// limited is set for the statuses with which rate limiters answer.
+	limited bool
 }
 
 func (t *Transmitter) send(ctx context.Context, to storage.Recipient, e *storage.Event) answer {
@@ -70,6 +72,7 @@ func (t *Transmitter) read(resp *http.Response) answer {
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, 4096)) // The status says enough. Reading lets the connection be used again.
 	status := resp.StatusCode
 	a := answer{problem: fmt.Sprint("the endpoint answered ", status), retryAfter: t.retryAfter(resp.Header)}
+	a.limited = status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable
 	var refusal struct{ Err, Description string }
 	explained := status == http.StatusBadRequest && json.Unmarshal(body, &refusal) == nil && refusal.Err != ""
 	switch {

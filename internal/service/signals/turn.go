@@ -42,6 +42,7 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 	}
 	d := storage.Delivery{Business: box.Business}
 	gap := t.gaps.of(box.Business)
+	limited := false
 	began := time.Now()
 	running.sending.Store(true)
 	for i, e := range events {
@@ -58,12 +59,13 @@ func (t *Transmitter) turn(ctx context.Context, running *runningTurn, box *stora
 			break
 		}
 		t.note(&d, box, e, a)
+		limited = a.limited
 		if a.verdict == failed {
 			setAsideWith(&d, e, events[i+1:])
 		}
 	}
 	running.sending.Store(false)
-	t.gaps.set(box.Business, nextGap(gap, d, len(events)))
+	t.gaps.set(box.Business, nextGap(gap, len(d.Taken), len(events), limited))
 	if d.Error != "" {
 		t.Log.Warn().Str("business", string(box.Business)).Msg("event delivery failed; the console says why")
 	}
