@@ -95,7 +95,7 @@ func endConsentsGivenDespiteRefusals(tx *tx, batch []*Activity) {
 			continue
 		}
 		c := consents.get(tx, string(a.Buyer), string(a.Client), string(a.Business))
-		if c.isGiven() && !spokenOfSince(tx, a) {
+		if c.isGiven() && !editedSince(tx, a) {
 			why := cause{id: tx.nextID(), time: tx.now, initiator: byPolicy}
 			tx.announce([]*Event{why.ofConsent(AccessEnded, c)})
 			consents.put(tx, c.emptied())
@@ -103,8 +103,8 @@ func endConsentsGivenDespiteRefusals(tx *tx, batch []*Activity) {
 	}
 }
 
-// spokenOfSince reports whether the buyer has given or changed a consent by name after this entry on it.
-func spokenOfSince(tx *tx, a *Activity) bool {
+// editedSince reports whether the buyer has themselves given or changed a consent after this entry about it.
+func editedSince(tx *tx, a *Activity) bool {
 	later := activities.scanAll(tx, table.Range{Prefix: []string{string(a.Buyer)}, After: a.ID})
 	return slices.ContainsFunc(later, func(other *Activity) bool {
 		sameConsent := other.Client == a.Client && other.Business == a.Business

@@ -94,8 +94,8 @@ func (p *pages) showAccount(v *page.Visit) error {
 	return v.Render(http.StatusOK, accountPage(c))
 }
 
-// searchEveryPart goes by the directory if the buyer has more consents than were
-// read, so that a search misses none. One that fits very many stays within the part.
+// searchEveryPart lets a search find consents beyond those that were read, by looking
+// the businesses up in the directory. A search that matches over 200 of them is left as it is.
 func (p *pages) searchEveryPart(v *page.Visit, o *storage.Overview) error {
 	if strings.TrimSpace(v.Field("q")) == "" || len(o.Unread) == 0 && v.Field("part") == "" {
 		return nil

@@ -32,6 +32,8 @@ func run(pass *analysis.Pass) (any, error) {
 				checkAssignments(pass, file, node.List)
 			case *ast.CaseClause:
 				checkAssignments(pass, file, node.Body)
+			case *ast.CommClause:
+				checkAssignments(pass, file, node.Body)
 			}
 		}
 	}
@@ -115,8 +117,12 @@ func isSimultaneous(assignment *ast.AssignStmt) bool {
 // mentions reports whether one of the expressions holds an operand that is written like this.
 func mentions(expressions []ast.Expr, operand string) bool {
 	for _, expression := range expressions {
+		fieldNames := map[ast.Node]bool{}
 		for node := range ast.Preorder(expression) {
-			if part, ok := node.(ast.Expr); ok && types.ExprString(part) == operand {
+			if selector, ok := node.(*ast.SelectorExpr); ok {
+				fieldNames[selector.Sel] = true
+			}
+			if part, ok := node.(ast.Expr); ok && !fieldNames[node] && types.ExprString(part) == operand {
 				return true
 			}
 		}

@@ -33,6 +33,7 @@ func (c Client) Get(ctx context.Context, address string) (*Response, error) {
 }
 
 // A Cache keeps documents, and the news that there is none. The zero value is ready.
+// When it is full it drops entries at random, which spares businesses another dependency.
 type Cache struct {
 	mu      sync.Mutex
 	entries map[string]entry

@@ -11,6 +11,9 @@ func dense(r *record, ok bool, n int) {
 	_ = map[bool]string{true: "yes"}[ok] // want "not a map"
 	if r.name = ""; ok {                 // want "a header"
 	}
+	if name := "x"; r.name == "" { // want "a header"
+		r.name = name
+	}
 	if n++; n > 3 { // want "a header"
 	}
 	if a, b := n, 2; a > b { // want "a header"
