@@ -119,7 +119,14 @@ func TestTrySaysWhatIsMissing(t *testing.T) {
 	Contains(t, Fails(t, 2, Command(t, data, "try", "--provider", "https://id.example")), "needs --client-id")
 	p := Spawn(t, data)
 	Contains(t, Fails(t, 1, Command(t, data, "try")), "there is no business yet")
-	p.Scene()
+	s := p.Scene()
 	Contains(t, Fails(t, 2, Command(t, data, "try")), "several businesses")
 	Contains(t, Fails(t, 1, Command(t, data, "try", "nowhere.example")), "idp business add")
+	try := func(args ...string) *exec.Cmd {
+		return Command(t, data, append([]string{"try", s.A.Issuer}, args...)...)
+	}
+	Contains(t, Fails(t, 1, try("--scope", "dev.ucp.shopping.order:eat")), "has no scope", Read)
+	Contains(t, Fails(t, 1, try("--client-id", "nope")), "no platform has the client id")
+	Contains(t, Fails(t, 2, try("--client-id", s.Platform.ID)), "needs --client-secret")
+	Contains(t, Fails(t, 1, try("--client-id", s.Platform.ID, "--client-secret", s.Platform.Secret)), "lacks the redirect URI")
 }

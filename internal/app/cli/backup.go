@@ -69,7 +69,7 @@ func (c restoreCmd) Run(e *env) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}
-	defer e.note("Whatever was withdrawn, revoked or disabled after %s is back. The operator's manual says what to do about that.", info.Created.Format(time.RFC3339))
+	defer e.note("Whatever was withdrawn, revoked or disabled after %s is back. The manual's page on maintenance says what to do about that.", info.Created.Format(time.RFC3339))
 	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
 }
 

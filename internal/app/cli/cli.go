@@ -121,7 +121,7 @@ func commandOf(err error) string {
 
 func fail(stderr io.Writer, err error) int {
 	message := err.Error()
-	if refusal, ok := errors.AsType[*admin.Error](err); ok && refusal.Code == "not_found" {
+	if isNotFound(err) {
 		message += "; `list` shows what there is"
 	}
 	for line := range strings.Lines(message) {
@@ -131,4 +131,9 @@ func fail(stderr io.Writer, err error) int {
 		return exitUsage
 	}
 	return exitFailure
+}
+
+func isNotFound(err error) bool {
+	refusal, ok := errors.AsType[*admin.Error](err)
+	return ok && refusal.Code == "not_found"
 }

@@ -22,6 +22,9 @@ import (
 // tryPlatform is the name of the public platform that the command registers for itself.
 const tryPlatform = "idp try"
 
+// addExampleBusiness is the README's command, without the program's name.
+const addExampleBusiness = `business add --issuer https://shop.example --name "Example Shop" --scope dev.ucp.shopping.order:read`
+
 type tryCmd struct {
 	Business string   `arg:"" optional:"" help:"The business to get a grant for, by issuer or site (default: the only one)."`
 	Scope    []string `sep:"none" placeholder:"SCOPE" help:"A scope to ask for. Repeatable (default: all that the business has)."`
@@ -65,7 +68,7 @@ func (c tryCmd) Run(e *env) error {
 func (e *env) completeTry(opts *try.Options) error {
 	switch {
 	case opts.ClientSecret != "" && opts.ClientID == "":
-		return usage("--client-secret needs --client-id")
+		return usage("--client-secret, or IDP_CLIENT_SECRET, needs --client-id")
 	case opts.Issuer != "" && (opts.ClientID == "" || opts.Business == ""):
 		return usage("--provider needs --client-id and a business")
 	case opts.Issuer != "":
@@ -76,11 +79,39 @@ func (e *env) completeTry(opts *try.Options) error {
 		return err
 	}
 	opts.Issuer = issuer
-	opts.Business, err = e.businessToTry(client, opts.Business)
-	if err == nil && opts.ClientID == "" {
-		opts.ClientID, err = e.platformToTry(client)
+	business, err := e.businessToTry(client, opts.Business)
+	if err != nil {
+		return err
 	}
+	opts.Business = business.Issuer
+	for _, scope := range opts.Scopes {
+		if len(business.Scopes) > 0 && !slices.Contains(business.Scopes, scope) {
+			return fmt.Errorf("%s has no scope %q; it has %s", business.Name, scope, strings.Join(business.Scopes, ", "))
+		}
+	}
+	if opts.ClientID != "" {
+		return e.checkPlatformToTry(client, opts)
+	}
+	opts.ClientID, err = e.platformToTry(client)
 	return err
+}
+
+// checkPlatformToTry finds the faults that only the browser would hear of, while the command went on waiting.
+func (e *env) checkPlatformToTry(client *admin.Client, opts *try.Options) error {
+	p, err := admin.Call[admin.Platform](e.ctx, client, http.MethodGet, at("/platforms", opts.ClientID), nil)
+	switch {
+	case isNotFound(err):
+		return fmt.Errorf("no platform has the client id %q; `idp platform list` shows them", opts.ClientID)
+	case err != nil:
+		return err
+	case p.Disabled:
+		return fmt.Errorf("the platform %q is disabled", p.Name)
+	case !p.Public && opts.ClientSecret == "":
+		return usage("the platform %q is not public, so it needs --client-secret", p.Name)
+	case !opts.Device && !urls.MatchRedirect(p.RedirectURIs, try.RedirectURI):
+		return fmt.Errorf("the platform %q lacks the redirect URI %s; add it, or use --device", p.Name, try.RedirectURI)
+	}
+	return nil
 }
 
 // runningServer differs from manage in that it never opens the store, since a buyer needs pages to visit.
@@ -96,25 +127,25 @@ func (e *env) runningServer() (client *admin.Client, issuer string, _ error) {
 	return e.socket(), ready.Issuer, err
 }
 
-// businessToTry returns the issuer of the named business or, if none is named, of the only one.
-func (e *env) businessToTry(client *admin.Client, name string) (string, error) {
+// businessToTry returns the named business or, if none is named, the only one.
+func (e *env) businessToTry(client *admin.Client, name string) (none admin.Business, _ error) {
 	if name != "" {
 		b, err := admin.Call[admin.Business](e.ctx, client, http.MethodGet, at("/businesses", name), nil)
-		if refusal, ok := errors.AsType[*admin.Error](err); ok && refusal.Code == "not_found" {
-			return "", fmt.Errorf("no business has the issuer or site %q; add it with `idp business add`", name)
+		if isNotFound(err) {
+			return none, fmt.Errorf("no business has the issuer or site %q; add it with `idp business add`", name)
 		}
-		return b.Issuer, err
+		return b, err
 	}
 	list, err := admin.Call[admin.List[admin.Business]](e.ctx, client, http.MethodGet, "/businesses?limit=2", nil)
 	switch {
 	case err != nil:
-		return "", err
+		return none, err
 	case len(list.Items) == 0:
-		return "", errors.New("there is no business yet; add one with `idp business add --issuer https://shop.example --name Shop`")
+		return none, errors.New("there is no business yet; add one with:\nidp " + addExampleBusiness)
 	case len(list.Items) > 1:
-		return "", usage("there are several businesses, so name one; `idp business list` shows them")
+		return none, usage("there are several businesses, so name one; `idp business list` shows them")
 	}
-	return list.Items[0].Issuer, nil
+	return list.Items[0], nil
 }
 
 func (e *env) platformToTry(client *admin.Client) (id string, _ error) {
@@ -157,7 +188,7 @@ func (e *env) printRequests(requests []try.Request) {
 		} else if r.Status == 0 {
 			outcome = "no answer"
 		}
-		fmt.Fprintf(e.stdout, "\n  %s %s (%s)\n", r.Method, harmless(r.URL), outcome)
+		fmt.Fprintf(e.stdout, "\n  %s:\n  %s %s (%s)\n", r.Purpose, r.Method, harmless(r.URL), outcome)
 		for _, name := range slices.Sorted(maps.Keys(r.Params)) {
 			fmt.Fprintf(e.stdout, "    %s=%s\n", harmless(name), harmless(r.Params[name]))
 		}

@@ -35,6 +35,7 @@ func (a *attempt) linkByRedirect(ctx context.Context) (*oauth2.Token, error) {
 	state := rand.Text()
 	verifier := oauth2.GenerateVerifier()
 	page := a.config.AuthCodeURL(state, oauth2.S256ChallengeOption(verifier), a.resource())
+	a.recorder.begin("Ask the buyer")
 	a.recorder.addVisit(page)
 	a.Prompt(page, "")
 
@@ -47,6 +48,7 @@ func (a *attempt) linkByRedirect(ctx context.Context) (*oauth2.Token, error) {
 	case response.Has("error"):
 		return nil, refused(response.Get("error"), response.Get("error_description"))
 	}
+	a.recorder.begin("Redeem the code for an access token")
 	return a.config.Exchange(ctx, response.Get("code"), oauth2.VerifierOption(verifier))
 }
 
@@ -94,11 +96,13 @@ func (a *attempt) linkByDevice(ctx context.Context) (*oauth2.Token, error) {
 	if a.ClientSecret != "" { // The library sends none to this endpoint.
 		params = append(params, oauth2.SetAuthURLParam("client_secret", a.ClientSecret))
 	}
+	a.recorder.begin("Get a device code")
 	device, err := a.config.DeviceAuth(ctx, params...)
 	if err != nil {
 		return nil, err
 	}
 	a.Prompt(cmp.Or(device.VerificationURIComplete, device.VerificationURI), device.UserCode)
+	a.recorder.begin("Poll for the buyer's answer")
 	token, err := a.config.DeviceAccessToken(ctx, device)
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):

@@ -12,8 +12,10 @@ import (
 
 // A Request is one that was made, without its secrets.
 type Request struct {
-	Method string `json:"method"`
-	URL    string `json:"url"`
+	// Purpose says in words what it was for.
+	Purpose string `json:"purpose"`
+	Method  string `json:"method"`
+	URL     string `json:"url"`
 	// Params are those of the form or, for the browser's request, of the query.
 	Params map[string]string `json:"params,omitempty"`
 	// Status is zero for the browser's request, and for one that got no answer.
@@ -31,8 +33,9 @@ var shownParams = []string{
 type recorder struct {
 	next http.RoundTripper
 
-	mu   sync.Mutex
-	seen []Request
+	mu      sync.Mutex
+	purpose string
+	seen    []Request
 }
 
 func (r *recorder) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -47,6 +50,13 @@ func (r *recorder) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	r.add(note)
 	return resp, err
+}
+
+// begin says what the requests from now on are for.
+func (r *recorder) begin(purpose string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.purpose = purpose
 }
 
 // addVisit notes the page that the buyer's browser is sent to.
@@ -66,6 +76,7 @@ func (r *recorder) add(note Request) {
 			return
 		}
 	}
+	note.Purpose = r.purpose
 	r.seen = append(r.seen, note)
 }
 

@@ -37,11 +37,12 @@ type Options struct {
 	Prompt func(page, code string)
 }
 
-// A Result is as much as was done. After an error it has only the requests.
+// A Result is as much as was done. After an error it has only that, and the requests.
 type Result struct {
 	Grant    string          `json:"grant,omitempty"`
 	Header   json.RawMessage `json:"header,omitempty"`
 	Claims   json.RawMessage `json:"claims,omitempty"`
+	Error    string          `json:"error,omitempty"`
 	Requests []Request       `json:"requests"`
 }
 
@@ -61,10 +62,15 @@ func Run(ctx context.Context, opts Options) (Result, error) {
 	a := &attempt{Options: opts, recorder: record}
 	result, err := a.run(context.WithValue(ctx, oauth2.HTTPClient, &client))
 	result.Requests = record.requests()
-	return result, explain(err)
+	err = explain(err)
+	if err != nil {
+		result.Error = err.Error()
+	}
+	return result, err
 }
 
 func (a *attempt) run(ctx context.Context) (Result, error) {
+	a.recorder.begin("Read the provider's metadata")
 	metadata, err := outbound.Resolver(a.HTTP).Metadata(ctx, a.Issuer, ucp.Merged)
 	if err != nil {
 		return Result{}, err
@@ -114,6 +120,7 @@ func (a *attempt) exchange(ctx context.Context, token *oauth2.Token) (grant stri
 			"resource":           {a.Business},
 		},
 	}
+	a.recorder.begin("Exchange the access token for a grant")
 	reply, err := request.Token(ctx)
 	if err != nil {
 		return "", err
@@ -126,6 +133,7 @@ func (a *attempt) verify(ctx context.Context, grant, keysURL string) (Result, er
 	if err != nil {
 		return Result{}, fmt.Errorf("the grant is not a signed JWT: %w", err)
 	}
+	a.recorder.begin("Fetch the provider's public keys, as the business would")
 	document, _, err := outbound.Get(ctx, a.HTTP, keysURL)
 	if err != nil {
 		return Result{}, err
