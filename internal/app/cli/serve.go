@@ -111,10 +111,10 @@ func (e *env) greet(iss urls.Issuer, addr net.Addr) error {
 
 Buyers sign up there. Next, in another terminal:
 
-  %[2]s business add --issuer https://shop.example --name "Example Shop"
-  %[2]s platform add --name "My agent" --redirect-uri http://127.0.0.1/callback
-  %[2]s admin link
+  Add a business:     %[2]s %[3]s
+  Get a first grant:  %[2]s try
+  Open the console:   %[2]s admin link
 
-`, iss, idp)
+`, iss, idp, addExampleBusiness)
 	return err
 }
