@@ -122,10 +122,10 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 			}
 			b.derive()
 			if old == nil {
-				added = added + 1
+				added++
 				changed = append(changed, b)
 			} else if !reflect.DeepEqual(b, old) {
-				updated = updated + 1
+				updated++
 				changed = append(changed, b)
 				if !im.DryRun {
 					tx.followChange(old, b)

@@ -25,7 +25,7 @@ func (f *File) readJSON(data []byte) error {
 	counted := 0
 	lineAt := func(offset int) int {
 		offset = min(max(offset, counted), len(data))
-		line = line + bytes.Count(data[counted:offset], []byte("\n"))
+		line += bytes.Count(data[counted:offset], []byte("\n"))
 		counted = offset
 		return line
 	}

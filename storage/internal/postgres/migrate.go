@@ -79,7 +79,7 @@ func storedKeyring(ctx context.Context, conns *sql.DB) (keyring string, _ error)
 	if err := conns.QueryRowContext(ctx, settingsTable).Scan(&name); err != nil || name == "" {
 		return "", err
 	}
-	query := "SELECT coalesce(min(value), '') FROM " + name + " WHERE name = 'keyring'" //nolint:gosec // It is one of the two names above.
+	query := "SELECT coalesce(min(value), '') FROM " + name + " WHERE name = 'keyring'" // It is one of the two names above.
 	err := conns.QueryRowContext(ctx, query).Scan(&keyring)
 	return keyring, err
 }
