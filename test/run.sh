@@ -8,11 +8,13 @@ IDP_TEST_SKIPPED=$(mktemp)
 export IDP_TEST_SKIPPED
 trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
 
-go test -count=1 -timeout 20m "$@" ./...
+# Many tests wait for a lease or a process, so one package more than there are cores runs at a time.
+flags=(-count=1 -timeout 20m -p "$(($(getconf _NPROCESSORS_ONLN) + 1))" "$@")
+go test "${flags[@]}" ./...
 echo "On PostgreSQL:"
 # These tests do the same whichever store is chosen.
 storeless='^Test(Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn)'
-IDP_TEST_STORE=postgres go test -count=1 -timeout 20m -skip "$storeless" "$@" ./...
+IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "$storeless" ./...
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"
