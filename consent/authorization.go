@@ -90,8 +90,9 @@ func alreadyAgreed(a *storage.Authorization, st *storage.LinkState) bool {
 	case len(without(intersect(a.Scopes, claimScopes), st.Link.Scopes)) > 0:
 		return false
 	}
+	wish := wishOf(a)
 	for _, rel := range st.Relations {
-		wished := declared(rel.Business, wishOf(a))
+		wished := declared(rel.Business, wish)
 		if !live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, wished)) > 0 {
 			return false
 		}

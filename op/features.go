@@ -42,6 +42,10 @@ type grantType struct {
 	platformsOnly bool
 }
 
+func (g grantType) isOpenTo(client *storage.Client) bool {
+	return client.IsPlatform() || !g.platformsOnly
+}
+
 var (
 	confidentialMethods = []oidc.AuthMethod{oidc.AuthMethodBasic, oidc.AuthMethodPost, oidc.AuthMethodPrivateKeyJWT}
 	allMethods          = append(slices.Clone(confidentialMethods), oidc.AuthMethodNone)
@@ -75,13 +79,13 @@ func (f *features) has(name oidc.GrantType) bool {
 
 // allows reports whether this client can use a grant type.
 func (f *features) allows(client *storage.Client, name oidc.GrantType) bool {
-	return slices.Contains(f.grantTypesOf(client), name)
+	return slices.ContainsFunc(f.grantTypes, func(g grantType) bool { return g.name == name && g.isOpenTo(client) })
 }
 
 func (f *features) grantTypesOf(client *storage.Client) []oidc.GrantType {
 	names := make([]oidc.GrantType, 0, len(f.grantTypes))
 	for _, g := range f.grantTypes {
-		if client.IsPlatform() || !g.platformsOnly {
+		if g.isOpenTo(client) {
 			names = append(names, g.name)
 		}
 	}
