@@ -77,6 +77,9 @@ func addAnswer(change *storage.LinkChange, c *storage.Consent) {
 // expired, a party is disabled, or a standing consent has overtaken it. It takes
 // only those that the page showed without a consent, and reports whether there were any.
 func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform storage.ClientID, shown []Choice) (bool, error) {
+	if len(shown) == 0 {
+		return s.declineSiteLate(ctx, by, platform)
+	}
 	var ids []storage.BusinessID
 	for _, choice := range shown {
 		if !choice.Held {
@@ -102,4 +105,20 @@ func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform
 		}
 	}
 	return true, nil
+}
+
+// declineSiteLate refuses the business whose own client asked for a first link, as [Service.Decline] does.
+func (s *Service) declineSiteLate(ctx context.Context, by *storage.Session, id storage.ClientID) (declined bool, _ error) {
+	client, err := s.store.Client(ctx, id)
+	if err != nil || client.IsPlatform() {
+		return false, err
+	}
+	err = s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending {
+		declined = !slices.ContainsFunc(linked, func(c *storage.Client) bool { return c.ID == id })
+		if !declined {
+			return storage.Ending{}
+		}
+		return storage.Ending{Business: client.Business}
+	})
+	return declined, err
 }

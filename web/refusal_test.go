@@ -81,6 +81,11 @@ var waysToRefuse = map[string]func(s *Scene){
 		page.Press("Don’t allow").At("/account")
 		s.Patch("platforms", s.Platform.ID, "disabled", false)
 	},
+	"decline its own site on a page that has expired": func(s *Scene) {
+		page := s.Buyer.Open(s.SiteClient(s.B).AuthURL())
+		s.Advance(31 * time.Minute)
+		page.Press("Don’t allow").At("/account").Says("Declined")
+	},
 	"decline a device that has expired": func(s *Scene) {
 		start := s.IdP.Platform("New").Post("/oauth/device", url.Values{"resource": {s.B.Issuer}}).OK()
 		page := s.Buyer.Open(start.String("verification_uri_complete"))
