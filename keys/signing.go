@@ -28,8 +28,9 @@ var algorithms = []string{ES256, RS256}
 
 // The values of the typ header.
 const (
-	TypeJWT   = "JWT"
-	TypeEvent = "secevent+jwt"
+	TypeJWT    = "JWT"
+	TypeEvent  = "secevent+jwt"
+	TypeAccess = "at+jwt"
 )
 
 type signingKey struct {
@@ -80,7 +81,7 @@ func (key *signingKey) prepare() error {
 	key.public = jwk.Public()
 	key.private = private
 	key.headers = map[string]string{}
-	for _, typ := range []string{TypeJWT, TypeEvent} {
+	for _, typ := range []string{TypeJWT, TypeEvent, TypeAccess} {
 		header, err := json.Marshal(map[string]string{"alg": key.Algorithm, "kid": key.ID, "typ": typ})
 		if err != nil {
 			return err
@@ -127,15 +128,28 @@ func (key *signingKey) sign(digest [sha256.Size]byte) ([]byte, error) {
 	return nil, fmt.Errorf("signing key %s is of an unknown type", key.ID)
 }
 
-// Verify decodes the claims of a JWT that a published or a former key signed. It
+// Verify decodes the claims of a JWT of [TypeJWT] that a published or a former key signed. It
 // checks none of the claims.
 func (r *Ring) Verify(token string, claims any) error {
+	return verify(token, TypeJWT, slices.Concat(r.published(), r.state.Load().Former), claims)
+}
+
+// VerifyCurrent is [Ring.Verify] for any one type, and takes only the keys that are in the JWKS.
+func (r *Ring) VerifyCurrent(token, typ string, claims any) error {
+	return verify(token, typ, r.published(), claims)
+}
+
+func verify(token, typ string, known []jose.JSONWebKey, claims any) error {
 	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{ES256, RS256})
 	if err != nil {
 		return err
 	}
-	for _, key := range slices.Concat(r.published(), r.state.Load().Former) {
-		if key.KeyID == signed.Signatures[0].Header.KeyID {
+	header := signed.Signatures[0].Header
+	if header.ExtraHeaders[jose.HeaderType] != typ {
+		return errors.New("a JWT of another type")
+	}
+	for _, key := range known {
+		if key.KeyID == header.KeyID {
 			payload, err := signed.Verify(key)
 			if err != nil {
 				return err

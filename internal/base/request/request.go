@@ -19,7 +19,9 @@ type Info struct {
 	Addr netip.Addr
 
 	// Handlers fill in the rest. None of it may be a secret or an email address.
-	Client, Buyer, Business, GrantID string
+	Client, Buyer, Business string
+	// GrantID is the jti of the grant that was signed, and TokenID that of a hosted business's token.
+	GrantID, TokenID string
 	// Refusal is the error code that the client was given, and Err the cause that it was not.
 	Refusal string
 	// Exchange is set for a token exchange.

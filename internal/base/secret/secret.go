@@ -40,6 +40,14 @@ func Digest(s string) string {
 	return base64.RawURLEncoding.EncodeToString(sum[:])
 }
 
+// DigestAt is [Digest] for a secret that works in one place only. A lookup from any other place finds nothing.
+func DigestAt(place, s string) string {
+	if place == "" {
+		return Digest(s)
+	}
+	return place + "." + Digest(s)
+}
+
 // Equal compares in constant time. Nothing equals the empty string.
 func Equal(a, b string) bool {
 	return a != "" && subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1

@@ -136,3 +136,14 @@ func Fold(s string) string {
 		return r
 	}, s)
 }
+
+// YesOrNo reads an answer as people type it, or as spreadsheets in several languages save it. Nothing means no.
+func YesOrNo(typed string) (bool, error) {
+	switch strings.ToLower(Line(typed)) {
+	case "yes", "y", "true", "t", "1", "on", "x", "ja", "wahr", "waar", "oui", "vrai", "sí", "si", "sim", "vero", "verdadero", "verdadeiro":
+		return true, nil
+	case "", "no", "n", "false", "f", "0", "off", "nein", "nee", "falsch", "onwaar", "non", "faux", "não", "falso":
+		return false, nil
+	}
+	return false, errors.New("must be yes or no")
+}

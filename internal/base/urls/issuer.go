@@ -53,14 +53,21 @@ func (i Issuer) URL(route string) string { return strings.TrimSuffix(i.exact, "/
 // Path returns the path of a route.
 func (i Issuer) Path(route string) string { return strings.TrimSuffix(i.url.Path, "/") + route }
 
-// Origin returns the origin as a browser spells it.
-func (i Issuer) Origin() string {
-	origin := i.url.Scheme + "://" + strings.ToLower(i.url.Host)
-	if i.HTTPS() {
-		return strings.TrimSuffix(origin, ":443")
-	}
-	return strings.TrimSuffix(origin, ":80")
+// HostedRoute leads to the authorization servers that the IdP hosts. A business's id follows it.
+const HostedRoute = "/b/"
+
+// HostedPrefix returns how the issuers start that the IdP with this issuer hosts.
+func HostedPrefix(issuer string) string { return strings.TrimSuffix(issuer, "/") + HostedRoute }
+
+// Hosted returns the issuer of a business's hosted server.
+func (i Issuer) Hosted(business string) Issuer {
+	hosted := Issuer{exact: HostedPrefix(i.exact) + business, url: i.url}
+	hosted.url.Path = i.Path(HostedRoute + business)
+	return hosted
 }
+
+// Origin returns the origin as a browser spells it.
+func (i Issuer) Origin() string { return originOf(&i.url) }
 
 // Hostname returns the host without its port.
 func (i Issuer) Hostname() string { return strings.ToLower(i.url.Hostname()) }

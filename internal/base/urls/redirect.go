@@ -76,3 +76,12 @@ func AuthorizationResponse(uri, issuer, state string, params url.Values) string 
 
 // AfterSignOut is the purpose for which a checked post-logout URI is sealed on its way through the sign-out page.
 const AfterSignOut = "after sign-out"
+
+// WebHost returns the host of an HTTPS redirect URI. For one that leads to an app on the buyer's device it returns "".
+func WebHost(uri string) string {
+	u, err := url.Parse(uri)
+	if err != nil || u.Scheme != "https" {
+		return ""
+	}
+	return u.Host
+}

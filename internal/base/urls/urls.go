@@ -4,6 +4,7 @@ package urls
 import (
 	"errors"
 	"net/netip"
+	"net/url"
 	"strings"
 )
 
@@ -11,6 +12,23 @@ import (
 func Loopback(hostname string) bool {
 	addr, err := netip.ParseAddr(hostname)
 	return hostname == "localhost" || err == nil && addr.IsLoopback()
+}
+
+// Origin returns a URL's scheme, host and port, as a browser compares them. It returns "" for what is no URL.
+func Origin(address string) string {
+	u, err := url.Parse(address)
+	if err != nil || u.Host == "" {
+		return ""
+	}
+	return originOf(u)
+}
+
+func originOf(u *url.URL) string {
+	origin := u.Scheme + "://" + strings.ToLower(u.Host)
+	if u.Scheme == "https" {
+		return strings.TrimSuffix(origin, ":443")
+	}
+	return strings.TrimSuffix(origin, ":80")
 }
 
 // Printable reports whether a URL is ASCII that browsers and Go read alike.
