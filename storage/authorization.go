@@ -41,18 +41,28 @@ type Authorization struct {
 	Deadline   time.Time `json:"deadline,omitzero"`
 
 	Expires time.Time `json:"expires"`
+
+	// Hosted is set for a request to a hosted business's server. Businesses then holds just that one.
+	Hosted Hosted `json:"hosted,omitzero"`
 }
 
 // IsDevice reports whether the request came by the device grant.
 func (a *Authorization) IsDevice() bool { return a.DeviceCode != "" }
 
 // open passes on a request that a buyer can still answer, and whose redirect
-// URI the operator has not removed since.
+// URI or hosted server the operator has not taken away since.
 func (tx *tx) open(a *Authorization) (*Authorization, error) {
 	if a == nil || a.Pushed || a.Answered || a.IsDevice() && !tx.now.Before(a.Deadline) {
 		return nil, ErrNotFound
 	}
-	if c := tx.client(a.Client); c == nil || c.Disabled || !a.IsDevice() && !urls.MatchRedirect(c.RedirectURIs, a.RedirectURI) {
+	c := tx.client(a.Client)
+	if c == nil || c.Disabled || !a.IsDevice() && !urls.MatchRedirect(c.RedirectURIs, a.RedirectURI) {
+		return nil, ErrNotFound
+	}
+	if a.Hosted.Business == "" {
+		return a, nil
+	}
+	if b := businesses.get(tx, string(a.Hosted.Business)); b == nil || b.Disabled || !b.Admits(c) {
 		return nil, ErrNotFound
 	}
 	return a, nil

@@ -50,6 +50,34 @@ type Business struct {
 	Listing string `json:"listing"`
 	// Removing is set by [Store.BeginRemoval], along with Disabled.
 	Removing bool `json:"removing,omitempty"`
+
+	// Hosted is set if the IdP is its authorization server. Issuer is then below the IdP's own.
+	Hosted bool `json:"hosted,omitempty"`
+	// OptionalScopes are those of Scopes without which its operations still work.
+	OptionalScopes []string `json:"optional_scopes,omitempty"`
+	// Policies holds what some scopes demand of a sign-in. The IdP enforces them while it hosts the business.
+	Policies map[string]Policy `json:"policies,omitempty"`
+	// Platforms, if it has any, are the only ones that its hosted server admits.
+	Platforms []ClientID `json:"platforms,omitempty"`
+	// GrantAudience replaces Issuer as the aud of its grants.
+	GrantAudience string `json:"grant_audience,omitempty"`
+}
+
+// A Policy is what a scope demands of the sign-in behind a token. Zero values demand nothing.
+type Policy struct {
+	MinACR string `json:"min_acr,omitempty"`
+	// MaxAge is in seconds since the sign-in.
+	MaxAge     int64 `json:"max_token_age,omitempty"`
+	RequireMFA bool  `json:"require_mfa,omitempty"`
+}
+
+// DeclaresScopes reports whether Scopes is the whole list. Otherwise the business may know any scope.
+func (b *Business) DeclaresScopes() bool { return b.Hosted || len(b.Scopes) > 0 }
+
+// Admits reports whether a client is one of the platforms at the business's hosted server.
+func (b *Business) Admits(c *Client) bool {
+	listed := len(b.Platforms) == 0 || slices.Contains(b.Platforms, c.ID)
+	return b.Hosted && c.CanReach(b.ID) && listed
 }
 
 // Domain returns the host that is shown with the business's name.
@@ -75,9 +103,32 @@ func (tx *tx) putBusiness(b *Business) error {
 	} else if other != nil && other.ID != b.ID {
 		return ErrExists
 	}
+	if err := tx.checkAudience(b); err != nil {
+		return err
+	}
 	b.derive()
 	businesses.put(tx, b)
 	return nil
+}
+
+// ErrSharedAudience means that one business would accept the grants that are made for another.
+var ErrSharedAudience = errors.New("would share the audience of its grants with another business")
+
+func (tx *tx) checkAudience(b *Business) error {
+	others := []*Business{businesses.first(tx, "grant_audience", b.Issuer)}
+	if b.GrantAudience != "" {
+		others = append(others, businesses.first(tx, "issuer", b.GrantAudience), businesses.first(tx, "grant_audience", b.GrantAudience))
+	}
+	for _, other := range others {
+		if other != nil && other.ID != b.ID {
+			return sharedAudience(b, other)
+		}
+	}
+	return nil
+}
+
+func sharedAudience(b, other *Business) error {
+	return fmt.Errorf("%s %w, %s", b.Issuer, ErrSharedAudience, other.Issuer)
 }
 
 func (b *Business) derive() {
@@ -154,6 +205,13 @@ func (s *Store) Business(ctx context.Context, id BusinessID) (*Business, error) 
 // slash, or by its site, as an origin or a bare host.
 func (s *Store) ResolveBusiness(ctx context.Context, name string) (*Business, error) {
 	return reading(ctx, s, func(tx *tx) (*Business, error) { return tx.resolve(name) })
+}
+
+// HasConsents reports whether any buyer has ever answered a platform's request for a business.
+func (s *Store) HasConsents(ctx context.Context, id BusinessID) (bool, error) {
+	return reading(ctx, s, func(tx *tx) (bool, error) {
+		return len(consents.scan(tx, limit(where("business", string(id)), 1))) > 0, nil
+	})
 }
 
 // Businesses lists businesses by name. A search covers name and domain.

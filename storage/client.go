@@ -1,11 +1,14 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/url"
+	"slices"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -37,13 +40,28 @@ type Client struct {
 	// Stale is set only for a platform that describes itself in a document at
 	// its ID. It is the time at which that document must be read again.
 	Stale time.Time `json:"stale,omitzero"`
-	// Expires is set while no buyer has linked such a platform and the operator has not changed it.
+	// Expires is set while no buyer has linked an unverified platform and the operator has not changed it.
 	Expires time.Time `json:"expires,omitzero"`
 
 	Disabled bool      `json:"disabled,omitempty"`
 	Created  time.Time `json:"created"`
 	// Removing is set by [Store.BeginRemoval], along with Disabled.
 	Removing bool `json:"removing,omitempty"`
+
+	// SelfRegistered is set for a platform that came by dynamic registration. Home is
+	// set if that was at a hosted business, whose server is then the only one that knows it.
+	SelfRegistered bool       `json:"self_registered,omitempty"`
+	Home           BusinessID `json:"home,omitempty"`
+	// ProfileOrigins are where the operator says that the platform publishes its UCP profile.
+	ProfileOrigins []string `json:"profile_origins,omitempty"`
+}
+
+// Unverified reports whether the client's name and redirect URIs are its own claim, which no operator has seen.
+func (c *Client) Unverified() bool { return c.SelfDescribed() || c.SelfRegistered }
+
+// CanReach reports whether the client is a platform that could use a consent for a business.
+func (c *Client) CanReach(business BusinessID) bool {
+	return c.IsPlatform() && (c.Home == "" || c.Home == business)
 }
 
 // IsPlatform reports whether the client may exchange tokens for grants.
@@ -57,17 +75,27 @@ func (c *Client) SelfDescribed() bool { return !c.Stale.IsZero() }
 
 // Domain returns the host that is shown with the client's name: that of its
 // document, else of its first HTTPS redirect URI. An app on the buyer's own
-// device has none.
+// device has none. Nor has a self-registered client that can return to several
+// places, since it could list a well-known host and use another.
 func (c *Client) Domain() string {
 	if u, err := url.Parse(string(c.ID)); err == nil && c.SelfDescribed() {
 		return u.Host
 	}
+	hosts := c.ReturnHosts()
+	if c.SelfRegistered && len(hosts) > 1 {
+		return ""
+	}
+	return cmp.Or(hosts...)
+}
+
+// ReturnHosts returns the distinct hosts of the redirect URIs, with "" for an app on the buyer's own device.
+func (c *Client) ReturnHosts() (hosts []string) {
 	for _, uri := range c.RedirectURIs {
-		if u, err := url.Parse(uri); err == nil && u.Scheme == "https" {
-			return u.Host
+		if host := urls.WebHost(uri); !slices.Contains(hosts, host) {
+			hosts = append(hosts, host)
 		}
 	}
-	return ""
+	return hosts
 }
 
 // AddClient stores a new client.
@@ -76,8 +104,8 @@ func (s *Store) AddClient(ctx context.Context, c *Client) error {
 		if clients.get(tx, string(c.ID)) != nil {
 			return ErrExists
 		}
-		if !c.IsPlatform() {
-			if b := businesses.get(tx, string(c.Business)); b == nil {
+		if owner := cmp.Or(c.Business, c.Home); owner != "" {
+			if b := businesses.get(tx, string(owner)); b == nil {
 				return ErrNotFound
 			} else if b.Removing {
 				return fmt.Errorf("the business %w", ErrRemoving)
@@ -148,6 +176,7 @@ func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, e
 			c.TokenEndpointAudience = old.TokenEndpointAudience
 			c.RequireDPoP = old.RequireDPoP
 			c.Removing = old.Removing
+			c.ProfileOrigins = old.ProfileOrigins
 			if old.Expires.IsZero() {
 				c.Expires = time.Time{}
 			}

@@ -21,7 +21,8 @@ type Code struct {
 	Family  FamilyID  `json:"family,omitempty"`
 	Expires time.Time `json:"expires"`
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
-	Era int `json:"era,omitempty"`
+	Era    int    `json:"era,omitempty"`
+	Hosted Hosted `json:"hosted,omitzero"`
 }
 
 // spentCodeMemory is how long a redeemed code is recognised when it comes again.
@@ -55,6 +56,7 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 			Refresh:    issue.Refresh,
 			Thumbprint: issue.Thumbprint,
 			Era:        c.Era,
+			Hosted:     c.Hosted,
 		}
 		return tx.issue(f, issue)
 	})

@@ -70,11 +70,16 @@ func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 		x.Ambiguous = err == ErrAmbiguous //nolint:errorlint // resolve wraps nothing.
 		return x
 	}
-	if c := consents.get(tx, string(x.Subject.Buyer.ID), string(q.Client), string(x.Business.ID)); x.Subject.Link.holdsConsent(c) {
+	tx.readConsent(x)
+	return x
+}
+
+// readConsent adds what the subject's buyer has said about the client and the business.
+func (tx *tx) readConsent(x *Exchange) {
+	if c := consents.get(tx, string(x.Subject.Buyer.ID), string(x.Client.ID), string(x.Business.ID)); x.Subject.Link.holdsConsent(c) {
 		x.Consent = c
 	}
 	x.Blocked = tx.blocked(x.Subject.Buyer.ID, x.Business.ID)
-	return x
 }
 
 // SettleExchange is the slow path of an exchange, for a request that no consent covers. In one

@@ -63,7 +63,8 @@ func (j *job) stages() []stage {
 			approvals.deleting(ofBusiness),
 			blocks.deleting(ofBusiness),
 			refusals.deleting(ofBusiness),
-			j.deleteSiteClients,
+			j.deletingClients(ofBusiness),
+			j.deletingClients(where("home", j.Subject)),
 			j.deleteBusiness,
 		}
 	}
@@ -163,21 +164,23 @@ func (j *job) deleteClient(tx *tx, _ []string, _ int) (int, []string) {
 	return 0, nil
 }
 
-// deleteSiteClients deletes a business's own clients, each once it has no link left.
-func (j *job) deleteSiteClients(tx *tx, _ []string, most int) (handled int, _ []string) {
-	for _, c := range clients.scan(tx, limit(where("business", j.Subject), most)) {
-		batch := links.scan(tx, limit(where("client", string(c.ID)), most-handled))
-		j.deleteLinks(tx, batch)
-		handled += len(batch)
-		if handled < most {
-			clients.remove(tx, c)
-			handled++
+// deletingClients returns the stage that deletes clients, each once it has no link left.
+func (j *job) deletingClients(within table.Range) stage {
+	return func(tx *tx, _ []string, most int) (handled int, _ []string) {
+		for _, c := range clients.scanAll(tx, limit(within, most)) {
+			batch := links.scan(tx, limit(where("client", string(c.ID)), most-handled))
+			j.deleteLinks(tx, batch)
+			handled += len(batch)
+			if handled < most {
+				clients.remove(tx, c)
+				handled++
+			}
+			if handled == most {
+				break
+			}
 		}
-		if handled == most {
-			break
-		}
+		return handled, nil
 	}
-	return handled, nil
 }
 
 func (j *job) deleteBusiness(tx *tx, _ []string, _ int) (int, []string) {

@@ -24,6 +24,8 @@ type Link struct {
 	Created    time.Time `json:"created"`
 	// Era is set by the store, to the buyer's when the link began.
 	Era int `json:"era,omitempty"`
+	// DirectOnly is set while the buyer has linked the client only at hosted businesses, and not at the IdP itself.
+	DirectOnly bool `json:"direct_only,omitempty"`
 }
 
 // A Standing consent says what any business in the directory may get.

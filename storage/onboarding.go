@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"reflect"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -19,11 +18,17 @@ type Application struct {
 	Unvouched bool      `json:"unvouched,omitempty"`
 	Created   time.Time `json:"created"`
 	Expires   time.Time `json:"expires"`
+	// Hosted is set, and Issuer empty, if the merchant asks to be hosted. Scopes then holds its scopes, separated by spaces.
+	Hosted bool   `json:"hosted,omitempty"`
+	Scopes string `json:"scopes,omitempty"`
 }
 
 // checkUnclaimed fails if another business answers to this one's issuer or site.
 func (tx *tx) checkUnclaimed(b *Business) error {
-	for _, name := range []string{b.Issuer, b.Site} {
+	for _, name := range []string{b.Site, b.Issuer} {
+		if name == "" {
+			continue
+		}
 		if other, err := tx.resolve(name); errors.Is(err, ErrAmbiguous) || other != nil && other.ID != b.ID {
 			return fmt.Errorf("a business known as %s %w", name, ErrExists)
 		}
@@ -82,61 +87,4 @@ func (s *Store) ClaimProfiles(ctx context.Context, n int, lease time.Duration) (
 		}
 		return due, nil
 	})
-}
-
-// An Import adds and updates many businesses, all or none.
-type Import struct {
-	Issuers []string
-	// Merge turns b into what the ith issuer's business should be. For a new one, b is empty.
-	Merge  func(i int, b *Business) error
-	DryRun bool
-	// Progress is told how many records have been handled, of how many.
-	Progress func(done, total int)
-}
-
-// ImportBusinesses carries an import out, and writes nothing for a business that stays as it is.
-func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated int, err error) {
-	run := s.write
-	if im.DryRun {
-		run = s.read
-	}
-	err = run(table.WithoutTimeout(ctx), func(tx *tx) error {
-		known := map[string]*Business{}
-		for _, b := range businesses.scan(tx, table.Range{}) {
-			known[b.Issuer] = b
-		}
-		var changed []*Business
-		added = 0
-		updated = 0
-		for i, issuer := range im.Issuers {
-			b := &Business{Created: tx.now}
-			old := known[issuer]
-			if old != nil && old.Removing {
-				return fmt.Errorf("the business %s %w", issuer, ErrRemoving)
-			}
-			if old != nil {
-				*b = *old
-			}
-			if err := im.Merge(i, b); err != nil {
-				return err
-			}
-			b.derive()
-			if old == nil {
-				added++
-				changed = append(changed, b)
-			} else if !reflect.DeepEqual(b, old) {
-				updated++
-				changed = append(changed, b)
-				if !im.DryRun {
-					tx.followChange(old, b)
-				}
-			}
-			im.Progress(i+1, len(im.Issuers))
-		}
-		if !im.DryRun {
-			businesses.put(tx, changed...)
-		}
-		return nil
-	})
-	return added, updated, err
 }

@@ -10,9 +10,10 @@ var (
 	businesses = declare[Business](definition{
 		name: "businesses",
 		columns: `id issuer name site scopes required_claims descriptions algorithm events_endpoint refresh
-			pending_issuer notes epoch disabled created host listing removing`,
+			pending_issuer notes epoch disabled created host listing removing hosted optional_scopes policies platforms
+			grant_audience`,
 		key:     "id",
-		indexes: "issuer host listing refresh",
+		indexes: "issuer host listing refresh grant_audience",
 	})
 	removals = declare[removal](definition{
 		name:    "removals",
@@ -23,9 +24,9 @@ var (
 		name: "clients",
 		columns: `id name business redirect_uris logout_uris public secret_digest jwks_uri jwks
 			token_endpoint_audience require_dpop asks_dpop rate_limit stale expires disabled created
-			removing`,
+			removing self_registered home profile_origins`,
 		key:        "id",
-		indexes:    "business expires",
+		indexes:    "business expires home",
 		hiddenFrom: "expires",
 	})
 	buyers = declare[Buyer](definition{
@@ -67,7 +68,7 @@ var (
 	})
 	links = declare[Link](definition{
 		name:     "links",
-		columns:  "buyer client scopes standing generation created era",
+		columns:  "buyer client scopes standing generation created era direct_only",
 		key:      "buyer client",
 		indexes:  "client",
 		recovery: endedByFirstProof,
@@ -105,7 +106,7 @@ var (
 		name: "authorizations",
 		columns: `id client scopes businesses demand silent ask_consent login_hint subject redirect_uri state
 			nonce challenge thumbprint pushed device_code user_code poll_interval polled answered denied
-			deadline expires`,
+			deadline expires hosted`,
 		key:        "id",
 		indexes:    "device_code user_code expires",
 		hiddenFrom: "expires",
@@ -113,7 +114,7 @@ var (
 	codes = declare[Code](definition{
 		name: "codes",
 		columns: `digest buyer client scopes sign_in device redirect_uri challenge nonce thumbprint family expires
-			era`,
+			era hosted`,
 		key:        "digest",
 		indexes:    "buyer expires",
 		hiddenFrom: "expires",
@@ -121,7 +122,7 @@ var (
 	})
 	families = declare[Family](definition{
 		name:       "families",
-		columns:    "id buyer client scopes sign_in refresh retired thumbprint step_ups expires era",
+		columns:    "id buyer client scopes sign_in refresh retired thumbprint step_ups expires era hosted",
 		key:        "id",
 		indexes:    "buyer expires",
 		hiddenFrom: "expires",
@@ -130,6 +131,13 @@ var (
 	accessTokens = declare[AccessToken](definition{
 		name:       "access_tokens",
 		columns:    "digest family scopes thumbprint expires",
+		key:        "digest",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	revocations = declare[revocation](definition{
+		name:       "revocations",
+		columns:    "digest expires",
 		key:        "digest",
 		indexes:    "expires",
 		hiddenFrom: "expires",
@@ -166,7 +174,7 @@ var (
 	})
 	applications = declare[Application](definition{
 		name:       "applications",
-		columns:    "site name issuer unvouched created expires",
+		columns:    "site name issuer unvouched created expires hosted scopes",
 		key:        "site",
 		indexes:    "expires",
 		hiddenFrom: "expires",
@@ -247,4 +255,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
+	revocations,
 }

@@ -1,6 +1,10 @@
 package storage
 
-import "context"
+import (
+	"context"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
 
 type setting struct {
 	Name  string `json:"name"`
@@ -30,22 +34,27 @@ func (s *Store) readSetting(ctx context.Context, name string) (string, error) {
 	return reading(ctx, s, func(tx *tx) (string, error) { return tx.setting(name), nil })
 }
 
-func (s *Store) swapSetting(ctx context.Context, name, old, value string) (bool, error) {
-	return writing(ctx, s, func(tx *tx) (bool, error) {
-		if tx.setting(name) != old {
-			return false, nil
-		}
-		tx.setSetting(name, value)
-		return true, nil
-	})
+// swapSetting changes a setting if it is still old, and reports whether it was.
+func (tx *tx) swapSetting(name, old, value string) bool {
+	if tx.setting(name) != old {
+		return false
+	}
+	tx.setSetting(name, value)
+	return true
 }
 
 // Issuer returns the issuer that the store was last served under, if any.
 func (s *Store) Issuer(ctx context.Context) (string, error) { return s.readSetting(ctx, settingIssuer) }
 
-// SwapIssuer records an issuer if the recorded one is still old.
+// SwapIssuer records an issuer if the recorded one is still old. The issuers of hosted businesses move with it.
 func (s *Store) SwapIssuer(ctx context.Context, old, issuer string) (bool, error) {
-	return s.swapSetting(ctx, settingIssuer, old, issuer)
+	return writing(table.WithoutTimeout(ctx), s, func(tx *tx) (bool, error) {
+		if !tx.swapSetting(settingIssuer, old, issuer) {
+			return false, nil
+		}
+		tx.moveHosted(issuer)
+		return true, nil
+	})
 }
 
 // Keyring returns the sealed keys, or "" for a new store.
@@ -55,5 +64,5 @@ func (s *Store) Keyring(ctx context.Context) (string, error) {
 
 // SwapKeyring replaces the sealed keys if they are still old.
 func (s *Store) SwapKeyring(ctx context.Context, old, sealed string) (bool, error) {
-	return s.swapSetting(ctx, settingKeyring, old, sealed)
+	return writing(ctx, s, func(tx *tx) (bool, error) { return tx.swapSetting(settingKeyring, old, sealed), nil })
 }

@@ -26,7 +26,8 @@ type Family struct {
 	StepUps    []StepUp  `json:"step_ups,omitempty"`
 	Expires    time.Time `json:"expires"`
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
-	Era int `json:"era,omitempty"`
+	Era    int    `json:"era,omitempty"`
+	Hosted Hosted `json:"hosted,omitzero"`
 }
 
 // Retired is a refresh token that has been replaced.
@@ -62,7 +63,7 @@ type AccessToken struct {
 
 // A Subject is a working token with its family and its buyer.
 type Subject struct {
-	// Token is nil when the subject was found by a refresh token.
+	// Token is nil when the subject was found by a refresh token, and for a hosted business, whose access tokens are not stored.
 	Token  *AccessToken
 	Family *Family
 	Buyer  *Buyer
@@ -77,12 +78,22 @@ type Issue struct {
 	Scopes                  []string
 	Thumbprint              string
 	AccessLife, RefreshLife time.Duration
+	// DecideHosted must accept the facts, if the family is a hosted business's. Its error undoes everything.
+	DecideHosted func(*Exchange) error
 }
 
 func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
 	subject, err := found(tx.familySubject(f))
 	if err != nil {
 		return nil, err
+	}
+	f.Expires = tx.now.Add(issue.RefreshLife)
+	families.put(tx, f)
+	if f.Hosted.Business != "" {
+		if issue.DecideHosted == nil {
+			return nil, ErrNotFound
+		}
+		return subject, issue.DecideHosted(tx.hostedFacts(subject))
 	}
 	subject.Token = &AccessToken{
 		Digest:     issue.Access,
@@ -94,8 +105,6 @@ func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
 	if issue.Scopes == nil {
 		subject.Token.Scopes = f.Scopes
 	}
-	f.Expires = tx.now.Add(issue.RefreshLife)
-	families.put(tx, f)
 	accessTokens.put(tx, subject.Token)
 	return subject, nil
 }

@@ -114,3 +114,29 @@ CREATE TABLE idp_usages (
     PRIMARY KEY (buyer, business)
 );
 CREATE INDEX ON idp_usages (expires);
+
+ALTER TABLE idp_businesses
+    ADD hosted          boolean,
+    ADD optional_scopes text[],
+    ADD policies        jsonb,
+    ADD platforms       text[],
+    ADD grant_audience  text COLLATE "C";
+CREATE UNIQUE INDEX ON idp_businesses (grant_audience) WHERE grant_audience IS NOT NULL;
+
+ALTER TABLE idp_clients
+    ADD self_registered boolean,
+    ADD home            text COLLATE "C",
+    ADD profile_origins text[];
+CREATE INDEX ON idp_clients (home, id) WHERE home IS NOT NULL;
+
+ALTER TABLE idp_links          ADD direct_only boolean;
+ALTER TABLE idp_authorizations ADD hosted jsonb;
+ALTER TABLE idp_codes          ADD hosted jsonb;
+ALTER TABLE idp_families       ADD hosted jsonb;
+ALTER TABLE idp_applications   ADD hosted boolean, ADD scopes text;
+
+CREATE TABLE idp_revocations (
+    digest  text COLLATE "C" PRIMARY KEY,
+    expires timestamptz NOT NULL
+);
+CREATE INDEX ON idp_revocations (expires);
