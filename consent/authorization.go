@@ -58,6 +58,9 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 	for _, rel := range st.Relations {
 		p.Offers = append(p.Offers, offer(rel, wish, len(wish) == 0, st.Now))
 	}
+	if isDirect(a) { // Its tokens reach this one business, so the page is about nothing else.
+		return p, nil
+	}
 	if st.Link != nil && !p.Settled {
 		o, err := s.store.Select(ctx, by.Buyer, storage.Selection{Client: a.Client, Limit: maxInherited})
 		if err != nil {
@@ -67,7 +70,7 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 		_, p.MoreInherited = o.Unread[a.Client]
 		p.Standing = s.Standing(st.Link)
 	}
-	p.StandingOffered = s.opts.Standing && st.Client.IsPlatform() && p.Standing == nil
+	p.StandingOffered = s.StandingAllowed(st.Client) && p.Standing == nil
 	return p, nil
 }
 
@@ -77,13 +80,15 @@ func wishOf(a *storage.Authorization) []string {
 }
 
 // alreadyAgreed reports whether the page can be skipped. It never can for a public
-// client or a device, because anyone can claim such a client's id. Nor can it
-// after a recovery, because a thief may have made the link.
+// client or a device, because anyone can claim such a client's id, or for a client
+// that nobody has verified. Nor can it after a recovery, because a thief may have made the link.
 func alreadyAgreed(a *storage.Authorization, st *storage.LinkState) bool {
 	switch {
 	case st.Link == nil || st.Blocked || a.AskConsent:
 		return false
-	case st.Client.Public || a.IsDevice():
+	case st.Client.Public || st.Client.Unverified() || a.IsDevice():
+		return false
+	case st.Link.DirectOnly && !isDirect(a):
 		return false
 	case st.Link.Generation != st.Buyer.Generation:
 		return false
@@ -95,6 +100,9 @@ func alreadyAgreed(a *storage.Authorization, st *storage.LinkState) bool {
 		wished := declared(rel.Business, wish)
 		if !live(rel.Consent, rel.Business, st.Now) || len(missing(rel.Consent, rel.Business, wished)) > 0 {
 			return false
+		}
+		if isDirect(a) && len(without(required(rel.Business), rel.Consent.Claims)) > 0 {
+			return false // A platform falls back to direct linking so that the buyer is asked for such a claim.
 		}
 	}
 	return true
@@ -137,7 +145,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			out.Linked = st.Client
 		}
 		change.Code = &storage.Code{
-			Digest:      secret.Digest(out.Code),
+			Digest:      secret.DigestAt(string(a.Hosted.Business), out.Code),
 			Buyer:       st.Buyer.ID,
 			Client:      a.Client,
 			Scopes:      granted(a, st, change),
@@ -153,6 +161,9 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			change.Code.Device = true
 			change.Code.Expires = a.Deadline
 		}
+		if isDirect(a) {
+			return change, bindToConsent(a, st, change)
+		}
 		return change, nil
 	})
 	if err != nil {
@@ -162,17 +173,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 }
 
 func (s *Service) accept(a *storage.Authorization, st *storage.LinkState, answer *Answer) (storage.LinkChange, error) {
-	link := storage.Link{Buyer: st.Buyer.ID, Client: a.Client, Created: st.Now}
-	if st.Link != nil {
-		link = *st.Link
-	}
-	link.Generation = st.Buyer.Generation
-	shown := intersect(claimScopes, a.Scopes)
-	link.Scopes = union(without(link.Scopes, shown), intersect(shown, answer.Own))
-	if answer.Standing != nil {
-		link.Standing = s.cleanStanding(st, answer.Standing)
-	}
-	change := storage.LinkChange{Link: &link}
+	change := storage.LinkChange{Link: s.acceptedLink(a, st, answer)}
 	for _, rel := range st.Relations {
 		choice, shown := choiceFor(answer.Choices, rel.Business.ID)
 		if !shown {
@@ -195,6 +196,42 @@ func (s *Service) accept(a *storage.Authorization, st *storage.LinkState, answer
 	return change, nil
 }
 
+// acceptedLink returns the link as an allowed authorization leaves it. A direct one, whose page
+// shows nothing of the link, only makes sure that there is a link for its consent to hang on.
+func (s *Service) acceptedLink(a *storage.Authorization, st *storage.LinkState, answer *Answer) *storage.Link {
+	link := storage.Link{
+		Buyer:      st.Buyer.ID,
+		Client:     a.Client,
+		Created:    st.Now,
+		Generation: st.Buyer.Generation,
+		DirectOnly: true,
+	}
+	if st.Link != nil {
+		link = *st.Link
+	}
+	if isDirect(a) {
+		return &link
+	}
+	link.DirectOnly = false
+	link.Generation = st.Buyer.Generation
+	shown := intersect(claimScopes, a.Scopes)
+	link.Scopes = union(without(link.Scopes, shown), intersect(shown, answer.Own))
+	if answer.Standing != nil {
+		link.Standing = s.cleanStanding(st, answer.Standing)
+	}
+	return &link
+}
+
+// consentAfter returns the consent for a relation's business once a change is stored. It may be nil.
+func consentAfter(change storage.LinkChange, rel storage.Relation) *storage.Consent {
+	for _, c := range change.Consents {
+		if c.Business == rel.Business.ID {
+			return c
+		}
+	}
+	return rel.Consent
+}
+
 // granted returns the requested scopes that the link holds after a change.
 func granted(a *storage.Authorization, st *storage.LinkState, change storage.LinkChange) []string {
 	link := st.Link
@@ -204,11 +241,8 @@ func granted(a *storage.Authorization, st *storage.LinkState, change storage.Lin
 	held := union(without(OpenIDScopes(), claimScopes), link.Scopes)
 	wished := wishOf(a)
 	for _, rel := range st.Relations {
-		c := rel.Consent
+		c := consentAfter(change, rel)
 		wish := declared(rel.Business, wished)
-		if i := slices.IndexFunc(change.Consents, func(c *storage.Consent) bool { return c.Business == rel.Business.ID }); i >= 0 {
-			c = change.Consents[i]
-		}
 		if live(c, rel.Business, st.Now) {
 			held = union(held, without(wish, missing(c, rel.Business, wish)))
 		}

@@ -38,6 +38,41 @@ func disclose(b *storage.Buyer, names []string) (c Claims) {
 	return c
 }
 
+// names lists the claims that have a value.
+func (c Claims) names() (names []string) {
+	if c.Email != "" {
+		names = append(names, "email")
+	}
+	if c.Name != "" {
+		names = append(names, "name")
+	}
+	if c.Phone != "" {
+		names = append(names, "phone_number")
+	}
+	if c.Address != (storage.Address{}) {
+		names = append(names, "address")
+	}
+	return names
+}
+
+// Within returns the claims without those that current lacks.
+func (c Claims) Within(current Claims) Claims {
+	if current.Email == "" {
+		c.Email = ""
+		c.EmailVerified = nil
+	}
+	if current.Name == "" {
+		c.Name = ""
+	}
+	if current.Phone == "" {
+		c.Phone = ""
+	}
+	if current.Address == (storage.Address{}) {
+		c.Address = storage.Address{}
+	}
+	return c
+}
+
 // ClientClaims returns what a client may read about the buyer behind its access
 // token: what both the token and the link, as it is now, allow.
 func ClientClaims(s *storage.Subject) Claims {

@@ -3,7 +3,8 @@
 // The invariant: a grant is signed only if, when the request is decided, this
 // buyer has a live consent for this platform and this business, and the grant
 // holds nothing that the consent does not cover. [Service.Decide] is the one
-// function that decides this, and a [Permit] is its answer.
+// function that decides this, and a [Permit] is its answer. The tokens of a hosted
+// business need a permit from the same judgement, with further conditions (hosted.go).
 //
 // Consents come to be in three ways. The buyer answers an authorization
 // (authorization.go) or an approval (approval.go), or edits the account
@@ -58,12 +59,12 @@ func live(c *storage.Consent, b *storage.Business, now time.Time) bool {
 // approved scopes that it still declares, or full access if it declares none.
 // So a business that changes its scopes can only narrow a consent.
 func Approved(c *storage.Consent, b *storage.Business) (scopes []string, full bool) {
-	return declared(b, c.Scopes), c.Full && len(b.Scopes) == 0
+	return declared(b, c.Scopes), c.Full && !b.DeclaresScopes()
 }
 
 // declared keeps the scopes that a business knows. One that declares none may know any.
 func declared(b *storage.Business, scopes []string) []string {
-	if len(b.Scopes) == 0 {
+	if !b.DeclaresScopes() {
 		return scopes
 	}
 	return intersect(scopes, b.Scopes)

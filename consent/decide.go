@@ -58,10 +58,10 @@ func (c *Case) Binding() (thumbprint string, known bool) {
 	return "", false
 }
 
-// A Permit allows one grant. Only [Service.Decide] can fill one in.
+// A Permit allows one grant, or one token of a hosted business. Only this package can fill one in.
 type Permit struct{ terms Terms }
 
-// Terms are all that a grant may say.
+// Terms are all that a grant or a token may say.
 type Terms struct {
 	Time     time.Time
 	Buyer    storage.BuyerID
@@ -72,6 +72,14 @@ type Terms struct {
 	Scopes   []string
 	// Full means that the grant is not limited to Scopes.
 	Full bool
+
+	// Family is the token family that asked, and Consent is the consent that allowed it.
+	Family  *storage.Family
+	Consent *storage.Consent
+	// Client is the record of Platform.
+	Client *storage.Client
+	// Until, if set, is when a sign-in becomes too old for one of a hosted business's scopes.
+	Until time.Time
 }
 
 // Terms returns what the permit allows.
@@ -127,6 +135,9 @@ func judge(r Request, x *storage.Exchange) (*Permit, error) {
 		SignIn:   signIn,
 		Claims:   disclose(x.Subject.Buyer, x.Consent.Claims),
 		Scopes:   r.Scopes,
+		Family:   x.Subject.Family,
+		Consent:  x.Consent,
+		Client:   x.Client,
 	}
 	if len(r.Scopes) == 0 {
 		terms.Scopes, terms.Full = Approved(x.Consent, x.Business)

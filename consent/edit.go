@@ -39,6 +39,7 @@ func (s *Service) Offers(ctx context.Context, by *storage.Session, platform stor
 	if st.Link == nil || !st.Client.IsPlatform() {
 		return nil, nil, storage.ErrNotFound
 	}
+	st.Relations = filter(st.Relations, func(rel storage.Relation) bool { return st.Client.CanReach(rel.Business.ID) })
 	offers := make([]Offer, len(st.Relations))
 	for i, rel := range st.Relations {
 		offers[i] = offer(rel, nil, true, st.Now)

@@ -66,7 +66,7 @@ func offer(rel storage.Relation, wanted []string, all bool, now time.Time) Offer
 		wanted = union(wanted, b.Scopes)
 	}
 	o.Claims = options(claimNames, claims, required(b))
-	if len(b.Scopes) > 0 {
+	if b.DeclaresScopes() {
 		o.Scopes = options(b.Scopes, scopes, wanted)
 		return o
 	}
@@ -88,7 +88,7 @@ func options(names, held, asked []string) []Option {
 // give turns a choice into a consent.
 func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.Consent, error) {
 	b := rel.Business
-	if rel.Blocked || choice.Business != b.ID || choice.Epoch != b.Epoch || !st.Client.IsPlatform() {
+	if rel.Blocked || choice.Business != b.ID || choice.Epoch != b.Epoch || !st.Client.CanReach(b.ID) {
 		return nil, ErrChanged
 	}
 	c := blank(st, rel)
@@ -105,7 +105,7 @@ func give(st *storage.LinkState, rel storage.Relation, choice Choice) (*storage.
 	}
 	c.Claims = intersect(claimNames, choice.Claims)
 	c.Scopes = intersect(b.Scopes, choice.Scopes)
-	if len(b.Scopes) == 0 {
+	if !b.DeclaresScopes() {
 		c.Scopes = choice.Scopes
 		c.Full = choice.Full
 	}

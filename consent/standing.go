@@ -27,6 +27,11 @@ func StandingOptions(held *storage.Standing) (claims, scopes []Option) {
 // StandingEnabled reports whether the operator allows standing consents.
 func (s *Service) StandingEnabled() bool { return s.opts.Standing }
 
+// StandingAllowed reports whether a buyer may give this client a standing consent.
+func (s *Service) StandingAllowed(c *storage.Client) bool {
+	return s.opts.Standing && c.IsPlatform() && c.Home == ""
+}
+
 // Standing returns a link's standing consent, if it has one and the operator allows them.
 func (s *Service) Standing(l *storage.Link) *storage.Standing {
 	if l == nil || !s.opts.Standing {
@@ -36,7 +41,7 @@ func (s *Service) Standing(l *storage.Link) *storage.Standing {
 }
 
 func (s *Service) cleanStanding(st *storage.LinkState, ticked *storage.Standing) *storage.Standing {
-	if ticked == nil || !s.opts.Standing || !st.Client.IsPlatform() {
+	if ticked == nil || !s.StandingAllowed(st.Client) {
 		return nil
 	}
 	return &storage.Standing{Claims: intersect(claimNames, ticked.Claims), Scopes: intersect(knownScopes, ticked.Scopes)}
@@ -60,7 +65,7 @@ func (s *Service) fromStanding(x *storage.Exchange) *storage.Consent {
 		Claims:   standing.Claims,
 		Scopes:   standing.Scopes,
 	}
-	if len(b.Scopes) > 0 {
+	if b.DeclaresScopes() {
 		c.Scopes = filter(b.Scopes, func(scope string) bool { return chosen(standing, scope) })
 	}
 	return c
