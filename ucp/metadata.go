@@ -13,6 +13,7 @@ type Metadata struct {
 	RevocationEndpoint          string `json:"revocation_endpoint,omitempty"`
 	DeviceAuthorizationEndpoint string `json:"device_authorization_endpoint,omitempty"`
 	PushedRequestEndpoint       string `json:"pushed_authorization_request_endpoint,omitempty"`
+	IntrospectionEndpoint       string `json:"introspection_endpoint,omitempty"`
 	JWKSURI                     string `json:"jwks_uri,omitempty"`
 
 	Scopes               []string `json:"scopes_supported,omitzero"`
@@ -27,6 +28,9 @@ type Metadata struct {
 	IssuerInResponse bool `json:"authorization_response_iss_parameter_supported,omitempty"`
 	// ProtectedResources lists the sites that the server answers for (RFC 9728 §4).
 	ProtectedResources []string `json:"protected_resources,omitempty"`
+	// HostedIssuerPrefix is set by a provider that hosts businesses' servers. Each has
+	// this and an id as its issuer, and knows platforms by their credentials at the provider.
+	HostedIssuerPrefix string `json:"hosted_issuer_prefix,omitempty"`
 }
 
 // ResourceMetadata names the authorization server of a site (RFC 9728).

@@ -110,6 +110,24 @@ func (r *Resolver) Profile(ctx context.Context, site string) (*Profile, error) {
 	return ParseProfile(body)
 }
 
+// Resource fetches a site's protected-resource metadata. It returns nil if the site has none.
+func (r *Resolver) Resource(ctx context.Context, site string) (*ResourceMetadata, error) {
+	site, err := r.origin(site)
+	if err != nil {
+		return nil, err
+	}
+	var resource *ResourceMetadata
+	switch err := r.getJSON(ctx, site+"/.well-known/oauth-protected-resource", &resource); {
+	case notFound(err):
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case resource == nil || !sameButForSlash(resource.Resource, site): // RFC 9728 §3.3.
+		return nil, fmt.Errorf("ucp: the protected-resource metadata of %s must have that origin as its resource", site)
+	}
+	return resource, nil
+}
+
 // Business fetches a site's profile and finds its authorization server: the
 // first in its protected-resource metadata or, if it has none, the site itself.
 func (r *Resolver) Business(ctx context.Context, site string) (*Business, error) {
@@ -121,14 +139,11 @@ func (r *Resolver) Business(ctx context.Context, site string) (*Business, error)
 	if b.Profile, err = r.Profile(ctx, site); err != nil {
 		return nil, err
 	}
-	issuer := site
-	switch err := r.getJSON(ctx, site+"/.well-known/oauth-protected-resource", &b.Resource); {
-	case notFound(err):
-	case err != nil:
+	if b.Resource, err = r.Resource(ctx, site); err != nil {
 		return nil, err
-	case b.Resource == nil || !sameButForSlash(b.Resource.Resource, site): // RFC 9728 §3.3.
-		return nil, fmt.Errorf("ucp: the protected-resource metadata of %s must have that origin as its resource", site)
-	case len(b.Resource.AuthorizationServers) > 0:
+	}
+	issuer := site
+	if b.Resource != nil && len(b.Resource.AuthorizationServers) > 0 {
 		issuer = b.Resource.AuthorizationServers[0]
 	}
 	if b.Metadata, err = r.Metadata(ctx, issuer, Merged); err != nil {

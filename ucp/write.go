@@ -132,8 +132,7 @@ func (p Profile) MarshalJSON() ([]byte, error) {
 	version := cmp.Or(p.Version, form.Version())
 	for _, c := range p.Capabilities {
 		if c.Name != IdentityLinking {
-			entry := wireEntry{Version: cmp.Or(c.Version, version), Spec: c.Spec, Schema: c.Schema, Extends: c.Extends}
-			capabilities[c.Name] = append(capabilities[c.Name], entry)
+			capabilities[c.Name] = append(capabilities[c.Name], c.entry(version))
 		}
 	}
 	return json.Marshal(map[string]any{"ucp": map[string]any{
@@ -142,6 +141,25 @@ func (p Profile) MarshalJSON() ([]byte, error) {
 		"services":         struct{}{},
 		"payment_handlers": struct{}{},
 	}})
+}
+
+// shoppingDocuments holds, for the capabilities that have scopes, the ends of their documents' URLs.
+var shoppingDocuments = map[string]struct{ spec, schema string }{
+	"dev.ucp.shopping.cart":           {"cart", "cart.json"},
+	"dev.ucp.shopping.catalog.lookup": {"catalog/lookup", "catalog_lookup.json"},
+	"dev.ucp.shopping.catalog.search": {"catalog/search", "catalog_search.json"},
+	"dev.ucp.shopping.checkout":       {"checkout", "checkout.json"},
+	"dev.ucp.shopping.order":          {"order", "order.json"},
+}
+
+// entry fills in the version and, for one of UCP's shopping capabilities, the documents that a profile must name.
+func (c Capability) entry(version string) wireEntry {
+	e := wireEntry{Version: cmp.Or(c.Version, version), Spec: c.Spec, Schema: c.Schema, Extends: c.Extends}
+	if documents, known := shoppingDocuments[c.Name]; known {
+		e.Spec = cmp.Or(e.Spec, "https://ucp.dev/"+e.Version+"/specification/shopping/"+documents.spec)
+		e.Schema = cmp.Or(e.Schema, "https://ucp.dev/"+e.Version+"/schemas/shopping/"+documents.schema)
+	}
+	return e
 }
 
 // UnmarshalJSON is [ParseProfile].
