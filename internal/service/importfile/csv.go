@@ -28,7 +28,7 @@ func newReader(data []byte, separator rune) *csv.Reader {
 	return r
 }
 
-// findHeader returns the first line that names an issuer and a name, under any separator.
+// findHeader returns the first line that has a name, and an issuer or hosted, under any separator.
 func findHeader(data []byte) (headings []string, separator rune, line int, rest []byte) {
 	for rest = data; len(rest) > 0 && line < headerWithin; {
 		var candidate []byte
@@ -39,7 +39,7 @@ func findHeader(data []byte) (headings []string, separator rune, line int, rest 
 			has := func(column string) bool {
 				return slices.ContainsFunc(headings, func(h string) bool { return columnOf(h) == column })
 			}
-			if has(Issuer) && has(Name) {
+			if has(Name) && (has(Issuer) || has(Hosted)) {
 				return headings, separator, line, rest
 			}
 		}
@@ -50,7 +50,7 @@ func findHeader(data []byte) (headings []string, separator rune, line int, rest 
 func (f *File) readCSV(data []byte) error {
 	headings, separator, above, body := findHeader(data)
 	if headings == nil {
-		return errors.New("has no header row with the columns issuer and name; site, scopes and required_claims may follow. If it is JSON, remove what stands before the first [ or {")
+		return errors.New("has no header row with the columns issuer and name, or hosted, site and name; others may follow. If it is JSON, remove what stands before the first [ or {")
 	}
 	columns := make([]string, len(headings))
 	for i, heading := range headings {
@@ -103,7 +103,8 @@ func rowOf(columns, cells []string, line int, wellQuoted func() bool) (row Row, 
 			row.Fault = fmt.Sprintf("cell %d has no heading; put a value that holds the separator in quotation marks", i+1)
 		}
 	}
-	return row, ok && columnOf(row.Cells[Issuer]) != Issuer
+	repeatsHeader := columnOf(row.Cells[Issuer]) == Issuer || columnOf(row.Cells[Hosted]) == Hosted && columnOf(row.Cells[Name]) == Name
+	return row, ok && !repeatsHeader
 }
 
 // A spreadsheet runs a cell that starts with one of = + - @. It may also split
@@ -117,7 +118,12 @@ var (
 // before whatever a spreadsheet would run as a formula.
 func Write(w io.Writer, rows []Row) error {
 	var out bytes.Buffer
-	columns := []string{Issuer, Name, Site, Scopes, RequiredClaims}
+	columns := slices.Clone(basicColumns)
+	for _, column := range furtherColumns {
+		if slices.ContainsFunc(rows, func(row Row) bool { return row.Cells[column] != "" }) {
+			columns = append(columns, column)
+		}
+	}
 	records := [][]string{columns}
 	for _, row := range rows {
 		cells := make([]string, len(columns))

@@ -26,6 +26,20 @@ const (
 	Site           = "site"
 	Scopes         = "scopes"
 	RequiredClaims = "required_claims"
+	Hosted         = "hosted"
+	OptionalScopes = "optional_scopes"
+	ScopePolicies  = "scope_policies"
+	Platforms      = "platforms"
+	GrantAudience  = "grant_audience"
+	Algorithm      = "algorithm"
+	EventsEndpoint = "events_endpoint"
+	Disabled       = "disabled"
+)
+
+// The columns in the order in which they are written. A further one is left out while it is empty.
+var (
+	basicColumns   = []string{Issuer, Name, Site, Scopes, RequiredClaims}
+	furtherColumns = []string{Hosted, OptionalScopes, ScopePolicies, Platforms, GrantAudience, Algorithm, EventsEndpoint, Disabled}
 )
 
 // spellings maps a heading, reduced to its letters, to its column.
@@ -41,6 +55,16 @@ var spellings = map[string]string{
 	"requiredclaims": RequiredClaims,
 	"requiredclaim":  RequiredClaims,
 	"requireclaim":   RequiredClaims,
+	"hosted":         Hosted,
+	"optionalscopes": OptionalScopes,
+	"optionalscope":  OptionalScopes,
+	"scopepolicies":  ScopePolicies,
+	"scopepolicy":    ScopePolicies,
+	"platforms":      Platforms,
+	"grantaudience":  GrantAudience,
+	"algorithm":      Algorithm,
+	"eventsendpoint": EventsEndpoint,
+	"disabled":       Disabled,
 }
 
 func columnOf(heading string) string {

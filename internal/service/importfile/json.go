@@ -61,6 +61,8 @@ func (f *File) readJSON(data []byte) error {
 	return nil
 }
 
+var listColumns = []string{Scopes, RequiredClaims, OptionalScopes, ScopePolicies, Platforms}
+
 func (f *File) rowOfObject(object json.RawMessage, line int) Row {
 	row := Row{Line: line, Cells: map[string]string{}}
 	var members map[string]json.RawMessage
@@ -78,8 +80,10 @@ func (f *File) rowOfObject(object json.RawMessage, line int) Row {
 			row.Fault = column + " is given twice"
 		case json.Unmarshal(members[name], &value) == nil:
 			row.Cells[column] = value
-		case (column == Scopes || column == RequiredClaims) && json.Unmarshal(members[name], &values) == nil:
+		case slices.Contains(listColumns, column) && json.Unmarshal(members[name], &values) == nil:
 			row.Cells[column] = strings.Join(values, " ")
+		case column == Hosted || column == Disabled || column == ScopePolicies:
+			row.Cells[column] = string(members[name]) // As text, a boolean or an object reads the same.
 		default:
 			row.Fault = column + " must be text"
 		}

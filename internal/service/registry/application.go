@@ -16,19 +16,17 @@ const applicationLife = 30 * 24 * time.Hour
 // ErrNotListed means that a site's profile does not list this IdP, which is the proof of control.
 var ErrNotListed = errors.New("the site's profile does not list this IdP")
 
-// ErrBusy means that too many applications have come of late.
-var ErrBusy = errors.New("there are too many applications just now")
-
-// Apply files a merchant's application. Each one costs fetches, so they are limited.
-func (s *Service) Apply(ctx context.Context, network, site string) error {
-	wait, err := s.Store.Attempt(ctx,
+// attemptToApply limits applications, since each one costs fetches.
+func (s *Service) attemptToApply(ctx context.Context, network string) error {
+	return s.attempt(ctx,
 		storage.Allowance{Digest: secret.Digest("apply " + network), Burst: 10, Every: 6 * time.Minute},
 		storage.Allowance{Digest: "apply", Burst: 200, Every: time.Minute})
-	if err != nil {
+}
+
+// Apply files the application of a merchant who has an authorization server.
+func (s *Service) Apply(ctx context.Context, network, site string) error {
+	if err := s.attemptToApply(ctx, network); err != nil {
 		return err
-	}
-	if wait > 0 {
-		return ErrBusy
 	}
 	r, err := s.read(ctx, site)
 	if err != nil {
@@ -51,6 +49,10 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 
 // Approve adds an applicant, if its site still says what the operator saw.
 func (s *Service) Approve(ctx context.Context, a *storage.Application, in SiteInput) (*storage.Business, error) {
+	in.Name = cmp.Or(strings.TrimSpace(in.Name), a.Name)
+	if a.Hosted {
+		return s.approveHosting(ctx, a, in.Name)
+	}
 	r, err := s.read(ctx, a.Site)
 	switch {
 	case err != nil:
@@ -58,6 +60,5 @@ func (s *Service) Approve(ctx context.Context, a *storage.Application, in SiteIn
 	case !r.listed || r.business.Issuer != a.Issuer:
 		return nil, invalid("site", "has changed its issuer, or stopped listing this IdP, since it applied")
 	}
-	in.Name = cmp.Or(strings.TrimSpace(in.Name), a.Name)
 	return s.addReading(ctx, r, in)
 }

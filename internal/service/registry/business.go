@@ -1,10 +1,10 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net/url"
 	"slices"
 	"strings"
@@ -16,12 +16,6 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
-	"github.com/ucpidp/ucp-idp/ucp"
-)
-
-const (
-	maxScopes      = 100
-	maxScopeLength = 200
 )
 
 // suppliedClaims are those that a grant can hold at the buyer's choice.
@@ -37,28 +31,54 @@ type BusinessInput struct {
 	Algorithm      *string   `json:"algorithm,omitempty"`
 	EventsEndpoint *string   `json:"events_endpoint,omitempty"`
 	Disabled       *bool     `json:"disabled,omitempty"`
+	// Hosted makes the IdP the business's authorization server, or stops that.
+	Hosted *bool `json:"hosted,omitempty"`
+	// OptionalScopes are declared along with Scopes, and gate no operation.
+	OptionalScopes *[]string `json:"optional_scopes,omitempty"`
+	ScopePolicies  *Policies `json:"scope_policies,omitempty"`
+	// Platforms, unless it is empty, are the only ones that its hosted server admits.
+	Platforms     *[]string `json:"platforms,omitempty"`
+	GrantAudience *string   `json:"grant_audience,omitempty"`
 	// EndConsents ends every consent for the business. A move to an issuer on another origin needs it.
 	EndConsents bool `json:"end_consents,omitempty"`
 }
 
 // AddBusiness registers a business as described, and makes no network request.
 func (s *Service) AddBusiness(ctx context.Context, in BusinessInput) (*storage.Business, error) {
-	b := &storage.Business{ID: storage.BusinessID(secret.ID("biz_"))}
-	if err := in.apply(b); err != nil {
+	b := &storage.Business{ID: newBusinessID()}
+	if err := s.apply(in, b); err != nil {
 		return nil, err
+	}
+	if err := s.checkPlatformsExist(ctx, in, nil); err != nil {
+		return nil, err
+	}
+	if b.Hosted { // Its issuer is new, so only its site can show that it is here already.
+		return b, s.Store.AddSite(ctx, b)
 	}
 	return b, issuerTaken(s.Store.AddBusiness(ctx, b), b.Issuer)
 }
 
+func newBusinessID() storage.BusinessID { return storage.BusinessID(secret.ID("biz_")) }
+
 // UpdateBusiness changes a business.
 func (s *Service) UpdateBusiness(ctx context.Context, id storage.BusinessID, in BusinessInput) (*storage.Business, error) {
-	var wanted string
-	b, err := s.Store.ChangeBusiness(ctx, id, func(b *storage.Business) error {
-		err := in.apply(b)
-		wanted = b.Issuer
-		return err
-	})
-	return b, issuerTaken(err, wanted)
+	old, err := s.Store.Business(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	planned := *old
+	if err := s.apply(in, &planned); err != nil {
+		return nil, err
+	}
+	if err := s.checkPlatformsExist(ctx, in, old.Platforms); err != nil {
+		return nil, err
+	}
+	m, err := s.planMove(ctx, old, &planned, in.EndConsents)
+	if err != nil {
+		return nil, err
+	}
+	b, err := s.Store.ChangeBusiness(ctx, id, func(b *storage.Business) error { return s.change(in, b, m) })
+	return b, issuerTaken(err, planned.Issuer)
 }
 
 func issuerTaken(err error, issuer string) error {
@@ -81,37 +101,21 @@ func (s *Service) FindBusiness(ctx context.Context, name string) (*storage.Busin
 	return b, err
 }
 
-// apply copies the input into b, and checks and tidies the result.
-func (in BusinessInput) apply(b *storage.Business) (err error) {
-	before := b.Issuer
-	set(&b.Issuer, in.Issuer)
+// apply copies the input into b, and checks and tidies the result. It leaves the consents to [Service.change].
+func (s *Service) apply(in BusinessInput, b *storage.Business) (err error) {
+	algorithmBefore := b.Algorithm
 	set(&b.Name, in.Name)
 	set(&b.Site, in.Site)
-	set(&b.Scopes, in.Scopes)
 	set(&b.RequiredClaims, in.RequiredClaims)
 	set(&b.Algorithm, in.Algorithm)
 	set(&b.EventsEndpoint, in.EventsEndpoint)
 	set(&b.Disabled, in.Disabled)
 
-	b.Issuer = text.Line(b.Issuer)
-	if b.Issuer == "" {
-		return invalid("issuer", "is missing")
+	if b.Site, err = CleanSite(b.Site); err != nil {
+		return err
 	}
-	if _, err := urls.CheckIssuer(b.Issuer); err != nil {
-		return invalid("issuer", "%q %v", text.Clip(b.Issuer, 100), err)
-	}
-	if before != "" && originOf(before) != originOf(b.Issuer) && !in.EndConsents {
-		return invalid("issuer", "is on another origin than %s, so moving there ends every buyer's consent for this business; confirm with --end-consents", before)
-	}
-	if before != "" && originOf(before) != originOf(b.Issuer) && in.EventsEndpoint == nil {
-		b.EventsEndpoint = "" // It belonged to whoever had the old issuer.
-	}
-	if before != "" && in.EndConsents {
-		b.Epoch++
-	}
-	if b.Issuer == b.PendingIssuer {
-		b.PendingIssuer = ""
-		b.Notes = nil
+	if err := s.applyIssuer(in, b); err != nil {
+		return err
 	}
 	b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint)
 	if b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {
@@ -120,27 +124,23 @@ func (in BusinessInput) apply(b *storage.Business) (err error) {
 	if b.Name, err = cleanName(b.Name); err != nil {
 		return err
 	}
-	if b.Site, err = CleanSite(b.Site); err != nil {
-		return err
-	}
 	b.Algorithm = strings.ToUpper(text.Line(b.Algorithm))
 	if !slices.Contains([]string{"", keys.ES256, keys.RS256}, b.Algorithm) {
 		return invalid("algorithm", "must be ES256 or RS256")
 	}
-	return cleanLists(b)
+	if cmp.Or(b.Algorithm, keys.ES256) == cmp.Or(algorithmBefore, keys.ES256) {
+		b.Algorithm = algorithmBefore // The default has two spellings, and neither is a change.
+	}
+	if err := applyScopes(in, b); err != nil {
+		return err
+	}
+	if err := applyPlatforms(in, b); err != nil {
+		return err
+	}
+	return cleanClaims(b)
 }
 
-func cleanLists(b *storage.Business) error {
-	b.Scopes = text.List(b.Scopes...)
-	if len(b.Scopes) > maxScopes {
-		return invalid("scopes", "are more than %d", maxScopes)
-	}
-	for _, scope := range b.Scopes {
-		if ucp.CapabilityOf(scope) == "" || len(scope) > maxScopeLength {
-			return invalid("scopes", "must look like dev.ucp.shopping.checkout or dev.ucp.shopping.order:read, and %q does not", text.Clip(scope, 60))
-		}
-	}
-	maps.DeleteFunc(b.Descriptions, func(scope, _ string) bool { return !slices.Contains(b.Scopes, scope) })
+func cleanClaims(b *storage.Business) error {
 	b.RequiredClaims = text.List(strings.ToLower(strings.Join(b.RequiredClaims, " ")))
 	for _, claim := range b.RequiredClaims {
 		if !slices.Contains(suppliedClaims, claim) {
@@ -163,7 +163,7 @@ func CleanSite(typed string) (string, error) {
 	if err == nil && u.User == nil {
 		// Buyers see the ASCII form, in which no domain can pose as another.
 		if u.Host, err = idna.ToASCII(strings.ToLower(u.Host)); err == nil {
-			site = originOf(u.Scheme + "://" + u.Host)
+			site = urls.Origin(u.Scheme + "://" + u.Host)
 			_, err = urls.CheckIssuer(site)
 		}
 	}
@@ -171,14 +171,4 @@ func CleanSite(typed string) (string, error) {
 		return "", invalid("site", "%q must be an HTTPS address, such as https://shop.example", text.Clip(typed, 100))
 	}
 	return site, nil
-}
-
-// originOf returns a URL's scheme, host and port, as a browser compares them.
-func originOf(rawURL string) string {
-	u, err := url.Parse(rawURL)
-	if err != nil {
-		return ""
-	}
-	defaultPort := map[string]string{"https": ":443", "http": ":80"}[u.Scheme]
-	return u.Scheme + "://" + strings.TrimSuffix(strings.ToLower(u.Host), defaultPort)
 }

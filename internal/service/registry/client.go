@@ -12,6 +12,8 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
+const maxProfileOrigins = 10
+
 // ClientInput sets the fields of a client. A nil field is left as it is.
 type ClientInput struct {
 	Name         *string   `json:"name,omitempty"`
@@ -25,6 +27,8 @@ type ClientInput struct {
 	RequireDPoP           *bool   `json:"require_dpop,omitempty"`
 	RateLimit             *int    `json:"rate_limit,omitempty"`
 	Disabled              *bool   `json:"disabled,omitempty"`
+	// ProfileOrigins are where the platform publishes the UCP profile that it names in UCP-Agent.
+	ProfileOrigins *[]string `json:"profile_origins,omitempty"`
 	// Public is fixed when the client is added.
 	Public bool `json:"public,omitempty"`
 }
@@ -94,7 +98,26 @@ func (in ClientInput) apply(c *storage.Client) (err error) {
 	if c.LogoutURIs, err = cleanURIs("logout_uris", c.LogoutURIs); err != nil {
 		return err
 	}
+	if in.ProfileOrigins != nil {
+		if c.ProfileOrigins, err = cleanOrigins(*in.ProfileOrigins); err != nil {
+			return err
+		}
+	}
 	return in.applyKeys(c)
+}
+
+func cleanOrigins(typed []string) (origins []string, _ error) {
+	for _, address := range text.List(typed...) {
+		origin, err := CleanSite(address)
+		if err != nil {
+			return nil, invalid("profile_origins", "has %q, which is no HTTPS address", text.Clip(address, 100))
+		}
+		origins = append(origins, origin)
+	}
+	if len(origins) > maxProfileOrigins {
+		return nil, invalid("profile_origins", "are more than %d", maxProfileOrigins)
+	}
+	return text.List(origins...), nil
 }
 
 func (in ClientInput) applyKeys(c *storage.Client) (err error) {

@@ -3,6 +3,7 @@
 package registry
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -54,4 +55,16 @@ func set[T any](field, supplied *T) {
 	if supplied != nil {
 		*field = *supplied
 	}
+}
+
+// ErrBusy means that too many strangers have applied or registered of late.
+var ErrBusy = errors.New("there are too many such requests just now")
+
+// attempt takes a stranger's request from allowances that the replicas share.
+func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) error {
+	wait, err := s.Store.Attempt(ctx, allowances...)
+	if err == nil && wait > 0 {
+		return ErrBusy
+	}
+	return err
 }

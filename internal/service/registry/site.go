@@ -12,21 +12,15 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
-const (
-	profileLife = 24 * time.Hour
-	// profileLease is how long a replica has to read a profile that it has claimed.
-	profileLease = 5 * time.Minute
-	profileBatch = 20
-)
+// readTime bounds the reading of all of one site's documents.
+const readTime = 20 * time.Second
 
 // A reading is what a site says of itself. That proves control of the site, and nothing about the issuer that it names.
 type reading struct {
@@ -48,37 +42,95 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	r := &reading{}
 	resolver := outbound.Resolver(s.HTTP)
 	resolver.TrustIssuer = func(string, string) bool { r.unvouched = true; return true }
-	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, readTime)
 	defer cancel()
 	found, err := resolver.Business(ctx, site)
 	if err != nil {
 		return nil, &Unreadable{site, err}
 	}
 	if found.Profile.Linking == nil {
-		return nil, invalid("site", "has a profile without %s. %s", ucp.IdentityLinking, text.Clip(strings.Join(found.Profile.Warnings, "; "), 300))
+		return nil, noLinking(found.Profile)
 	}
 	b := &r.business
 	b.Issuer = found.Metadata.Issuer
 	b.Site = site
-	b.Descriptions = map[string]string{}
 	b.Name = b.Domain()
 	if found.Resource != nil {
 		b.Name = cmp.Or(text.Clip(found.Resource.Name, text.MaxName), b.Name)
 	}
-	for _, scope := range found.Scopes() {
-		b.Scopes = append(b.Scopes, scope.Name)
-		if scope.Description != "" {
-			b.Descriptions[scope.Name] = text.Clip(scope.Description, text.MaxName)
-		}
-	}
+	declare(b, found.Scopes())
 	s.readProviders(r, found.Profile.Linking.Providers)
-	if err := (BusinessInput{}).apply(b); err != nil {
+	if err := s.apply(BusinessInput{}, b); err != nil {
 		return nil, err
 	}
-	if b.Issuer != found.Metadata.Issuer || originOf(b.Issuer) == s.Issuer.Origin() {
+	if s.isHostedIssuer(b.Issuer) {
+		return nil, invalid("site", "names an issuer that this IdP hosts, so its business is here already")
+	}
+	if b.Issuer != found.Metadata.Issuer || urls.Origin(b.Issuer) == s.Issuer.Origin() {
 		return nil, invalid("site", "names an issuer that cannot be a business's")
 	}
 	return r, nil
+}
+
+func noLinking(p *ucp.Profile) error {
+	return invalid("site", "has a profile without %s. %s", ucp.IdentityLinking, text.Clip(strings.Join(p.Warnings, "; "), 300))
+}
+
+// readHosted reads the two documents of a hosted business's site. Its server's metadata is our own.
+func (s *Service) readHosted(ctx context.Context, old *storage.Business) (*reading, error) {
+	ctx, cancel := context.WithTimeout(ctx, readTime)
+	defer cancel()
+	resolver := outbound.Resolver(s.HTTP)
+	profile, err := resolver.Profile(ctx, old.Site)
+	if err != nil {
+		return nil, &Unreadable{old.Site, err}
+	}
+	if profile.Linking == nil {
+		return nil, noLinking(profile)
+	}
+	resource, err := resolver.Resource(ctx, old.Site)
+	if err != nil {
+		return nil, &Unreadable{old.Site, err}
+	}
+	r := &reading{}
+	b := &r.business
+	b.Issuer = firstIssuer(old.Site, resource)
+	optional := old.OptionalScopes
+	if resource != nil && resource.Scopes != nil {
+		optional = resource.Scopes
+	}
+	found := ucp.Business{Profile: profile, Metadata: &ucp.Metadata{Scopes: optional}}
+	declare(b, found.Scopes())
+	for _, scope := range b.OptionalScopes {
+		b.Policies[scope] = old.Policies[scope] // The documents have no place for these.
+	}
+	s.readProviders(r, profile.Linking.Providers)
+	if err := applyScopes(BusinessInput{}, b); err != nil {
+		return nil, err
+	}
+	return r, cleanClaims(b)
+}
+
+// issuerNamedBy returns the issuer to which platforms are led by a site's documents.
+func (s *Service) issuerNamedBy(ctx context.Context, site string) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, readTime)
+	defer cancel()
+	resolver := outbound.Resolver(s.HTTP)
+	resource, err := resolver.Resource(ctx, site)
+	if err == nil && resource == nil { // The site then claims to be its own server, and its metadata must agree.
+		_, err = resolver.Metadata(ctx, site, ucp.Merged)
+	}
+	if err != nil {
+		return "", &Unreadable{site, err}
+	}
+	return firstIssuer(site, resource), nil
+}
+
+func firstIssuer(site string, resource *ucp.ResourceMetadata) string {
+	if resource == nil || len(resource.AuthorizationServers) == 0 {
+		return site
+	}
+	return text.Clip(resource.AuthorizationServers[0], 1000)
 }
 
 func (s *Service) readProviders(r *reading, providers []ucp.Provider) {
@@ -125,6 +177,12 @@ var notInName = regexp.MustCompile(`[^a-z0-9-]+`)
 
 // ProviderEntry returns what a business pastes into config.providers to list this IdP.
 func (s *Service) ProviderEntry() string {
+	issuer, _ := json.Marshal(s.Issuer.String()) //nolint:errchkjson // A string always marshals.
+	return fmt.Sprintf(`%q: [{"type": "oauth2", "auth_url": %s}]`, s.providerName(), issuer)
+}
+
+// providerName returns the reverse-domain name under which profiles list this IdP.
+func (s *Service) providerName() string {
 	labels := strings.Split(s.Issuer.Hostname(), ".")
 	slices.Reverse(labels)
 	for i, label := range labels {
@@ -132,10 +190,9 @@ func (s *Service) ProviderEntry() string {
 	}
 	name := strings.Join(labels, ".")
 	if ucp.CapabilityOf(name) == "" { // A host such as localhost makes no reverse-domain name.
-		name = "local.idp"
+		return "local.idp"
 	}
-	issuer, _ := json.Marshal(s.Issuer.String()) //nolint:errchkjson // A string always marshals.
-	return fmt.Sprintf(`%q: [{"type": "oauth2", "auth_url": %s}]`, name, issuer)
+	return name
 }
 
 // SiteInput adds a business by its site.
@@ -163,70 +220,12 @@ func (s *Service) addReading(ctx context.Context, r *reading, in SiteInput) (*st
 			"if you know that they belong together, confirm with --confirm-issuer %[1]s", b.Issuer)
 	}
 	if strings.TrimSpace(in.Name) != "" {
-		if err := (BusinessInput{Name: &in.Name}).apply(b); err != nil {
+		if err := s.apply(BusinessInput{Name: &in.Name}, b); err != nil {
 			return nil, err
 		}
 	}
-	b.ID = storage.BusinessID(secret.ID("biz_"))
+	b.ID = newBusinessID()
 	b.Refresh = s.Store.Now().Add(profileLife)
 	b.Notes = r.notes
 	return b, s.Store.AddSite(ctx, b)
-}
-
-// Refresh reads a business's profile again. It takes over scopes, descriptions
-// and required claims. A changed issuer waits for the operator, and so does all
-// that came with it. A failure is kept as a note, and is also the error.
-func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.Business, error) {
-	site := cmp.Or(old.Site, originOf(old.Issuer))
-	r, failure := s.read(ctx, site)
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	if failure != nil && old.Refresh.IsZero() {
-		return nil, failure
-	}
-	b, err := s.Store.ChangeBusiness(ctx, old.ID, func(b *storage.Business) error {
-		b.Refresh = s.Store.Now().Add(profileLife)
-		switch {
-		case b.Site != old.Site:
-		case failure != nil:
-			b.Notes = []string{failure.Error()}
-			b.Refresh = s.Store.Now().Add(profileLife / 8)
-		case r.business.Issuer != b.Issuer:
-			b.PendingIssuer = r.business.Issuer
-			b.Notes = []string{"Its site now names another issuer. Nothing changes until you update the issuer."}
-			if r.unvouched {
-				b.Notes = append(b.Notes, "That issuer is on another origin and does not list the site, so it may be somebody else's.")
-			}
-		default:
-			b.Scopes = r.business.Scopes
-			b.Descriptions = r.business.Descriptions
-			b.RequiredClaims = r.business.RequiredClaims
-			b.PendingIssuer = ""
-			b.Notes = r.notes
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return b, failure
-}
-
-// RefreshDue reads some of the profiles that are due.
-func (s *Service) RefreshDue(ctx context.Context) error {
-	due, err := s.Store.ClaimProfiles(ctx, profileBatch, profileLease)
-	if err != nil {
-		return err
-	}
-	var group errgroup.Group
-	for _, b := range due {
-		group.Go(func() error {
-			if _, err := s.Refresh(ctx, b); errors.Is(err, storage.ErrUnavailable) { // A site's own faults are in its notes.
-				return err
-			}
-			return nil
-		})
-	}
-	return group.Wait()
 }
