@@ -40,7 +40,7 @@ func readAssertion(c *call) (*assertion, error) {
 }
 
 // verifyAssertion is ours because the library's accepts replays, any lifetime and several audiences.
-func (s *server) verifyAssertion(ctx context.Context, a *assertion, client *storage.Client) error {
+func (s *server) verifyAssertion(ctx context.Context, at *issuer, a *assertion, client *storage.Client) error {
 	kid := a.signed.Signatures[0].Header.KeyID
 	verified, err := s.ClientDocs.AnyKey(ctx, client, func(key *jose.JSONWebKey) bool {
 		return (kid == "" || key.KeyID == "" || key.KeyID == kid) && verifyWith(a.signed, key)
@@ -51,7 +51,7 @@ func (s *server) verifyAssertion(ctx context.Context, a *assertion, client *stor
 	} else if !verified {
 		return errClientAuth
 	}
-	if err := s.checkAudience(a.Audience, client); err != nil {
+	if err := at.checkAudience(a.Audience, client); err != nil {
 		return err
 	}
 	now := s.Store.Now()
@@ -77,14 +77,14 @@ func (s *server) verifyAssertion(ctx context.Context, a *assertion, client *stor
 
 // checkAudience admits the issuer alone. A hostile business could advertise our
 // token endpoint as its own, and replay here the assertions that it collects.
-func (s *server) checkAudience(audience jwt.Audience, client *storage.Client) error {
+func (i *issuer) checkAudience(audience jwt.Audience, client *storage.Client) error {
 	switch sole := len(audience) == 1; {
-	case sole && audience[0] == s.Issuer.String():
-	case !sole || audience[0] != s.Issuer.URL(routeToken):
-		return invalidClient("the assertion's only aud must be the issuer, %s", s.Issuer)
+	case sole && audience[0] == i.String():
+	case !sole || audience[0] != i.URL(routeToken):
+		return invalidClient("the assertion's only aud must be the issuer, %s", i)
 	case !client.TokenEndpointAudience:
 		return invalidClient("the assertion's aud must be the issuer, %s, not the token endpoint; "+
-			"for an older platform the operator can allow that with --allow-token-endpoint-audience", s.Issuer)
+			"for an older platform the operator can allow that with --allow-token-endpoint-audience", i)
 	}
 	return nil
 }

@@ -37,6 +37,9 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 	}
 	c.client = client
 	request.From(ctx).Client = string(client.ID)
+	if err := c.issuer.admit(client, c.endpoint.route); err != nil {
+		return "", err
+	}
 	if c.pushed, err = s.bringPushed(ctx, c); err != nil {
 		return "", err
 	}
@@ -46,9 +49,9 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 	return c.form.Get("redirect_uri"), checkRedirect(c)
 }
 
-// admitState limits the requests that a public client starts, since anybody can claim its id.
+// admitState limits the requests that a public or an unverified client starts, since anybody can be one.
 func (s *server) admitState(ctx context.Context, c *call) error {
-	if (c.client.Public || c.client.SelfDescribed()) && !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
+	if (c.client.Public || c.client.Unverified()) && !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
 		return errTooManyRequests
 	}
 	return nil
@@ -63,20 +66,23 @@ func checkRedirect(c *call) error {
 
 // authorize stores the request and returns where the browser goes next: to the
 // consent page, or back to the client with an error.
-func (s *server) authorize(ctx context.Context, c *call) string {
+func (s *server) authorize(ctx context.Context, c *call) (string, error) {
 	if c.pushed != nil {
-		return s.Issuer.URL("/consent/" + c.pushed.ID)
+		return s.Issuer.URL("/consent/" + c.pushed.ID), nil
 	}
 	a, err := s.parseAuthorization(ctx, c)
 	if err == nil {
 		err = s.Store.AddAuthorization(ctx, a)
 	}
-	if err != nil {
-		r := refusalFor(c, err)
-		return urls.AuthorizationResponse(c.form.Get("redirect_uri"), s.Issuer.String(), c.form.Get("state"),
-			url.Values{"error": {r.Code}, "error_description": {r.Description}})
+	if err == nil {
+		return s.Issuer.URL("/consent/" + a.ID), nil
 	}
-	return s.Issuer.URL("/consent/" + a.ID)
+	if c.client.Unverified() { // Anybody could use such a client to send buyers anywhere (RFC 9700 §4.11.2).
+		return "", err
+	}
+	r := refusalFor(c, err)
+	params := url.Values{"error": {r.Code}, "error_description": {r.Description}}
+	return urls.AuthorizationResponse(c.form.Get("redirect_uri"), c.issuer.String(), c.form.Get("state"), params), nil
 }
 
 // parseAuthorization reads a request for the code flow.
@@ -110,12 +116,18 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 	a.Thumbprint = get("dpop_jkt")
 	if c.form.Has("id_token_hint") {
 		hint, ok := s.readIDToken(get("id_token_hint"))
-		if !ok || hint.Audience[0] != a.Client {
+		if !ok || hint.Audience[0] != a.Client || c.issuer.isHosted() {
 			return nil, invalidRequest("id_token_hint is not an ID token of this client")
 		}
 		a.Subject = hint.Subject
 	}
-	return a, parsePrompt(get("prompt"), a)
+	if err := parsePrompt(get("prompt"), a); err != nil {
+		return nil, err
+	}
+	if a.Silent && c.client.Unverified() {
+		return nil, refuse("consent_required", "the buyer must see every request of an unverified client, so prompt cannot be none")
+	}
+	return a, nil
 }
 
 // parseLinking reads what a client asks of the buyer, by whichever flow.
@@ -138,8 +150,30 @@ func (s *server) parseLinking(ctx context.Context, c *call) (a *storage.Authoriz
 		return nil, err
 	}
 	a.Demand.Asked = now
+	if c.issuer.isHosted() {
+		return a, c.aimAtBusiness(a)
+	}
 	a.Businesses, err = s.resolveResources(ctx, c)
 	return a, err
+}
+
+// aimAtBusiness makes a request to a hosted server one for that business alone. It drops
+// the scopes that the business does not have, such as offline_access.
+func (c *call) aimAtBusiness(a *storage.Authorization) error {
+	b := c.issuer.business
+	resource, err := c.resource()
+	if err != nil {
+		return err
+	}
+	wanted := ucpScopes(a.Scopes)
+	a.Scopes = slices.DeleteFunc(slices.Clone(wanted), func(scope string) bool { return !slices.Contains(b.Scopes, scope) })
+	if len(wanted) > 0 && len(a.Scopes) == 0 {
+		return refuse("invalid_scope", "the business has none of these scopes; its metadata lists those that it has")
+	}
+	a.Businesses = []storage.BusinessID{b.ID}
+	a.Hosted = storage.Hosted{Business: b.ID, Resource: resource}
+	a.Demand = consent.WithPolicies(a.Demand, b, a.Scopes)
+	return nil
 }
 
 func (s *server) resolveResources(ctx context.Context, c *call) (ids []storage.BusinessID, _ error) {

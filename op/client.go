@@ -32,7 +32,7 @@ var (
 // readTokenRequest refuses a grant type that no client has, which the library
 // would blame on this client.
 func readTokenRequest(c *call) error {
-	if grant := oidc.GrantType(c.form.Get("grant_type")); grant != "" && !c.features.has(grant) {
+	if grant := oidc.GrantType(c.form.Get("grant_type")); grant != "" && !c.issuer.features.has(grant) {
 		return refuse("unsupported_grant_type", "the metadata lists the grant types that are supported")
 	}
 	return readCredentials(c)
@@ -111,7 +111,7 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	case client == nil:
 		return errClientAuth
 	case presented.assertion != nil:
-		if err := s.verifyAssertion(ctx, presented.assertion, client); err != nil {
+		if err := s.verifyAssertion(ctx, c.issuer, presented.assertion, client); err != nil {
 			return err
 		}
 	case client.Public && presented.secret == "":
@@ -120,6 +120,9 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	}
 	c.client = client
 	request.From(ctx).Client = string(client.ID)
+	if err := c.issuer.admit(client, c.endpoint.route); err != nil {
+		return err
+	}
 	if c.endpoint.route != routeToken {
 		return nil
 	}
@@ -132,10 +135,18 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	if client.NeedsDPoP() && c.thumbprint == "" {
 		return invalidProof("this client must send a DPoP proof")
 	}
-	if !c.features.allows(client, oidc.GrantType(c.form.Get("grant_type"))) {
-		return refuse("unauthorized_client", "%v", consent.ErrNotPlatform)
+	return c.mayUse(oidc.GrantType(c.form.Get("grant_type")))
+}
+
+// mayUse says why the authenticated client cannot use a grant type, if it cannot.
+func (c *call) mayUse(name oidc.GrantType) error {
+	switch {
+	case c.issuer.features.allows(c.client, name):
+		return nil
+	case c.client.SelfRegistered:
+		return refuse("unauthorized_client", "a client that registered itself cannot use this grant type")
 	}
-	return nil
+	return refuse("unauthorized_client", "%v", consent.ErrNotPlatform)
 }
 
 func (s *server) limitRate(client *storage.Client) error {

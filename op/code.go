@@ -36,7 +36,7 @@ func (s *server) redeemCode(ctx context.Context, c *call) (*tokenResponse, error
 func (s *server) redeem(ctx context.Context, c *call, code string, check func(*storage.Code) error) (*tokenResponse, error) {
 	reply, issue := newTokens(c, newRefreshToken())
 	var nonce string
-	subject, err := s.Store.RedeemCode(ctx, secret.Digest(code), issue, func(code *storage.Code) error {
+	issued, err := s.Consents.Redeem(ctx, c.issuer.digest(code), issue, func(code *storage.Code) error {
 		nonce = code.Nonce
 		if code.Client != c.client.ID {
 			return storage.ErrNotFound
@@ -44,7 +44,10 @@ func (s *server) redeem(ctx context.Context, c *call, code string, check func(*s
 		if code.Thumbprint != "" && code.Thumbprint != c.thumbprint {
 			return invalidProof("a DPoP proof from the key in dpop_jkt is needed")
 		}
-		return check(code)
+		if err := check(code); err != nil {
+			return err
+		}
+		return c.checkResource(code.Hosted)
 	})
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
@@ -52,11 +55,13 @@ func (s *server) redeem(ctx context.Context, c *call, code string, check func(*s
 	case errors.Is(err, storage.ErrReplayed):
 		return nil, invalidGrant("the code was used before, and the tokens from that use have been ended")
 	case err != nil:
-		return nil, err
+		return nil, c.hostedRefusal(err)
+	case c.issuer.isHosted():
+		return s.signAccessToken(ctx, c, issued.Permit, reply.RefreshToken)
 	}
-	reply.Scope = scopeOf(subject)
-	if slices.Contains(subject.Token.Scopes, "openid") {
-		reply.IDToken, err = s.signIDToken(c.client, subject, nonce)
+	reply.Scope = scopeOf(issued.Subject)
+	if slices.Contains(issued.Token.Scopes, "openid") {
+		reply.IDToken, err = s.signIDToken(c.client, issued.Subject, nonce)
 	}
 	return reply, err
 }

@@ -15,8 +15,8 @@ const deviceLife = 10 * time.Minute
 
 // authorizeDevice starts the device grant (RFC 8628 §3.1).
 func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuthorizationResponse, error) {
-	if !c.features.allows(c.client, oidc.GrantTypeDeviceCode) {
-		return nil, refuse("unauthorized_client", "only a platform may use the device grant")
+	if err := c.mayUse(oidc.GrantTypeDeviceCode); err != nil {
+		return nil, err
 	}
 	if err := s.admitState(ctx, c); err != nil {
 		return nil, err
@@ -31,7 +31,7 @@ func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuth
 		ExpiresIn:       int(deviceLife.Seconds()),
 		Interval:        pollInterval,
 	}
-	a.DeviceCode = secret.Digest(reply.DeviceCode)
+	a.DeviceCode = c.issuer.digest(reply.DeviceCode)
 	a.Interval = pollInterval
 	a.Deadline = s.Store.Now().Add(deviceLife)
 	for {
@@ -47,7 +47,7 @@ func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuth
 // pollDevice answers a device that asks whether the buyer has decided (RFC 8628 §3.5).
 func (s *server) pollDevice(ctx context.Context, c *call) (*tokenResponse, error) {
 	code := c.form.Get("device_code")
-	a, early, err := s.Store.PollDevice(ctx, c.client.ID, secret.Digest(code))
+	a, early, err := s.Store.PollDevice(ctx, c.client.ID, c.issuer.digest(code))
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
 		return nil, invalidGrant("the device code is unknown")

@@ -1,6 +1,7 @@
 package op
 
 import (
+	"maps"
 	"net/http"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/keys"
 )
 
@@ -20,32 +22,48 @@ func (s *server) mountDiscovery(mux *http.ServeMux) {
 			mux.Handle(path, handler)
 		}
 	}
+	// A hosted server issues no ID tokens, so it has no document under OpenID's name.
+	hosted := s.Issuer.Path(hostedPattern)
+	mux.Handle(oidc.AuthorizationServerMetadataEndpoint+hosted, handler)
+	mux.Handle(hosted+oidc.AuthorizationServerMetadataEndpoint, handler)
 }
 
-// metadata advertises exactly what works (RFC 8414, OpenID Connect Discovery).
-func (s *server) metadata() map[string]any {
+// metadata advertises exactly what works (RFC 8414).
+func (s *server) metadata(at *issuer) map[string]any {
 	metadata := map[string]any{
-		"issuer":                           s.Issuer.String(),
+		"issuer":                           at.String(),
 		"response_types_supported":         []string{"code"},
 		"response_modes_supported":         []string{"query"},
 		"code_challenge_methods_supported": []string{"S256"},
 		"prompt_values_supported":          []string{"none", "login", "consent", "select_account"},
-		"scopes_supported":                 slices.Concat(openIDScopes, consent.KnownScopes()),
 		"acr_values_supported":             acr.All(),
-		"subject_types_supported":          []string{"pairwise"},
+
+		"dpop_signing_alg_values_supported":              clientAlgorithms,
+		"client_id_metadata_document_supported":          len(s.ClientDocs.TrustedHosts) > 0,
+		"authorization_response_iss_parameter_supported": true,
+	}
+	at.features.describe(at.Issuer, metadata)
+	if at.isHosted() {
+		metadata["scopes_supported"] = append([]string{}, at.business.Scopes...)
+		metadata["protected_resources"] = []string{at.business.Site}
+	} else {
+		maps.Copy(metadata, s.providerMetadata())
+	}
+	return metadata
+}
+
+// providerMetadata holds what OpenID Connect Discovery, identity chaining and hosting add.
+func (s *server) providerMetadata() map[string]any {
+	return map[string]any{
+		"scopes_supported":        slices.Concat(openIDScopes, consent.KnownScopes()),
+		"subject_types_supported": []string{"pairwise"},
 		"claims_supported": []string{
 			"iss", "sub", "aud", "iat", "exp", "auth_time", "amr", "acr", "nonce",
 			"email", "email_verified", "name", "phone_number", "address",
 		},
-
-		"id_token_signing_alg_values_supported": []string{keys.RS256},
-		"dpop_signing_alg_values_supported":     clientAlgorithms,
-
-		"client_id_metadata_document_supported":             len(s.ClientDocs.TrustedHosts) > 0,
-		"authorization_response_iss_parameter_supported":    true,
+		"id_token_signing_alg_values_supported":             []string{keys.RS256},
 		"request_uri_parameter_supported":                   false,
 		"identity_chaining_requested_token_types_supported": []oidc.TokenType{oidc.JWTTokenType},
+		"hosted_issuer_prefix":                              urls.HostedPrefix(s.Issuer.String()),
 	}
-	s.features.describe(s.Issuer, metadata)
-	return metadata
 }

@@ -6,13 +6,13 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/json"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -32,54 +32,69 @@ func invalidProof(description string) *refusal {
 
 var errProofNeeded = invalidProof("a DPoP proof from the key that the token is bound to is needed")
 
-// verifyProof checks the request's DPoP proof, if it has one, and notes the
-// key's thumbprint (RFC 9449 §4.3). At a resource, the proof must name the access token.
-func (s *server) verifyProof(ctx context.Context, c *call, accessToken string) error {
+// A provedRequest is what a proof must name. Only at a resource is there an access token.
+type provedRequest struct{ method, url, accessToken string }
+
+// verifyProof checks the request's DPoP proof, if it has one, and notes the key's thumbprint.
+func (s *server) verifyProof(ctx context.Context, c *call, accessToken string) (err error) {
 	proofs := c.request.Header.Values("DPoP")
-	if len(proofs) == 0 {
+	switch {
+	case len(proofs) == 0:
 		return nil
+	case len(proofs) > 1:
+		return invalidProof("there must be one proof")
 	}
-	signed, err := jose.ParseSignedCompact(proofs[0], clientAlgorithms)
-	if err != nil || len(proofs) > 1 {
-		return invalidProof("there must be one proof, signed with ES256, RS256, PS256 or EdDSA")
+	c.thumbprint, err = s.useProof(ctx, proofs[0], provedRequest{
+		method:      c.request.Method,
+		url:         c.issuer.URL(c.endpoint.route),
+		accessToken: accessToken,
+	})
+	return err
+}
+
+// useProof checks a proof (RFC 9449 §4.3), uses it up, and returns the thumbprint of its key.
+func (s *server) useProof(ctx context.Context, proof string, want provedRequest) (thumbprint string, _ error) {
+	signed, err := jose.ParseSignedCompact(proof, clientAlgorithms)
+	if err != nil {
+		return "", invalidProof("the proof must be a JWT signed with ES256, RS256, PS256 or EdDSA")
 	}
 	header := signed.Signatures[0].Header
 	now := s.Store.Now()
 	var claims proofClaims
 	switch {
 	case header.ExtraHeaders[jose.HeaderType] != "dpop+jwt" || header.JSONWebKey == nil:
-		return invalidProof("the proof's header needs typ dpop+jwt and a public jwk")
+		return "", invalidProof("the proof's header needs typ dpop+jwt and a public jwk")
 	case json.Unmarshal(signed.UnsafePayloadWithoutVerification(), &claims) != nil || claims.ID == "" || claims.IssuedAt == nil:
-		return invalidProof("the proof needs jti and iat")
-	case claims.Method != c.request.Method || !s.isEndpoint(claims.URL, c.endpoint.route):
-		return invalidProof("the proof's htm and htu must be this request's")
-	case accessToken != "" && claims.TokenHash != secret.Digest(accessToken):
-		return invalidProof("the proof's ath must be the hash of the access token")
+		return "", invalidProof("the proof needs jti and iat")
+	case claims.Method == "" || claims.Method != want.method || !sameEndpoint(claims.URL, want.url):
+		return "", invalidProof("the proof's htm and htu must be this request's")
+	case want.accessToken != "" && claims.TokenHash != secret.Digest(want.accessToken):
+		return "", invalidProof("the proof's ath must be the hash of the access token")
 	case now.Sub(claims.IssuedAt.Time()) >= proofLife+leeway || claims.IssuedAt.Time().After(now.Add(leeway)):
-		return invalidProof("the proof's iat must be within the last minute")
+		return "", invalidProof("the proof's iat must be within the last minute")
 	case !verifyWith(signed, header.JSONWebKey):
-		return invalidProof("the proof's signature does not verify")
+		return "", invalidProof("the proof's signature does not verify")
 	}
 	sum, err := header.JSONWebKey.Thumbprint(crypto.SHA256)
 	if err != nil {
-		return invalidProof("the proof's jwk has no thumbprint")
+		return "", invalidProof("the proof's jwk has no thumbprint")
 	}
-	c.thumbprint = base64.RawURLEncoding.EncodeToString(sum)
-	err = s.Store.UseOnce(ctx, "proof "+c.thumbprint+" "+claims.ID, claims.IssuedAt.Time(), claims.IssuedAt.Time().Add(proofLife+leeway))
+	thumbprint = base64.RawURLEncoding.EncodeToString(sum)
+	err = s.Store.UseOnce(ctx, "proof "+thumbprint+" "+claims.ID, claims.IssuedAt.Time(), claims.IssuedAt.Time().Add(proofLife+leeway))
 	if errors.Is(err, storage.ErrReplayed) {
-		return invalidProof("the proof has been used, or is from before a restart; sign a new one")
+		return "", invalidProof("the proof has been used, or is from before a restart; sign a new one")
 	}
-	return err
+	return thumbprint, err
 }
 
-// isEndpoint compares as RFC 9449 §4.3 asks: without query and fragment, and whatever the host's case or a default port.
-func (s *server) isEndpoint(address, route string) bool {
-	u, err := url.Parse(address)
-	if err != nil {
+// sameEndpoint compares as RFC 9449 §4.3 asks: without query and fragment, and whatever the host's case or a default port.
+func sameEndpoint(a, b string) bool {
+	first, err := url.Parse(a)
+	if err != nil || first.Host == "" {
 		return false
 	}
-	host := strings.TrimSuffix(strings.ToLower(u.Host), map[string]string{"https": ":443", "http": ":80"}[u.Scheme])
-	return u.Scheme+"://"+host == s.Issuer.Origin() && u.Path == s.Issuer.Path(route)
+	second, err := url.Parse(b)
+	return err == nil && urls.Origin(a) == urls.Origin(b) && first.Path == second.Path
 }
 
 // holds reports whether the request may use a token that is bound to this key,

@@ -22,14 +22,15 @@ const pollInterval = 5
 
 // exchange trades a platform's access token for a grant to one business (RFC 8693 §2).
 func (s *server) exchange(ctx context.Context, c *call) (*grantResponse, error) {
-	if bound, known := c.exchange.Binding(); known && !c.holds(bound) {
+	bound, known := c.exchange.Binding()
+	if known && !c.holds(bound) {
 		return nil, errProofNeeded
 	}
 	permit, err := s.Consents.Decide(ctx, c.exchange)
 	if err != nil {
 		return nil, s.exchangeRefusal(err)
 	}
-	return s.signGrant(ctx, permit) // Only Decide can make a Permit.
+	return s.signGrant(ctx, permit, bound) // Only Decide can make a Permit.
 }
 
 // openExchange authenticates the client from the same read that decides the

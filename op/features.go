@@ -30,6 +30,8 @@ type endpoint struct {
 	get bool
 	// public ignores all parameters.
 	public bool
+	// json marks an endpoint whose handler reads the body itself, as JSON.
+	json bool
 	// prepare runs before the library sees the request.
 	prepare func(*call) error
 	// handle serves an endpoint that the library does not know.
@@ -40,10 +42,15 @@ type grantType struct {
 	name oidc.GrantType
 	// platformsOnly closes it to a business's own client.
 	platformsOnly bool
+	// notSelfRegistered closes it to a client that buyers can judge only by where it sends them back.
+	notSelfRegistered bool
 }
 
 func (g grantType) isOpenTo(client *storage.Client) bool {
-	return client.IsPlatform() || !g.platformsOnly
+	if g.platformsOnly && !client.IsPlatform() {
+		return false
+	}
+	return !g.notSelfRegistered || !client.SelfRegistered
 }
 
 var (
@@ -51,25 +58,46 @@ var (
 	allMethods          = append(slices.Clone(confidentialMethods), oidc.AuthMethodNone)
 )
 
+// sharedEndpoints are those that every issuer has.
+var sharedEndpoints = []endpoint{
+	{route: routeAuthorize, field: "authorization_endpoint", browser: true},
+	{route: routeToken, field: "token_endpoint", prepare: readTokenRequest, authMethods: allMethods},
+	{route: routeRevoke, field: "revocation_endpoint", prepare: readCredentials, authMethods: allMethods},
+	{route: routeIntrospect, field: "introspection_endpoint", prepare: readCredentials, authMethods: confidentialMethods},
+	{route: routeDevice, field: "device_authorization_endpoint", prepare: readCredentials},
+	{route: routePush, field: "pushed_authorization_request_endpoint", prepare: readCredentials, handle: (*server).push},
+	{route: routeJWKS, field: "jwks_uri", get: true, public: true},
+}
+
 // providerFeatures are those of the identity provider's own issuer.
 var providerFeatures = features{
-	endpoints: []endpoint{
-		{route: routeAuthorize, field: "authorization_endpoint", browser: true},
+	endpoints: slices.Concat(sharedEndpoints, []endpoint{
 		{route: routeLogout, field: "end_session_endpoint", browser: true},
-		{route: routeToken, field: "token_endpoint", prepare: readTokenRequest, authMethods: allMethods},
-		{route: routeRevoke, field: "revocation_endpoint", prepare: readCredentials, authMethods: allMethods},
-		{route: routeIntrospect, field: "introspection_endpoint", prepare: readCredentials, authMethods: confidentialMethods},
-		{route: routeDevice, field: "device_authorization_endpoint", prepare: readCredentials},
-		{route: routePush, field: "pushed_authorization_request_endpoint", prepare: readCredentials, handle: (*server).push},
 		{route: routeUserInfo, field: "userinfo_endpoint", prepare: readAccessToken, get: true},
-		{route: routeJWKS, field: "jwks_uri", get: true, public: true},
-	},
+	}),
 	grantTypes: []grantType{
 		{name: oidc.GrantTypeCode},
 		{name: oidc.GrantTypeRefreshToken},
 		{name: oidc.GrantTypeTokenExchange, platformsOnly: true},
-		{name: oidc.GrantTypeDeviceCode, platformsOnly: true},
+		{name: oidc.GrantTypeDeviceCode, platformsOnly: true, notSelfRegistered: true},
 	},
+}
+
+// hostedFeatures are those of a hosted business's issuer.
+var hostedFeatures = features{
+	endpoints: sharedEndpoints,
+	grantTypes: []grantType{
+		{name: oidc.GrantTypeCode, platformsOnly: true},
+		{name: oidc.GrantTypeRefreshToken, platformsOnly: true},
+		{name: oidc.GrantTypeBearer, platformsOnly: true},
+		{name: oidc.GrantTypeDeviceCode, platformsOnly: true, notSelfRegistered: true},
+	},
+}
+
+// withRegistration returns the features with dynamic registration added.
+func (f *features) withRegistration() *features {
+	registration := endpoint{route: routeRegister, field: "registration_endpoint", json: true, handle: (*server).register}
+	return &features{endpoints: append(slices.Clone(f.endpoints), registration), grantTypes: f.grantTypes}
 }
 
 // has reports whether any client can use a grant type.

@@ -10,11 +10,11 @@ import (
 
 // The library checks the grant types that there are today. It would route some others around its check.
 func TestAuthenticationItselfChecksTheGrantType(t *testing.T) {
-	s := &server{features: &providerFeatures}
+	s := &server{}
 	site := &storage.Client{ID: "site", Business: "business", Public: true}
 	for _, g := range providerFeatures.grantTypes {
 		c := &call{
-			features: s.features,
+			issuer:   &issuer{features: &providerFeatures},
 			endpoint: endpoint{route: routeToken},
 			request:  httptest.NewRequestWithContext(t.Context(), "POST", routeToken, nil),
 			form:     url.Values{"grant_type": {string(g.name)}},

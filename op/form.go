@@ -13,6 +13,7 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/storage"
+	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 const maxScopeLength = 200
@@ -27,7 +28,7 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 			Code:        "invalid_request",
 			Description: "the method must be " + e.methods(),
 		}
-	case e.public:
+	case e.public || e.json:
 		return url.Values{}, nil
 	case get && e.browser:
 		return parseForm(r.URL.RawQuery)
@@ -36,6 +37,18 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 	case get:
 		return url.Values{}, nil
 	}
+	body, err := readBody(r)
+	if err != nil {
+		return nil, err
+	}
+	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
+	if len(body) > 0 && !strings.EqualFold(strings.TrimSpace(mediaType), "application/x-www-form-urlencoded") {
+		return nil, invalidRequest("the body must be application/x-www-form-urlencoded")
+	}
+	return parseForm(string(body))
+}
+
+func readBody(r *http.Request) ([]byte, error) {
 	body, err := io.ReadAll(r.Body)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, &refusal{
@@ -46,11 +59,7 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 	} else if err != nil {
 		return nil, invalidRequest("the body could not be read")
 	}
-	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
-	if len(body) > 0 && !strings.EqualFold(strings.TrimSpace(mediaType), "application/x-www-form-urlencoded") {
-		return nil, invalidRequest("the body must be application/x-www-form-urlencoded")
-	}
-	return parseForm(string(body))
+	return body, nil
 }
 
 // parseForm leaves one reading of each parameter. The library matches names in
@@ -102,6 +111,11 @@ func parseScopes(param string) (scopes []string, _ error) {
 		}
 	}
 	return scopes, nil
+}
+
+// ucpScopes leaves out the scopes that no business can have, such as offline_access.
+func ucpScopes(scopes []string) []string {
+	return slices.DeleteFunc(scopes, func(scope string) bool { return ucp.CapabilityOf(scope) == "" })
 }
 
 // notInScope follows RFC 6749 §3.3.

@@ -7,12 +7,13 @@ import (
 	"net/url"
 
 	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // A call is one request on its way through the layers.
 type call struct {
-	features *features
+	issuer   *issuer
 	endpoint endpoint
 	request  *http.Request
 	form     url.Values
@@ -59,9 +60,9 @@ func (s *server) front(e endpoint, next http.Handler) http.Handler {
 				return
 			}
 		}
-		c := &call{features: s.features, endpoint: e}
+		c := &call{endpoint: e}
 		c.request = r.WithContext(context.WithValue(r.Context(), callKey{}, c))
-		c.err = c.admit()
+		c.err = s.admit(c)
 		if c.err == nil {
 			out := &heldError{ResponseWriter: w}
 			next.ServeHTTP(out, c.request)
@@ -89,13 +90,20 @@ func preflight(w http.ResponseWriter, e endpoint) {
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// admit reads the parameters once, and leaves the library exactly what it read.
-func (c *call) admit() (err error) {
+// admit finds the issuer, reads the parameters once, and leaves the library exactly what it read.
+func (s *server) admit(c *call) (err error) {
+	if c.issuer, err = s.issuerOf(c.request, c.endpoint); err != nil {
+		return err
+	}
 	if c.form, err = readForm(c.request, c.endpoint); err != nil {
 		return err
 	}
 	c.request.Form = c.form
 	c.request.PostForm = c.form
+	if c.issuer.isHosted() { // The library knows each endpoint by the provider's path.
+		c.request.URL = &url.URL{Path: s.Issuer.Path(c.endpoint.route)}
+		request.From(c.request.Context()).Business = string(c.issuer.business.ID)
+	}
 	if c.endpoint.prepare != nil {
 		return c.endpoint.prepare(c)
 	}

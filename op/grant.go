@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"strings"
+	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
@@ -27,7 +28,14 @@ type grantClaims struct {
 	signInClaims
 	// Scope is empty for no scopes, and absent for full access.
 	Scope *string `json:"scope,omitempty"`
+	// Confirmation is set only in a hosted business's grant.
+	Confirmation confirmation `json:"cnf,omitzero"`
 	consent.Claims
+}
+
+// A confirmation names the DPoP key to which a JWT is bound (RFC 9449 §6.1).
+type confirmation struct {
+	Thumbprint string `json:"jkt"`
 }
 
 type signInClaims struct {
@@ -40,6 +48,10 @@ func claimsOf(in storage.SignIn) signInClaims {
 	return signInClaims{AuthTime: in.Time.Unix(), AMR: in.AMR, ACR: in.ACR}
 }
 
+func (c signInClaims) signIn() storage.SignIn {
+	return storage.SignIn{Time: time.Unix(c.AuthTime, 0), AMR: c.AMR, ACR: c.ACR}
+}
+
 type grantResponse struct {
 	Grant     string         `json:"access_token"`
 	Issued    oidc.TokenType `json:"issued_token_type"`
@@ -48,13 +60,13 @@ type grantResponse struct {
 	Scope     *string        `json:"scope,omitempty"`
 }
 
-// signGrant is the only place where a grant is signed.
-func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantResponse, error) {
+// signGrant is the only place where a grant is signed. Bound names the subject token's DPoP key, if it has one.
+func (s *server) signGrant(ctx context.Context, permit *consent.Permit, bound string) (*grantResponse, error) {
 	t := permit.Terms()
 	claims := grantClaims{
 		Issuer:       s.Issuer.String(),
 		Subject:      s.Keys.Subject(t.Buyer, t.Business.ID),
-		Audience:     t.Business.Issuer,
+		Audience:     cmp.Or(t.Business.GrantAudience, t.Business.Issuer),
 		IssuedAt:     t.Time.Unix(),
 		Expiry:       t.Time.Add(grantLife).Unix(),
 		ID:           rand.Text(),
@@ -64,6 +76,10 @@ func (s *server) signGrant(ctx context.Context, permit *consent.Permit) (*grantR
 	}
 	if !t.Full {
 		claims.Scope = new(strings.Join(t.Scopes, " "))
+	}
+	if t.Business.Hosted {
+		claims.ID = s.seal(forGrant, t.Business.ID, s.grantReference(t))
+		claims.Confirmation.Thumbprint = bound
 	}
 	grant, err := s.Keys.Sign(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeJWT, &claims)
 	if err != nil {

@@ -11,19 +11,26 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// introspect tells a confidential client about one of its own tokens (RFC 7662).
-func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionResponse, error) {
-	// The library does not authenticate clients here.
+// authenticateConfidential is for introspection, where the library does not authenticate clients.
+func (s *server) authenticateConfidential(ctx context.Context, c *call) error {
 	if err := s.authenticate(ctx, c); err != nil {
-		return nil, err
+		return err
 	}
 	if c.client.Public {
-		return nil, invalidClient("introspection needs a confidential client")
+		return invalidClient("introspection needs a confidential client")
+	}
+	return nil
+}
+
+// introspect tells a confidential client about one of its own tokens (RFC 7662).
+func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionResponse, error) {
+	if err := s.authenticateConfidential(ctx, c); err != nil {
+		return nil, err
 	}
 	token := c.form.Get("token")
 	subject, err := s.Store.AccessSubject(ctx, secret.Digest(token))
 	if strings.HasPrefix(token, secret.RefreshToken) {
-		subject, err = s.Store.RefreshSubject(ctx, refreshToken(token).family(), secret.Digest(token))
+		subject, err = s.Store.RefreshSubject(ctx, refreshToken(token).family(c.issuer), secret.Digest(token))
 	}
 	if errors.Is(err, storage.ErrNotFound) || err == nil && subject.Family.Client != c.client.ID {
 		return &oidc.IntrospectionResponse{}, nil

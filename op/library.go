@@ -67,8 +67,8 @@ func cacheable(body any) *zop.Response {
 	return r
 }
 
-func (a adapter) AuthorizationServerMetadata(context.Context, *zop.Request[zop.MetadataRequest]) (*zop.Response, error) {
-	return cacheable(a.s.metadata()), nil
+func (a adapter) AuthorizationServerMetadata(ctx context.Context, _ *zop.Request[zop.MetadataRequest]) (*zop.Response, error) {
+	return cacheable(a.s.metadata(callOf(ctx).issuer)), nil
 }
 
 func (a adapter) Keys(ctx context.Context, _ *zop.Request[struct{}]) (*zop.Response, error) {
@@ -97,7 +97,11 @@ func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.Auth
 }
 
 func (a adapter) Authorize(ctx context.Context, _ *zop.ClientRequest[oidc.AuthRequest]) (*zop.Redirect, error) {
-	return zop.NewRedirect(a.s.authorize(ctx, callOf(ctx))), nil
+	next, err := a.s.authorize(ctx, callOf(ctx))
+	if err != nil {
+		return nil, handOver(ctx, err)
+	}
+	return zop.NewRedirect(next), nil
 }
 
 func (a adapter) VerifyClient(ctx context.Context, _ *zop.Request[zop.ClientCredentials]) (zop.Client, error) {
@@ -124,6 +128,10 @@ func (a adapter) TokenExchange(ctx context.Context, _ *zop.ClientRequest[oidc.To
 	return respond(ctx, a.s.exchange)
 }
 
+func (a adapter) JWTProfile(ctx context.Context, _ *zop.Request[oidc.JWTProfileGrantRequest]) (*zop.Response, error) {
+	return respond(ctx, a.s.tradeGrant)
+}
+
 func (a adapter) DeviceAuthorization(ctx context.Context, _ *zop.ClientRequest[oidc.DeviceAuthorizationRequest]) (*zop.Response, error) {
 	return respond(ctx, a.s.authorizeDevice)
 }
@@ -145,6 +153,9 @@ func (a adapter) Revocation(ctx context.Context, _ *zop.ClientRequest[oidc.Revoc
 }
 
 func (a adapter) Introspect(ctx context.Context, _ *zop.Request[zop.IntrospectionRequest]) (*zop.Response, error) {
+	if callOf(ctx).issuer.isHosted() {
+		return respond(ctx, a.s.introspectHosted)
+	}
 	return respond(ctx, a.s.introspect)
 }
 

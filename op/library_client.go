@@ -29,7 +29,7 @@ func (libraryClient) ResponseTypes() []oidc.ResponseType {
 }
 
 func (c libraryClient) GrantTypes() []oidc.GrantType {
-	return c.call.features.grantTypesOf(c.call.client)
+	return c.call.issuer.features.grantTypesOf(c.call.client)
 }
 
 // The rest serve the library's own sign-in and token minting, which are not used. They allow nothing.

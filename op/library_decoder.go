@@ -31,6 +31,8 @@ func (d decoder) Decode(dst any, src map[string][]string) error {
 	case *oidc.TokenExchangeRequest:
 		dst.SubjectToken = get("subject_token")
 		dst.SubjectTokenType = oidc.TokenType(get("subject_token_type"))
+	case *oidc.JWTProfileGrantRequest:
+		dst.Assertion = get("assertion")
 	default:
 		return d.reflective.Decode(dst, src)
 	}

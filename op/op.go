@@ -5,7 +5,8 @@
 // decodes it, and calls the adapter (library.go). That calls the file for the
 // endpoint or grant type, which holds the logic.
 //
-// Which endpoints and grant types there are is one table, in features.go.
+// The same code serves the provider's own issuer and that of each hosted business
+// (issuer.go). Which endpoints and grant types each has is one table, in features.go.
 //
 // The package shows no page. It stores a pending authorization and sends the
 // browser to the consent page, which answers the client.
@@ -34,11 +35,13 @@ const (
 	routePush       = "/oauth/par"
 	routeLogout     = "/oauth/logout"
 	routeJWKS       = "/oauth/jwks"
+	routeRegister   = "/oauth/register"
 )
 
 const (
 	grantLife         = 60 * time.Second
 	accessLife        = time.Hour
+	hostedAccessLife  = 5 * time.Minute
 	idTokenLife       = 10 * time.Minute
 	refreshLife       = 90 * 24 * time.Hour
 	authorizationLife = 30 * time.Minute
@@ -51,6 +54,9 @@ type Config struct {
 	Keys       *keys.Ring
 	Consents   *consent.Service
 	ClientDocs *clientdocs.Service
+	Registry   *registry.Service
+	// OpenRegistration lets anybody register a platform (RFC 7591).
+	OpenRegistration bool
 	// RefreshGrace is how long a replaced refresh token keeps working.
 	RefreshGrace time.Duration
 	// RateLimit caps the token requests a second of a client that has no limit of its own; zero is none.
@@ -58,28 +64,42 @@ type Config struct {
 	// ErrorPage tells a buyer of a request that cannot be sent back to its
 	// client. The detail is for that client's developer.
 	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
-
-	// Deprecated: It is not read. ClientDocs has taken over its part here.
-	Registry *registry.Service
 }
 
 type server struct {
 	Config
-	features *features
-	intake   limit.Intake
-	rates    limit.Keyed
+	provider *issuer
+	// hostedFeatures are those of a hosted business that admits every platform.
+	hostedFeatures *features
+	started        time.Time
+	intake         limit.Intake
+	rates          limit.Keyed
 }
 
 // Mount adds the endpoints to mux, below the issuer's path.
 func Mount(mux *http.ServeMux, cfg Config) {
-	s := &server{Config: cfg, features: &providerFeatures}
+	s := &server{
+		Config:         cfg,
+		provider:       &issuer{Issuer: cfg.Issuer, features: &providerFeatures},
+		hostedFeatures: &hostedFeatures,
+		started:        cfg.Store.Now(),
+	}
+	if cfg.OpenRegistration {
+		s.provider.features = providerFeatures.withRegistration()
+		s.hostedFeatures = hostedFeatures.withRegistration()
+	}
 	library := s.library()
-	for _, e := range s.features.endpoints {
+	s.mountEndpoints(mux, "", s.provider.features, library)
+	s.mountEndpoints(mux, hostedPattern, s.hostedFeatures, library)
+	s.mountDiscovery(mux)
+}
+
+func (s *server) mountEndpoints(mux *http.ServeMux, prefix string, f *features, library http.Handler) {
+	for _, e := range f.endpoints {
 		handler := library
 		if e.handle != nil {
 			handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { e.handle(s, w, r) })
 		}
-		mux.Handle(s.Issuer.Path(e.route), s.front(e, handler))
+		mux.Handle(s.Issuer.Path(prefix+e.route), s.front(e, handler))
 	}
-	s.mountDiscovery(mux)
 }

@@ -52,9 +52,11 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 		}
 		a.Thumbprint = c.thumbprint
 	}
+	id = secret.New("")
+	a.ID = c.issuer.digest(id)
 	a.Pushed = true
 	a.Expires = s.Store.Now().Add(pushedLife)
-	return a.ID, s.Store.AddAuthorization(ctx, a)
+	return id, s.Store.AddAuthorization(ctx, a)
 }
 
 // bringPushed turns the request that a browser brings by its URI into a pending
@@ -64,7 +66,7 @@ func (s *server) bringPushed(ctx context.Context, c *call) (*storage.Authorizati
 	if !pushed {
 		return nil, nil
 	}
-	a, err := s.Store.BringPushed(ctx, c.client.ID, id, secret.New(""), authorizationLife)
+	a, err := s.Store.BringPushed(ctx, c.client.ID, c.issuer.digest(id), secret.New(""), authorizationLife)
 	if errors.Is(err, storage.ErrNotFound) {
 		return nil, invalidRequest("request_uri has expired, has been used, or is another client's")
 	}

@@ -16,16 +16,19 @@ func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
 	if issue.Scopes, err = parseScopes(c.form.Get("scope")); err != nil {
 		return nil, err
 	}
-	subject, err := s.Store.RotateRefreshToken(ctx, presented.digest(), s.RefreshGrace, issue, func(f *storage.Family) error {
+	if c.issuer.isHosted() {
+		issue.Scopes = ucpScopes(issue.Scopes)
+	}
+	issued, err := s.Consents.Refresh(ctx, presented.digest(), s.RefreshGrace, issue, func(f *storage.Family) error {
 		switch {
 		case f.Client != c.client.ID:
 			return storage.ErrNotFound
 		case !c.holds(f.Thumbprint):
 			return errProofNeeded
-		case slices.ContainsFunc(issue.Scopes, func(scope string) bool { return !slices.Contains(f.Scopes, scope) }):
+		case !c.issuer.isHosted() && slices.ContainsFunc(issue.Scopes, func(scope string) bool { return !slices.Contains(f.Scopes, scope) }):
 			return refuse("invalid_scope", "a refresh cannot add scopes")
 		}
-		return nil
+		return c.checkResource(f.Hosted)
 	})
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
@@ -33,14 +36,17 @@ func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
 	case errors.Is(err, storage.ErrReplayed):
 		return nil, invalidGrant("the refresh token was replaced earlier, so its family has been ended; link again")
 	case err != nil:
-		return nil, err
+		return nil, c.hostedRefusal(err)
 	}
 	// A late retry catches up with the rotations that it missed.
-	for range subject.Family.Retired {
-		if reply.RefreshToken.digest() != subject.Family.Refresh {
+	for range issued.Family.Retired {
+		if reply.RefreshToken.digest() != issued.Family.Refresh {
 			reply.RefreshToken = reply.RefreshToken.successor(s.Keys)
 		}
 	}
-	reply.Scope = scopeOf(subject)
+	if c.issuer.isHosted() {
+		return s.signAccessToken(ctx, c, issued.Permit, reply.RefreshToken)
+	}
+	reply.Scope = scopeOf(issued.Subject)
 	return reply, nil
 }

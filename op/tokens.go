@@ -19,9 +19,12 @@ func newRefreshToken() refreshToken {
 	return refreshToken(secret.New(secret.RefreshToken + rand.Text()))
 }
 
-func (t refreshToken) stem() string             { return string(t[:max(0, len(t)-secret.Length)]) }
-func (t refreshToken) digest() string           { return secret.Digest(string(t)) }
-func (t refreshToken) family() storage.FamilyID { return storage.FamilyID(secret.Digest(t.stem())) }
+func (t refreshToken) stem() string   { return string(t[:max(0, len(t)-secret.Length)]) }
+func (t refreshToken) digest() string { return secret.Digest(string(t)) }
+
+func (t refreshToken) family(at *issuer) storage.FamilyID {
+	return storage.FamilyID(at.digest(t.stem()))
+}
 
 // successor is derived, not drawn, so that a retry gets the same one and a family never forks.
 func (t refreshToken) successor(ring *keys.Ring) refreshToken {
@@ -32,12 +35,12 @@ type tokenResponse struct {
 	AccessToken  string       `json:"access_token"`
 	TokenType    string       `json:"token_type"`
 	ExpiresIn    int          `json:"expires_in"`
-	RefreshToken refreshToken `json:"refresh_token"`
+	RefreshToken refreshToken `json:"refresh_token,omitempty"`
 	IDToken      string       `json:"id_token,omitempty"`
 	Scope        string       `json:"scope"`
 }
 
-// newTokens returns a response that lacks only its scope, and what to store for it.
+// newTokens returns a response that lacks only its scope, and what to store for it. A hosted server uses only the refresh token.
 func newTokens(c *call, refresh refreshToken) (*tokenResponse, storage.Issue) {
 	r := &tokenResponse{
 		AccessToken:  secret.New(secret.AccessToken),
@@ -46,7 +49,7 @@ func newTokens(c *call, refresh refreshToken) (*tokenResponse, storage.Issue) {
 		RefreshToken: refresh,
 	}
 	return r, storage.Issue{
-		Family:      refresh.family(),
+		Family:      refresh.family(c.issuer),
 		Access:      secret.Digest(r.AccessToken),
 		Refresh:     refresh.digest(),
 		Thumbprint:  c.thumbprint,

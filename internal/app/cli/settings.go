@@ -30,6 +30,7 @@ type serveCmd struct {
 	KeyRotation    time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
 
 	TrustClientHost  []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
+	OpenRegistration bool     `env:"IDP_OPEN_REGISTRATION" help:"Let any platform register itself (RFC 7591), as MCP clients do. Buyers see it as unverified."`
 	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
 	OpenApplications bool     `env:"IDP_OPEN_APPLICATIONS" help:"Let merchants apply at /apply."`
 	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
@@ -56,6 +57,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		TrustedClientHosts:  text.List(c.TrustClientHost...),
 		AllowedNetworks:     e.AllowNetwork.prefixes(),
 		OpenApplications:    c.OpenApplications,
+		OpenRegistration:    c.OpenRegistration,
 		RateLimit:           c.RateLimit,
 		MaxConnections:      c.MaxConnections,
 		StandingConsent:     c.StandingConsent,

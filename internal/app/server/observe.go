@@ -78,13 +78,15 @@ func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
 		level = zerolog.ErrorLevel
 	case info.GrantID != "":
 		message = "grant"
+	case info.TokenID != "":
+		message = "token"
 	case strings.HasSuffix(route, "/healthz") || strings.HasSuffix(route, "/readyz"):
 		level = zerolog.DebugLevel
 	}
 	line := s.cfg.Log.WithLevel(level).Str("request_id", info.ID).Str("method", r.Method[:min(len(r.Method), 7)]).
 		Str("route", route).Int("status", status).Float64("ms", float64(took.Microseconds())/1000).Str("addr", info.Addr.String())
 	for _, field := range [...][2]string{
-		{"client", info.Client}, {"buyer", info.Buyer}, {"business", info.Business}, {"jti", info.GrantID}, {"refusal", info.Refusal},
+		{"client", info.Client}, {"buyer", info.Buyer}, {"business", info.Business}, {"jti", cmp.Or(info.GrantID, info.TokenID)}, {"refusal", info.Refusal},
 	} {
 		if field[1] != "" {
 			line.Str(field[0], field[1])

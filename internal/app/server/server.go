@@ -54,6 +54,7 @@ type Config struct {
 	KeyRotation         time.Duration
 	StandingConsent     bool
 	OpenApplications    bool
+	OpenRegistration    bool
 	RateLimit           int
 	MaxConnections      int
 	SignUpClosed        bool
@@ -157,14 +158,16 @@ func (s *Server) wire() error {
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 
 	op.Mount(mux, op.Config{
-		Issuer:       s.issuer,
-		Store:        s.store,
-		Keys:         s.keys,
-		Consents:     s.consents,
-		ClientDocs:   documents,
-		RefreshGrace: cfg.RefreshGrace,
-		RateLimit:    cfg.RateLimit,
-		ErrorPage:    site.Problem,
+		Issuer:           s.issuer,
+		Store:            s.store,
+		Keys:             s.keys,
+		Consents:         s.consents,
+		ClientDocs:       documents,
+		Registry:         parties,
+		OpenRegistration: cfg.OpenRegistration,
+		RefreshGrace:     cfg.RefreshGrace,
+		RateLimit:        cfg.RateLimit,
+		ErrorPage:        site.Problem,
 	})
 	web.Mount(web.Config{
 		Site:             site,
