@@ -1,8 +1,8 @@
 package cli
 
 import (
-	"cmp"
 	"net/http"
+	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
@@ -18,34 +18,48 @@ func (businesses) columns() []string {
 type businessCmds struct {
 	Add         businessAddCmd                         `cmd:"" help:"Register a business."`
 	Update      businessUpdateCmd                      `cmd:"" set:"id=Its id or its issuer." help:"Change what is given, and leave the rest."`
+	Kit         kitCmd                                 `cmd:"" set:"id=Its id or its site." help:"Write the two files that a hosted business publishes, and say what to do next."`
 	Refresh     refreshCmd                             `cmd:"" help:"Read profiles again now."`
 	Import      importCmd                              `cmd:"" help:"Add and update many from a file, all or none."`
 	Export      exportCmd                              `cmd:"" help:"Print them all as import reads them: CSV, or JSON with --json."`
 	Application applicationCmds                        `cmd:"" help:"Answer the merchants who applied."`
-	Client      siteClientCmds                         `cmd:"" help:"Manage the OpenID clients with which businesses sign buyers in on their own sites."`
+	Client      siteClientCmds                         `cmd:"" help:"Manage the clients with which businesses check tokens, or sign buyers in on their own sites."`
 	Common      recordCmds[businesses, admin.Business] `embed:"" set:"id=Its id or its issuer."`
 }
 
 type businessFlags struct {
+	Hosted         *bool    `negatable:"" help:"Be its authorization server, so that it needs none. It then needs --site, and gets its issuer from us."`
 	Issuer         *string  `placeholder:"URL" help:"The issuer of its authorization server, byte for byte."`
 	Name           *string  `placeholder:"NAME" help:"The name that buyers see."`
 	Site           *string  `placeholder:"URL" help:"Where buyers know it, if that is not the issuer."`
 	Scope          []string `sep:"none" placeholder:"SCOPE" help:"A UCP scope that it declares. Repeatable."`
+	OptionalScope  []string `sep:"none" placeholder:"SCOPE" help:"A scope whose operations also work for a guest. Repeatable."`
+	ScopePolicy    []string `sep:"none" placeholder:"POLICY" help:"When hosted: a scope and what it demands of the sign-in, as in 'SCOPE min_acr=2 max_token_age=300 require_mfa'. Repeatable."`
+	Platform       []string `sep:"none" placeholder:"CLIENT_ID" help:"When hosted: admit only the platforms named so; '' admits all again. Repeatable."`
 	RequireClaim   []string `sep:"none" placeholder:"CLAIM" help:"A claim that it requires, such as email. Repeatable."`
 	Algorithm      *string  `placeholder:"ALG" help:"Signs its grants: ES256, the default, or RS256."`
+	GrantAudience  *string  `placeholder:"URL" help:"The aud of its grants, if its server wants another URL on the issuer's origin."`
 	EventsEndpoint *string  `placeholder:"URL" help:"Where to push security events, as when a buyer withdraws."`
 }
 
-func (f businessFlags) input() registry.BusinessInput {
-	return registry.BusinessInput{
+func (f businessFlags) input() (in registry.BusinessInput, err error) {
+	in = registry.BusinessInput{
+		Hosted:         f.Hosted,
 		Issuer:         f.Issuer,
 		Name:           f.Name,
 		Site:           f.Site,
 		Scopes:         given(f.Scope),
+		OptionalScopes: given(f.OptionalScope),
+		Platforms:      given(f.Platform),
 		RequiredClaims: given(f.RequireClaim),
 		Algorithm:      f.Algorithm,
+		GrantAudience:  f.GrantAudience,
 		EventsEndpoint: f.EventsEndpoint,
 	}
+	if f.ScopePolicy != nil {
+		in.ScopePolicies, err = registry.ParsePolicies(strings.Join(f.ScopePolicy, " "))
+	}
+	return in, err
 }
 
 type businessAddCmd struct {
@@ -55,26 +69,55 @@ type businessAddCmd struct {
 }
 
 func (c businessAddCmd) Run(e *env) error {
-	switch f := c.Flags; {
-	case c.From == "" && f.Issuer != nil && f.Name != nil:
-		return askAndShow[admin.Business](e, http.MethodPost, "/businesses", f.input())
+	in, err := c.Flags.input()
+	if err != nil {
+		return err
+	}
+	switch {
+	case in.Hosted != nil && *in.Hosted:
+		return c.addHosted(e, in)
+	case c.From == "" && in.Issuer != nil && in.Name != nil:
+		return askAndShow[admin.Business](e, http.MethodPost, "/businesses", in)
 	case c.From == "":
-		return usage("give a site, or --issuer and --name; see `idp business add --help`")
-	case f.Issuer != nil || f.Site != nil || f.Scope != nil || f.RequireClaim != nil || f.Algorithm != nil || f.EventsEndpoint != nil:
+		return usage("give a site, or --issuer and --name, or --hosted, --site and --name; see `idp business add --help`")
+	case in != registry.BusinessInput{Name: in.Name, Hosted: in.Hosted}:
 		return usage("with a site, give only --name and --confirm-issuer, and set the rest with `idp business update`")
 	}
-	in := registry.SiteInput{Site: c.From, Name: *cmp.Or(c.Flags.Name, new("")), ConfirmIssuer: c.ConfirmIssuer}
-	return askAndShow[admin.Business](e, http.MethodPost, "/sites", in)
+	site := registry.SiteInput{Site: c.From, ConfirmIssuer: c.ConfirmIssuer}
+	if in.Name != nil {
+		site.Name = *in.Name
+	}
+	return askAndShow[admin.Business](e, http.MethodPost, "/sites", site)
+}
+
+func (c businessAddCmd) addHosted(e *env, in registry.BusinessInput) error {
+	if in.Site == nil && c.From != "" {
+		in.Site = &c.From
+	} else if c.From != "" {
+		return usage("give the site once")
+	}
+	if in.Site == nil || in.Name == nil {
+		return usage("--hosted needs --site and --name")
+	}
+	b, err := ask[admin.Business](e, http.MethodPost, "/businesses", in)
+	if err != nil {
+		return err
+	}
+	defer e.note("Next, write the files for its site: idp business kit %s --out DIR", b.ID)
+	return e.show(b)
 }
 
 type businessUpdateCmd struct {
 	One         one[businesses] `embed:""`
 	Flags       businessFlags   `embed:""`
-	EndConsents bool            `help:"End every consent for the business. A move to an issuer on another origin needs this."`
+	EndConsents bool            `help:"End every consent for the business. A move needs this, unless it is into or out of hosting and the site already names the new issuer."`
 }
 
 func (c businessUpdateCmd) Run(e *env) error {
-	in := c.Flags.input()
+	in, err := c.Flags.input()
+	if err != nil {
+		return err
+	}
 	in.EndConsents = c.EndConsents
 	return askAndShow[admin.Business](e, http.MethodPatch, c.One.path(), in)
 }

@@ -2,7 +2,7 @@ package cli
 
 import "github.com/ucpidp/ucp-idp/internal/operator/admin"
 
-// siteClients are the clients with which businesses sign buyers in on their own sites.
+// siteClients are the clients with which businesses introspect tokens, or sign buyers in on their own sites.
 type siteClients struct{}
 
 func (siteClients) path() string { return "/clients" }
@@ -26,6 +26,9 @@ func (c siteClientAddCmd) Run(e *env) error {
 	in, err := c.Flags.input(nil)
 	if err != nil {
 		return err
+	}
+	if in.RedirectURIs == nil {
+		defer e.note("It has no --redirect-uri, so it can introspect a hosted business's tokens, and sign no buyer in.")
 	}
 	return showCredentials(e, c.Business.path()+"/clients", in)
 }

@@ -17,7 +17,7 @@ import (
 )
 
 type importCmd struct {
-	File   string `arg:"" help:"CSV or JSON with the columns issuer and name, and perhaps site, scopes and required_claims; - for standard input."`
+	File   string `arg:"" help:"CSV or JSON with the columns issuer and name, or hosted, site and name, and any others that export writes; - for standard input."`
 	DryRun bool   `help:"Check the file and count, and change nothing."`
 }
 
@@ -82,39 +82,6 @@ func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imp
 	return admin.Upload[registry.Imported](ctx, client, http.MethodPost, fmt.Sprint("/imports?dry_run=", c.DryRun), header, data)
 }
 
-type exportCmd struct{}
-
-func (exportCmd) Run(e *env) error {
-	return e.manage(func(client *admin.Client) error {
-		all, err := admin.All[admin.Business](e.ctx, client, "/businesses", "")
-		if err != nil {
-			return err
-		}
-		rows := make([]importfile.Row, len(all))
-		objects := make([]map[string]any, len(all))
-		for i, b := range all {
-			objects[i] = map[string]any{
-				importfile.Issuer:         b.Issuer,
-				importfile.Name:           b.Name,
-				importfile.Site:           b.Site,
-				importfile.Scopes:         b.Scopes,
-				importfile.RequiredClaims: b.RequiredClaims,
-			}
-			rows[i].Cells = map[string]string{
-				importfile.Issuer:         b.Issuer,
-				importfile.Name:           b.Name,
-				importfile.Site:           b.Site,
-				importfile.Scopes:         strings.Join(b.Scopes, " "),
-				importfile.RequiredClaims: strings.Join(b.RequiredClaims, " "),
-			}
-		}
-		if e.JSON {
-			return e.printJSON(objects)
-		}
-		return importfile.Write(e.stdout, rows)
-	})
-}
-
 type refreshCmd struct {
 	Which string `arg:"" optional:"" name:"id" help:"Its id or its issuer (default: every business that was read from its site)."`
 }
@@ -141,8 +108,10 @@ func (c refreshCmd) Run(e *env) error {
 
 type applications struct{}
 
-func (applications) path() string      { return "/applications" }
-func (applications) columns() []string { return []string{"site", "name", "issuer", "unvouched"} }
+func (applications) path() string { return "/applications" }
+func (applications) columns() []string {
+	return []string{"site", "name", "issuer", "unvouched", "hosted"}
+}
 
 type applicationCmds struct {
 	List    listCmd[applications, admin.Application] `cmd:"" help:"List them."`

@@ -14,7 +14,7 @@ type platforms struct{}
 
 func (platforms) path() string { return "/platforms" }
 func (platforms) columns() []string {
-	return []string{"client_id", "name", "auth_method", "disabled", "self_described", "removing"}
+	return []string{"client_id", "name", "auth_method", "disabled", "self_described", "removing", "self_registered"}
 }
 
 type platformCmds struct {
@@ -27,6 +27,7 @@ type platformCmds struct {
 type clientFlags struct {
 	RedirectURI []string `name:"redirect-uri" sep:"none" placeholder:"URI" help:"Where buyers return after linking. Repeatable."`
 	LogoutURI   []string `name:"logout-uri" sep:"none" placeholder:"URI" help:"Where buyers may return after signing out. Repeatable."`
+	Profile     []string `sep:"none" placeholder:"URL" help:"A site on which its UCP profile may be, for hosted businesses to check UCP-Agent (default: those of its redirect URIs). Repeatable."`
 	JWKSURI     *string  `name:"jwks-uri" xor:"keys" placeholder:"URL" help:"Authenticate it by private_key_jwt, with the keys at this URL."`
 	KeyFile     string   `xor:"keys" aliases:"jwks-file" placeholder:"FILE" help:"The same with the public keys in this file: a JWKS, a JWK or PEM."`
 
@@ -40,6 +41,7 @@ func (f clientFlags) input(name *string) (registry.ClientInput, error) {
 		Name:                  name,
 		RedirectURIs:          given(f.RedirectURI),
 		LogoutURIs:            given(f.LogoutURI),
+		ProfileOrigins:        given(f.Profile),
 		JWKSURI:               f.JWKSURI,
 		TokenEndpointAudience: f.AllowTokenEndpointAudience,
 		RequireDPoP:           f.RequireDPoP,

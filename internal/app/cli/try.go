@@ -85,7 +85,7 @@ func (e *env) completeTry(opts *try.Options) error {
 	}
 	opts.Business = business.Issuer
 	for _, scope := range opts.Scopes {
-		if len(business.Scopes) > 0 && !slices.Contains(business.Scopes, scope) {
+		if (business.Hosted || len(business.Scopes) > 0) && !slices.Contains(business.Scopes, scope) {
 			return fmt.Errorf("%s has no scope %q; it has %s", business.Name, scope, strings.Join(business.Scopes, ", "))
 		}
 	}

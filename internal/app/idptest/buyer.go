@@ -74,7 +74,9 @@ func (b *Buyer) Code(p *Platform, params ...string) string {
 	if !page.URL.Query().Has("iss") {
 		page = page.Press("Allow")
 	}
-	return page.Code()
+	code := page.Code()
+	Equal(b.idp.T, "iss", page.URL.Query().Get("iss"), p.Audience())
+	return code
 }
 
 // Link links a platform and returns its tokens.
@@ -162,7 +164,8 @@ func (p Page) sentBack(code string) url.Values {
 	idp := p.buyer.idp
 	q := p.URL.Query()
 	idp.T.Helper()
-	if q.Get("error") != code || q.Has("code") != (code == "") || q.Get("iss") != idp.Issuer || !q.Has("state") {
+	ours := q.Get("iss") == idp.Issuer || strings.HasPrefix(q.Get("iss"), idp.URL("/b/biz_"))
+	if q.Get("error") != code || q.Has("code") != (code == "") || !ours || !q.Has("state") {
 		idp.T.Fatalf("at %s, want the callback with iss, state and error %q: %.500s", p.URL, code, p.Text())
 	}
 	return q

@@ -6,6 +6,7 @@ import (
 	"net/url"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
@@ -22,6 +23,22 @@ type Platform struct {
 	ID, Secret string
 	// Sign, if set, adds to each request, and returns its extra headers.
 	Sign func(route string, form url.Values) []string
+	// below is the route of the hosted issuer that it talks to, if any.
+	below string
+}
+
+// At returns the platform as it is when it talks to a hosted business's server.
+func (p Platform) At(b admin.Business) *Platform {
+	p.below = urls.HostedRoute + string(b.ID)
+	return &p
+}
+
+// Audience returns the issuer that the platform talks to.
+func (p *Platform) Audience() string {
+	if p.below == "" {
+		return p.Issuer
+	}
+	return p.URL(p.below)
 }
 
 // Platform registers a confidential platform.
@@ -46,6 +63,7 @@ func Basic(id, password string) string {
 // Post sends an authenticated request.
 func (p *Platform) Post(route string, form url.Values) Reply {
 	p.T.Helper()
+	route = p.below + route
 	var header []string
 	if p.Secret != "" {
 		header = []string{"Authorization", Basic(p.ID, p.Secret)}
@@ -72,7 +90,7 @@ func (p *Platform) Request(params ...string) url.Values {
 
 // AuthURL returns the address of an authorization.
 func (p *Platform) AuthURL(params ...string) string {
-	return p.URL("/oauth/authorize?" + p.Request(params...).Encode())
+	return p.URL(p.below + "/oauth/authorize?" + p.Request(params...).Encode())
 }
 
 // Redeem trades a code for tokens.
@@ -112,4 +130,25 @@ func ExchangeForm(token, resource string, params ...string) url.Values {
 func (p *Platform) Exchange(token, resource string, params ...string) Reply {
 	p.T.Helper()
 	return p.Post("/oauth/token", ExchangeForm(token, resource, params...))
+}
+
+// Present trades a grant for a business's token.
+func (p *Platform) Present(grant string, params ...string) Reply {
+	p.T.Helper()
+	return p.Post("/oauth/token", Params(url.Values{
+		"grant_type": {"urn:ietf:params:oauth:grant-type:jwt-bearer"},
+		"assertion":  {grant},
+	}, params...))
+}
+
+// Introspect asks about a token.
+func (p *Platform) Introspect(token string, params ...string) Reply {
+	p.T.Helper()
+	return p.Post("/oauth/introspect", Params(url.Values{"token": {token}}, params...))
+}
+
+// Active reports whether introspection knows a token as working.
+func (p *Platform) Active(token string) bool {
+	p.T.Helper()
+	return p.Introspect(token).OK().JSON["active"] == true
 }

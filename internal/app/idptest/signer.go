@@ -83,7 +83,7 @@ func (p Platform) Asserting(assertion func() string) *Platform {
 
 // WithKey returns the platform as it is when it signs a new assertion each time.
 func (p Platform) WithKey(k *Key) *Platform {
-	return p.Asserting(func() string { return k.Assertion(p.ID, nil) })
+	return p.Asserting(func() string { return k.Assertion(p.ID, JSON{"aud": p.Audience()}) })
 }
 
 // WithProof returns the platform as it is when it sends this proof.

@@ -157,7 +157,7 @@ func Explain(err error) (int, *Error) {
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
 		return http.StatusNotFound, &Error{Code: "not_found", Message: err.Error()}
-	case errors.Is(err, storage.ErrExists):
+	case errors.Is(err, storage.ErrExists), errors.Is(err, storage.ErrSharedAudience), errors.Is(err, storage.ErrAmbiguous):
 		return http.StatusConflict, &Error{Code: "exists", Message: err.Error()}
 	case errors.Is(err, storage.ErrRemoving):
 		return http.StatusConflict, &Error{Code: "removing", Message: err.Error()}

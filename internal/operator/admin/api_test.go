@@ -74,6 +74,7 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	platform := call("POST /platforms", "", JSON{"name": "Scout", "redirect_uris": []any{Callback}}).String("client_id")
 	client := call("POST /businesses/{id}/clients", business, JSON{"redirect_uris": []any{Callback}}).String("client_id")
 	call("POST /businesses/{id}/refresh", call("POST /sites", "", JSON{"site": newMerchant(t, idp.Issuer).URL}).String("id"), nil)
+	call("GET /businesses/{id}/kit", string(idp.Hosted("Fir", "https://fir.example").ID), nil)
 	call("POST /imports", "", "issuer,name\nhttps://b.example,Birch")
 	applicants := []string{newMerchant(t, idp.Issuer).URL, newMerchant(t, idp.Issuer).URL}
 	for _, site := range applicants {

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"maps"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -21,6 +22,12 @@ type Business struct {
 	RequiredClaims []string           `json:"required_claims"`
 	Algorithm      string             `json:"algorithm"`
 	EventsEndpoint string             `json:"events_endpoint"`
+	GrantAudience  string             `json:"grant_audience"`
+	// Hosted is set if the IdP is its authorization server, which applies ScopePolicies and Platforms.
+	Hosted         bool              `json:"hosted"`
+	OptionalScopes []string          `json:"optional_scopes"`
+	ScopePolicies  registry.Policies `json:"scope_policies"`
+	Platforms      []string          `json:"platforms"`
 	// FromProfile is set if its scopes and required claims follow its site's profile.
 	FromProfile bool `json:"from_profile"`
 	// PendingIssuer and Notes are what the last reading of that profile left for the operator.
@@ -32,7 +39,7 @@ type Business struct {
 }
 
 func businessView(b *storage.Business) Business {
-	return Business{
+	view := Business{
 		ID:             b.ID,
 		Issuer:         b.Issuer,
 		Name:           b.Name,
@@ -46,8 +53,18 @@ func businessView(b *storage.Business) Business {
 		EventsEndpoint: b.EventsEndpoint,
 		FromProfile:    !b.Refresh.IsZero(),
 		PendingIssuer:  b.PendingIssuer,
-		Notes:          array(b.Notes),
+		Notes:          append(array(b.Notes), registry.Unmeetable(b)...),
+		GrantAudience:  b.GrantAudience,
+		Hosted:         b.Hosted,
+		OptionalScopes: array(b.OptionalScopes),
+		ScopePolicies:  registry.Policies{},
+		Platforms:      []string{},
 	}
+	maps.Copy(view.ScopePolicies, b.Policies)
+	for _, id := range b.Platforms {
+		view.Platforms = append(view.Platforms, string(id))
+	}
+	return view
 }
 
 func (s *Service) changedBusiness(ctx context.Context, action string, b *storage.Business, err error) (Business, error) {
@@ -84,7 +101,9 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 		return b, err
 	}
 	action := "business." + changeOf(in.Disabled)
-	if in.Issuer != nil {
+	if in.Hosted != nil && *in.Hosted {
+		b.Issuer = s.Issuer.Hosted(string(b.ID)).String()
+	} else if in.Issuer != nil {
 		b.Issuer = text.Line(*in.Issuer)
 	}
 	changed, err := s.Registry.UpdateBusiness(audited(ctx, action, string(b.ID)+" "+b.Issuer), b.ID, in)
@@ -92,4 +111,13 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 		return Business{}, named(err, "business", name)
 	}
 	return businessView(changed), nil
+}
+
+// Kit returns the files that a hosted business publishes.
+func (s *Service) Kit(ctx context.Context, name string, _ None) (registry.Kit, error) {
+	b, err := s.Registry.FindBusiness(ctx, name)
+	if err != nil {
+		return registry.Kit{}, named(err, "business", name)
+	}
+	return s.Registry.Kit(b)
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"reflect"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -40,6 +41,9 @@ type Application struct {
 	// Unvouched is set if approving it needs confirm_issuer.
 	Unvouched bool      `json:"unvouched"`
 	Created   time.Time `json:"created"`
+	// Hosted is set, and Issuer is empty, if it asks to be hosted with these Scopes.
+	Hosted bool     `json:"hosted"`
+	Scopes []string `json:"scopes"`
 }
 
 // ApprovalInput adjusts the business that an application becomes.
@@ -51,7 +55,15 @@ type ApprovalInput struct {
 // Applications lists the waiting applications.
 func (s *Service) Applications(ctx context.Context, q storage.Query) (List[Application], error) {
 	return listOf(ctx, q, s.Store.Applications, func(a *storage.Application) Application {
-		return Application{Site: a.Site, Name: a.Name, Issuer: a.Issuer, Unvouched: a.Unvouched, Created: a.Created}
+		return Application{
+			Site:      a.Site,
+			Name:      a.Name,
+			Issuer:    a.Issuer,
+			Unvouched: a.Unvouched,
+			Created:   a.Created,
+			Hosted:    a.Hosted,
+			Scopes:    array(strings.Fields(a.Scopes)),
+		}
 	})
 }
 

@@ -81,12 +81,14 @@ func schemaOf(t reflect.Type) object {
 		return schemaOf(t.Elem())
 	case t.Kind() == reflect.Slice:
 		return object{"type": "array", "items": schemaOf(t.Elem())}
-	case t.Kind() != reflect.Struct:
-		return object{"type": map[reflect.Kind]string{
-			reflect.String: "string",
-			reflect.Bool:   "boolean",
-			reflect.Int:    "integer",
-		}[t.Kind()]}
+	case t.Kind() == reflect.Map:
+		return object{"type": "object", "additionalProperties": schemaOf(t.Elem())}
+	case t.Kind() == reflect.String:
+		return object{"type": "string"}
+	case t.Kind() == reflect.Bool:
+		return object{"type": "boolean"}
+	case t.Kind() == reflect.Int, t.Kind() == reflect.Int64:
+		return object{"type": "integer"}
 	}
 	properties := object{}
 	required := []string{}

@@ -17,6 +17,7 @@ func (s *Service) operations() []operation {
 		call("GET /businesses/{id}", "Show a business", s.Business),
 		call("PATCH /businesses/{id}", "Update a business", s.UpdateBusiness),
 		s.awaiting(http.MethodDelete, "/businesses/{id}", "Remove a business", s.RemoveBusiness),
+		call("GET /businesses/{id}/kit", "Get the files that a hosted business publishes", s.Kit),
 		call("POST /sites", "Add a business from its site's profile", s.AddSite),
 		call("POST /businesses/{id}/refresh", "Read a business's profile again", s.RefreshBusiness),
 		s.importOperation(),

@@ -22,15 +22,19 @@ type Platform struct {
 	// Business is set for a business's own client, which is no platform.
 	Business storage.BusinessID `json:"business,omitempty"`
 	// SelfDescribed is set if its client_id is the URL of its own document.
-	SelfDescribed         bool      `json:"self_described"`
-	LogoutURIs            []string  `json:"logout_uris"`
-	JWKSURI               string    `json:"jwks_uri,omitempty"`
-	TokenEndpointAudience bool      `json:"token_endpoint_audience"`
-	RequireDPoP           bool      `json:"require_dpop"`
-	RateLimit             int       `json:"rate_limit"`
-	Disabled              bool      `json:"disabled"`
-	Removing              bool      `json:"removing"`
-	Created               time.Time `json:"created"`
+	SelfDescribed bool `json:"self_described"`
+	// SelfRegistered is set if it came by dynamic registration, and Home if that was at a hosted business.
+	SelfRegistered        bool               `json:"self_registered"`
+	Home                  storage.BusinessID `json:"home,omitempty"`
+	ProfileOrigins        []string           `json:"profile_origins"`
+	LogoutURIs            []string           `json:"logout_uris"`
+	JWKSURI               string             `json:"jwks_uri,omitempty"`
+	TokenEndpointAudience bool               `json:"token_endpoint_audience"`
+	RequireDPoP           bool               `json:"require_dpop"`
+	RateLimit             int                `json:"rate_limit"`
+	Disabled              bool               `json:"disabled"`
+	Removing              bool               `json:"removing"`
+	Created               time.Time          `json:"created"`
 }
 
 func platformView(c *storage.Client) Platform {
@@ -42,6 +46,9 @@ func platformView(c *storage.Client) Platform {
 		Public:                c.Public,
 		Business:              c.Business,
 		SelfDescribed:         c.SelfDescribed(),
+		SelfRegistered:        c.SelfRegistered,
+		Home:                  c.Home,
+		ProfileOrigins:        array(c.ProfileOrigins),
 		LogoutURIs:            array(c.LogoutURIs),
 		JWKSURI:               c.JWKSURI,
 		TokenEndpointAudience: c.TokenEndpointAudience,

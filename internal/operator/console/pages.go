@@ -65,55 +65,6 @@ func (c console) retryEvents(r *request) (string, templ.Component, error) {
 	return "/admin", nil, err
 }
 
-func (c console) businesses(r *request) (templ.Component, error) {
-	list, err := c.Businesses(r.ctx, r.query())
-	return businessesPage(r, list), err
-}
-
-func (r *request) businessInput() registry.BusinessInput {
-	return registry.BusinessInput{
-		Issuer:         r.field("issuer"),
-		Name:           r.field("name"),
-		Site:           r.field("site"),
-		Scopes:         r.list("scopes"),
-		RequiredClaims: r.list("required_claims"),
-		Algorithm:      r.field("algorithm"),
-		EventsEndpoint: r.field("events_endpoint"),
-		Disabled:       r.disabling(),
-		EndConsents:    r.Field("end_consents") != "",
-	}
-}
-
-func (c console) addBusiness(r *request) (_ string, _ templ.Component, err error) {
-	var b admin.Business
-	if r.Field("action") == "read" {
-		b, err = c.AddSite(r.ctx, "", registry.SiteInput{Site: r.Field("site"), ConfirmIssuer: r.Field("confirm_issuer")})
-	} else {
-		b, err = c.AddBusiness(r.ctx, "", r.businessInput())
-	}
-	return "/admin/businesses/" + string(b.ID), nil, err
-}
-
-func (c console) business(r *request) (templ.Component, error) {
-	b, err := c.Business(r.ctx, r.id(), admin.None{})
-	if b.Removing {
-		return removingPage(r, b.Name), nil
-	}
-	return businessPage(r, b), err
-}
-
-func (c console) changeBusiness(r *request) (_ string, _ templ.Component, err error) {
-	switch r.Field("action") {
-	case "remove":
-		return c.remove(r, c.RemoveBusiness, "/admin/businesses")
-	case "refresh":
-		_, err = c.RefreshBusiness(r.ctx, r.id(), admin.None{})
-	default:
-		_, err = c.UpdateBusiness(r.ctx, r.id(), r.businessInput())
-	}
-	return r.Route(), nil, err
-}
-
 // remove deletes a record, if the operator has ticked the box that confirms it.
 // It goes on to the record's list or, if that takes a while, to the overview, which shows the progress.
 func (c console) remove(r *request, begin func(context.Context, string) (string, error), list string) (string, templ.Component, error) {
@@ -189,6 +140,7 @@ func (c console) changePlatform(r *request) (string, templ.Component, error) {
 			limit = -1 // The registry says what it must be.
 		}
 		in.RateLimit = &limit
+		in.ProfileOrigins = r.list("profile_origins")
 		in.RequireDPoP = new(r.Field("require_dpop") != "")
 	}
 	_, err := c.UpdatePlatform(r.ctx, r.id(), in)
