@@ -77,7 +77,7 @@ func (p *pages) showAccount(v *page.Visit) error {
 	for _, l := range o.Links {
 		if client := o.Clients[l.Client]; client.IsPlatform() {
 			view := platformView{client: client, link: l, standing: p.Consents.Standing(l)}
-			view.changeable = len(l.Scopes) > 0 || p.Consents.StandingEnabled()
+			view.changeable = len(l.Scopes) > 0 || p.Consents.StandingAllowed(client)
 			view.choosePart(v, o)
 			view.choosePage(v, holdings)
 			c.platforms = append(c.platforms, view)

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/a-h/templ"
+
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
@@ -11,17 +13,53 @@ import (
 )
 
 func (p *pages) showApply(v *page.Visit) error {
-	return v.Render(http.StatusOK, applyPage(p.Registry.ProviderEntry(), nil))
+	return v.Render(http.StatusOK, applyPage(p.Registry.ProviderEntry(), applyForm{}))
+}
+
+// An applyForm is what was posted to the application page, and what was wrong with it.
+type applyForm struct {
+	hosted bool
+	scopes []string
+	err    error
 }
 
 func (p *pages) apply(v *page.Visit) error {
+	if action := v.Field("action"); action == "host" || action == "prove" {
+		return p.applyForHosting(v)
+	}
 	err := p.Registry.Apply(v.Context(), request.From(v.Context()).Network(), v.Field("site"))
+	return answerApplicant(v, err, "applied", applyPage(p.Registry.ProviderEntry(), applyForm{err: err}))
+}
+
+// applyForHosting first shows the file with which to prove the site, and then checks it.
+func (p *pages) applyForHosting(v *page.Visit) error {
+	kit, err := p.Registry.KitOf(v.Context(), v.Field("site"))
+	if kit != nil {
+		return v.Render(http.StatusOK, kitPage(kit))
+	}
+	if errors.Is(err, storage.ErrUnavailable) {
+		return err
+	}
+	form := applyForm{hosted: true, scopes: v.R.PostForm["scope"]}
+	wish, err := p.Registry.HostingRequest(v.Field("site"), v.Field("name"), form.scopes)
+	if err != nil {
+		form.err = err
+		return v.Render(http.StatusUnprocessableEntity, applyPage(p.Registry.ProviderEntry(), form))
+	}
+	if v.Field("action") == "host" {
+		return v.Render(http.StatusOK, proofPage(wish, nil))
+	}
+	err = p.Registry.ApplyForHosting(v.Context(), request.From(v.Context()).Network(), wish)
+	return answerApplicant(v, err, "applied-hosted", proofPage(wish, err))
+}
+
+func answerApplicant(v *page.Visit, err error, step string, formAgain templ.Component) error {
 	switch {
 	case errors.Is(err, registry.ErrBusy):
 		v.W.Header().Set("Retry-After", "360")
 		return page.Status(http.StatusTooManyRequests)
 	case err == nil || errors.Is(err, storage.ErrUnavailable):
-		return confirm(v, err, "applied", "/apply")
+		return confirm(v, err, step, "/apply")
 	}
-	return v.Render(http.StatusUnprocessableEntity, applyPage(p.Registry.ProviderEntry(), err))
+	return v.Render(http.StatusUnprocessableEntity, formAgain)
 }

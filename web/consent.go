@@ -34,6 +34,8 @@ func (p *pages) showConsent(v *page.Visit) error {
 		return storage.ErrSignedOut
 	case !p.isHinted(v, a, proposal.Client):
 		return v.Render(http.StatusOK, otherAccountPage(proposal.Client))
+	case a.Hosted.Business != "" && len(proposal.Offers) == 0: // The business was disabled in the meantime.
+		return storage.ErrNotFound
 	case proposal.Unmet == consent.NeedsRecent:
 		v.Redirect("/signin", "again", "1", "next", v.Route())
 		return nil
@@ -135,6 +137,10 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 	if a.IsDevice() {
 		return v.Render(http.StatusOK, answeredPage(params.Has("code")))
 	}
-	v.Leave(urls.AuthorizationResponse(a.RedirectURI, p.Site.Issuer.String(), a.State, params))
+	issuer := p.Site.Issuer
+	if a.Hosted.Business != "" {
+		issuer = issuer.Hosted(string(a.Hosted.Business))
+	}
+	v.Leave(urls.AuthorizationResponse(a.RedirectURI, issuer.String(), a.State, params))
 	return nil
 }

@@ -40,7 +40,7 @@ func (p *pages) showDirectory(v *page.Visit) error {
 	d := directory{Page: listed, blocked: o.Blocked}
 	d.Items = slices.DeleteFunc(d.Items, func(b *storage.Business) bool { return b.Disabled })
 	for _, l := range o.Links {
-		if c := o.Clients[l.Client]; c.IsPlatform() && !c.Disabled {
+		if c := o.Clients[l.Client]; c.IsPlatform() && c.Home == "" && !c.Disabled {
 			d.platforms = append(d.platforms, c)
 			if d.platform == nil || c.ID == platformOf(v) {
 				d.platform = c

@@ -78,7 +78,7 @@ func (p *pages) showPlatform(v *page.Visit) error {
 	if st.Link == nil {
 		return storage.ErrNotFound
 	}
-	return v.Render(http.StatusOK, platformPage(st.Client, st.Link, p.Consents.StandingEnabled() && st.Client.IsPlatform()))
+	return v.Render(http.StatusOK, platformPage(st.Client, st.Link, p.Consents.StandingAllowed(st.Client)))
 }
 
 func (p *pages) changePlatform(v *page.Visit) error {

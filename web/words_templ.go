@@ -277,7 +277,26 @@ func holdingFacts(h consent.Holding) templ.Component {
 // onDevice stands in for the domain of a platform that has none.
 const onDevice = "an app on your device"
 
-func clientDomain(c *storage.Client) string { return cmp.Or(c.Domain(), onDevice) }
+// unverifiedApp stands in for the domain of a self-registered platform that has none, or several.
+const unverifiedApp = "an unverified app"
+
+func clientDomain(c *storage.Client) string {
+	switch {
+	case c.SelfRegistered && c.Domain() == "":
+		return unverifiedApp
+	case c.SelfRegistered:
+		return c.Domain() + ", unverified"
+	}
+	return cmp.Or(c.Domain(), onDevice)
+}
+
+// askerName names a platform in a sentence. Its own claim of a name is not fit for that.
+func askerName(c *storage.Client) string {
+	if c.Unverified() {
+		return cmp.Or(c.Domain(), "this app")
+	}
+	return c.Name
+}
 
 func clientParty(c *storage.Client) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
@@ -296,8 +315,8 @@ func clientParty(c *storage.Client) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		if c.SelfDescribed() {
-			templ_7745c5c3_Err = page.Party(c.Domain(), "calls itself “"+c.Name+"”", true).Render(ctx, templ_7745c5c3_Buffer)
+		if c.Unverified() && c.Domain() != "" {
+			templ_7745c5c3_Err = page.Party(c.Domain(), "calls itself “"+c.Name+"”, unverified", true).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -331,7 +350,7 @@ func clientName(c *storage.Client) templ.Component {
 		var templ_7745c5c3_Var11 string
 		templ_7745c5c3_Var11, templ_7745c5c3_Err = templ.JoinStringErrs(" ")
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 123, Col: 6}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 142, Col: 6}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var11))
 		if templ_7745c5c3_Err != nil {
@@ -344,7 +363,7 @@ func clientName(c *storage.Client) templ.Component {
 		var templ_7745c5c3_Var12 string
 		templ_7745c5c3_Var12, templ_7745c5c3_Err = templ.JoinStringErrs(c.Name)
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 123, Col: 21}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 142, Col: 21}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var12))
 		if templ_7745c5c3_Err != nil {
@@ -357,7 +376,7 @@ func clientName(c *storage.Client) templ.Component {
 		var templ_7745c5c3_Var13 string
 		templ_7745c5c3_Var13, templ_7745c5c3_Err = templ.JoinStringErrs(clientDomain(c))
 		if templ_7745c5c3_Err != nil {
-			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 123, Col: 48}
+			return templ.Error{Err: templ_7745c5c3_Err, FileName: `web/words.templ`, Line: 142, Col: 48}
 		}
 		_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var13))
 		if templ_7745c5c3_Err != nil {
@@ -414,6 +433,7 @@ var doneWords = map[string]string{
 	"passkey-removed":     "Passkey removed.",
 	"totp-removed":        "The authenticator app is off.",
 	"applied":             "We have your application. Your site joins when the people who run this service approve it.",
+	"applied-hosted":      "We have your application. Keep the file in place. Once it is approved, enter your site here again to get the two files to publish.",
 	"deleted":             "Your account is deleted.",
 	"allowed":             "Allowed.",
 	"declined":            "Declined. Nothing more was shared.",
