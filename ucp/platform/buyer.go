@@ -32,6 +32,8 @@ type Link struct {
 	// Scopes were granted, and Refused were asked for and not granted.
 	Scopes  []string `json:"scopes,omitempty"`
 	Refused []string `json:"refused,omitempty"`
+	// Bound is set if the access token works only with a DPoP proof.
+	Bound bool `json:"bound,omitempty"`
 	// Spent is set once the business has turned the access token down.
 	Spent bool `json:"spent,omitempty"`
 	// Retired is set on a link that is no longer used, and is kept only to be revoked.
@@ -39,6 +41,13 @@ type Link struct {
 }
 
 func (l Link) fresh() bool { return !l.Spent && !l.Retired && time.Until(l.Expiry) > margin }
+
+func (l Link) scheme() string {
+	if l.Bound {
+		return "DPoP"
+	}
+	return "Bearer"
+}
 
 // answers reports whether every one of the scopes was asked for when the link was made.
 func (l Link) answers(scopes []string) bool { return len(without(scopes, l.Scopes, l.Refused)) == 0 }
@@ -49,6 +58,7 @@ func (l Link) with(r *reply, asked []string) Link {
 	l.Expiry = time.Now().Add(seconds(r.ExpiresIn, time.Hour))
 	l.Scopes = r.scopes(asked)
 	l.Refused = without(union(l.Refused, asked), l.Scopes)
+	l.Bound = strings.EqualFold(r.TokenType, "DPoP")
 	l.Spent = false
 	if r.RefreshToken != "" {
 		l.RefreshToken = r.RefreshToken

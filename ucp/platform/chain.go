@@ -105,7 +105,7 @@ func (t *trip) providers(ctx context.Context) (usable []*server, failure error) 
 		}
 		m, err := p.cfg.Resolver.Metadata(ctx, listed.AuthURL, linking.Form)
 		if err == nil && slices.Contains(m.GrantTypes, ucp.GrantTypeTokenExchange) {
-			servers[listed.AuthURL], err = p.server(m, true)
+			servers[listed.AuthURL], err = p.server(ctx, m, true)
 		}
 		failure = errors.Join(failure, err)
 	}

@@ -1,13 +1,12 @@
 package platform
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
 	"strings"
-
-	"golang.org/x/oauth2"
 
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
@@ -90,20 +89,40 @@ func (s *Source) note(scopes []string, l Link) {
 const maxDemanded = 100
 
 func (t *transport) send(req *http.Request, makeUp bool) (resp *http.Response, sent string, err error) {
-	var token *oauth2.Token
-	if err = t.checkOrigin(req); err == nil {
-		token, err = t.source.token(req.Context(), makeUp)
-	}
-	if err != nil {
+	authorized := req.Clone(req.Context())
+	if sent, err = t.authorize(authorized, makeUp); err != nil {
 		if req.Body != nil {
 			req.Body.Close()
 		}
 		return nil, "", err
 	}
-	req = req.Clone(req.Context())
-	token.SetAuthHeader(req)
-	resp, err = t.base.RoundTrip(req)
-	return resp, token.AccessToken, err
+	resp, err = t.base.RoundTrip(authorized)
+	return resp, sent, err
+}
+
+// authorize adds the token to a request, with a proof if it is bound, and returns it.
+func (t *transport) authorize(req *http.Request, makeUp bool) (token string, _ error) {
+	if err := t.checkOrigin(req); err != nil {
+		return "", err
+	}
+	l, err := t.source.link(req.Context(), makeUp)
+	if err != nil {
+		return "", err
+	}
+	req.Header.Set("Authorization", l.scheme()+" "+l.AccessToken)
+	if !l.Bound {
+		return l.AccessToken, nil
+	}
+	issuer, err := t.source.buyer.p.discover(req.Context(), l.Issuer, false)
+	if err != nil {
+		return "", err
+	}
+	if issuer.DPoPKey == nil {
+		return "", fmt.Errorf("platform: the token from %s is bound to a key, and the credentials have no DPoPKey", l.Issuer)
+	}
+	proof, err := proofFor(issuer.DPoPKey, proved{method: cmp.Or(req.Method, http.MethodGet), url: req.URL.String(), accessToken: l.AccessToken})
+	req.Header.Set("DPoP", proof)
+	return l.AccessToken, err
 }
 
 func (t *transport) checkOrigin(req *http.Request) error {

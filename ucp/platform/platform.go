@@ -23,6 +23,9 @@ import (
 type Config struct {
 	// Credentials returns the platform's credentials at an issuer, which is a
 	// provider's or a business's. They are sent to that issuer alone. Required.
+	//
+	// A business whose server a provider hosts needs none of its own: that server
+	// is the provider's, and gets the credentials for the provider.
 	Credentials func(issuer string) (Credentials, bool)
 	// RedirectURI is where buyers return from the code flow.
 	RedirectURI string
@@ -43,7 +46,8 @@ type Credentials struct {
 	Key   crypto.Signer
 	KeyID string
 	// DPoPKey, of the same kinds, binds the tokens from a provider that supports
-	// DPoP, so that a stolen one is useless. It must last as long as they do.
+	// DPoP, and from the businesses that it hosts, so that a stolen one is useless.
+	// It must last as long as they do.
 	DPoPKey crypto.Signer
 }
 

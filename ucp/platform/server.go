@@ -32,16 +32,28 @@ func (p *Platform) discover(ctx context.Context, issuer string, provider bool) (
 	if err != nil {
 		return nil, err
 	}
-	return p.server(m, provider)
+	return p.server(ctx, m, provider)
 }
 
-func (p *Platform) server(m *ucp.Metadata, provider bool) (*server, error) {
-	c, ok := p.cfg.Credentials(m.Issuer)
-	if !ok {
+func (p *Platform) server(ctx context.Context, m *ucp.Metadata, provider bool) (*server, error) {
+	c, known := p.cfg.Credentials(m.Issuer)
+	if !provider {
+		// UCP has businesses take bearer tokens. But a provider's own server knows its bound grants.
+		atHost, hosted, err := p.credentialsAtHost(ctx, m)
+		if err != nil && !known {
+			return nil, err
+		}
+		if hosted && !known {
+			c = atHost
+			known = true
+		}
+		c.DPoPKey = atHost.DPoPKey
+	}
+	if !known {
 		return nil, fmt.Errorf("platform: no credentials for the issuer %q", m.Issuer)
 	}
-	if !provider || len(m.DPoPAlgorithms) == 0 {
-		c.DPoPKey = nil // UCP has businesses take bearer tokens.
+	if len(m.DPoPAlgorithms) == 0 {
+		c.DPoPKey = nil
 	}
 	return &server{Metadata: m, Credentials: c, client: p.client}, nil
 }
@@ -111,7 +123,7 @@ func (s *server) postOnce(ctx context.Context, endpoint string, form url.Values,
 		return r, "", err
 	}
 	if s.DPoPKey != nil && endpoint == s.TokenEndpoint {
-		proof, err := proofFor(s.DPoPKey, endpoint, nonce)
+		proof, err := proofFor(s.DPoPKey, proved{method: http.MethodPost, url: endpoint, nonce: nonce})
 		if err != nil {
 			return r, "", err
 		}

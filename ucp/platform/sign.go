@@ -5,8 +5,9 @@ import (
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
 	"fmt"
-	"net/http"
 	"strings"
 	"time"
 
@@ -31,12 +32,20 @@ func (s *server) assertion() (string, error) {
 	})
 }
 
-// proofFor shows that a post to an endpoint comes from the key's holder (RFC 9449 §4.2).
-func proofFor(key crypto.Signer, endpoint, nonce string) (string, error) {
-	endpoint, _, _ = strings.Cut(endpoint, "?")
-	claims := map[string]any{"htm": http.MethodPost, "htu": endpoint}
-	if nonce != "" {
-		claims["nonce"] = nonce
+// proved describes the request that a DPoP proof goes with. Only one to a shop has an access token.
+type proved struct{ method, url, nonce, accessToken string }
+
+// proofFor shows that a request comes from the key's holder (RFC 9449 §4.2).
+func proofFor(key crypto.Signer, r proved) (string, error) {
+	address, _, _ := strings.Cut(r.url, "#")
+	address, _, _ = strings.Cut(address, "?")
+	claims := map[string]any{"htm": r.method, "htu": address}
+	if r.nonce != "" {
+		claims["nonce"] = r.nonce
+	}
+	if r.accessToken != "" {
+		sum := sha256.Sum256([]byte(r.accessToken))
+		claims["ath"] = base64.RawURLEncoding.EncodeToString(sum[:])
 	}
 	return sign(key, new(jose.SignerOptions).WithType("dpop+jwt").WithHeader("jwk", jose.JSONWebKey{Key: key.Public()}), claims)
 }

@@ -50,7 +50,17 @@ func (b *Buyer) TokenSource(ctx context.Context, site string, wanted ...string) 
 
 // Token returns a token of the business's, a new one if need be. Its extra
 // field "scope" says what was granted, which may be less than was wanted.
-func (s *Source) Token() (*oauth2.Token, error) { return s.token(s.ctx, true) }
+// If its type is DPoP, send it with [Source.Client], which signs the proofs.
+func (s *Source) Token() (*oauth2.Token, error) { return s.token(s.ctx) }
+
+func (s *Source) token(ctx context.Context) (*oauth2.Token, error) {
+	l, err := s.link(ctx, true)
+	if err != nil {
+		return nil, err
+	}
+	token := &oauth2.Token{AccessToken: l.AccessToken, TokenType: l.scheme(), Expiry: l.Expiry}
+	return token.WithExtra(map[string]any{"scope": strings.Join(l.Scopes, " ")}), nil
+}
 
 // Via makes the source chain through this provider alone. Otherwise it keeps to
 // the path by which the buyer has reached the business, or takes the first
@@ -83,7 +93,7 @@ func (s *Source) Require(scopes ...string) {
 // pace, until the buyer has answered, the link has expired or ctx ends.
 func (s *Source) Wait(ctx context.Context) (*oauth2.Token, error) {
 	for link := ""; ; {
-		token, err := s.token(ctx, true)
+		token, err := s.token(ctx)
 		pending, ok := errors.AsType[*ConsentError](err)
 		// Another link is one that the buyer has not been shown.
 		if !ok || link != "" && pending.URL != link || time.Until(pending.Expires) < pending.Interval {
@@ -96,9 +106,9 @@ func (s *Source) Wait(ctx context.Context) (*oauth2.Token, error) {
 	}
 }
 
-// token returns a token. Only with makeUp does it ask for what the last one
+// link returns a link with a fresh token. Only with makeUp does it ask for what the last one
 // lacked, so that a request which the buyer has not answered holds up no other.
-func (s *Source) token(ctx context.Context, makeUp bool) (*oauth2.Token, error) {
+func (s *Source) link(ctx context.Context, makeUp bool) (Link, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var wanting lack
@@ -113,12 +123,11 @@ func (s *Source) token(ctx context.Context, makeUp bool) (*oauth2.Token, error) 
 			s.lack = lack{}
 		}
 		if err != nil {
-			return nil, err
+			return Link{}, err
 		}
 	}
 	s.last = l
-	token := &oauth2.Token{AccessToken: l.AccessToken, TokenType: "Bearer", Expiry: l.Expiry}
-	return token.WithExtra(map[string]any{"scope": strings.Join(l.Scopes, " ")}), nil
+	return l, nil
 }
 
 // obtain finds a link that serves, or makes one.
@@ -130,7 +139,7 @@ func (s *Source) obtain(ctx context.Context, wanting lack) (Link, error) {
 	if business.Profile.Linking == nil {
 		return Link{}, fmt.Errorf("platform: %s does not offer identity linking %q", business.Site, business.Profile.Warnings)
 	}
-	to, err := s.buyer.p.server(business.Metadata, false)
+	to, err := s.buyer.p.server(ctx, business.Metadata, false)
 	if err != nil {
 		return Link{}, err
 	}
