@@ -1,13 +1,17 @@
-// Package business lets a merchant accept the grants of UCP identity providers.
+// Package business lets a merchant serve the buyers of UCP identity providers.
+//
+// A merchant whose authorization server is hosted by its provider needs only
+// [Hosted], which checks that server's tokens and guards the merchant's handlers.
 //
 // A merchant who has an authorization server calls a [Verifier] from its token
-// endpoint. One who has none mounts a [Server], which serves that endpoint with
-// revocation and metadata, and guards the merchant's own handlers.
+// endpoint. One who wants to issue tokens itself, and has no server, mounts a
+// [Server], which serves that endpoint with revocation and metadata, and has the
+// same guards.
 //
 // UCP also expects every business to offer direct OAuth: the authorization code
-// flow, with the business's own sign-in page. That remains the business's own
-// job. This package does not provide it; [Config.Metadata], [Config.OtherGrants],
-// [Config.OtherTokens] and [Server.Issue] are where it joins in.
+// flow. A hosted server has it. Otherwise it is the business's own job;
+// [Config.Metadata], [Config.OtherGrants], [Config.OtherTokens] and [Server.Issue]
+// are where it joins in.
 package business
 
 import (

@@ -4,15 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
-// A Caller is who made a request that passed one of the server's guards.
+// A Caller is who made a request that passed a guard.
 type Caller struct {
 	// Platform is empty for an anonymous request.
 	Platform string
@@ -54,56 +54,44 @@ const (
 	buyer
 )
 
-// Public admits everyone. A valid token that holds the scopes makes the request
-// a buyer's; one that lacks them counts as its platform's credentials alone.
-//
-// Like the other guards, it answers a token that is not valid with
-// identity_required, so that the platform learns to get another. It panics if a
-// scope is not in [Config.Linking].
-func (s *Server) Public(next http.Handler, scopes ...string) http.Handler {
-	return s.guard(public, next, scopes)
+// A gate gives UCP's answers to the requests that a guard turns away.
+type gate struct {
+	realm, site, continueURL string
+	form                     ucp.Form
+	logger                   *slog.Logger
+	// identify returns errBadToken or errOtherProfile to turn a request away.
+	identify func(*http.Request) (Caller, error)
+	// noPlatform answers an anonymous request for an operation that needs a platform.
+	noPlatform http.HandlerFunc
 }
 
-// Agent is like [Server.Public], and demands an authenticated platform.
-func (s *Server) Agent(next http.Handler, scopes ...string) http.Handler {
-	return s.guard(agent, next, scopes)
-}
+var (
+	errBadToken     = errors.New("the token is not valid")
+	errOtherProfile = errors.New("the platform may not act for the profile in UCP-Agent")
+)
 
-// Buyer demands a buyer's token that holds all the scopes and, now, meets their
-// policies. It answers with identity_required or insufficient_scope otherwise.
-func (s *Server) Buyer(next http.Handler, scopes ...string) http.Handler {
-	return s.guard(buyer, next, scopes)
-}
-
-var errBadToken = errors.New("the token is not valid")
-
-func (s *Server) guard(needs level, next http.Handler, names []string) http.Handler {
-	var scopes []ucp.Scope
-	for _, name := range names {
-		i := slices.Index(s.scopeNames(), name)
-		if i < 0 {
-			panic(fmt.Sprintf("business: the scope %q is not in Config.Linking", name))
-		}
-		scopes = append(scopes, s.verifier.scopes[i])
-	}
+// guard passes requests on to next. Suffices says whether a token holds the scopes.
+func (g *gate) guard(needs level, next http.Handler, scopes []string, suffices func(*Token) bool) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		c, err := s.identify(r)
-		narrow := c.Token != nil && slices.ContainsFunc(scopes, func(scope ucp.Scope) bool {
-			return !slices.Contains(c.Token.Scopes, scope.Name) || !s.verifier.satisfies(c.Token.Identity, scope)
-		})
+		c, err := g.identify(r)
+		narrow := c.Token != nil && !suffices(c.Token)
 		switch {
 		case errors.Is(err, errBadToken):
-			s.challenge(w, http.StatusUnauthorized, "identity_required", "The token is not valid. Get a new one.", param("error", "invalid_token"))
+			g.challenge(w, http.StatusUnauthorized, "identity_required", "The token is not valid. Get a new one.", param("error", "invalid_token"))
+		case errors.Is(err, errOtherProfile):
+			body := newErrorResponse(g.form, "profile_not_trusted", "This platform may not act for the profile in UCP-Agent.", "")
+			body.Messages[0].Severity = "unrecoverable"
+			writeJSON(w, http.StatusForbidden, "no-store", body)
 		case err != nil:
-			s.cfg.Logger.ErrorContext(r.Context(), "ucp request could not be checked", "error", err)
+			g.logger.ErrorContext(r.Context(), "ucp request could not be checked", "error", err)
 			http.Error(w, "the request could not be checked", http.StatusServiceUnavailable)
 		case needs == buyer && c.Token == nil:
-			s.challenge(w, http.StatusUnauthorized, "identity_required", "This operation needs the buyer's identity.")
+			g.askForIdentity(w, r)
 		case needs == buyer && narrow:
-			s.challenge(w, http.StatusForbidden, "insufficient_scope", "This operation needs the scopes "+strings.Join(names, ", ")+".",
-				param("error", "insufficient_scope"), param("scope", strings.Join(names, " ")))
+			g.challenge(w, http.StatusForbidden, "insufficient_scope", "This operation needs the scopes "+strings.Join(scopes, ", ")+".",
+				param("error", "insufficient_scope"), param("scope", strings.Join(scopes, " ")))
 		case needs == agent && c.Platform == "" && c.Token == nil:
-			s.answer(w, r, nil, ErrUnauthenticated)
+			g.noPlatform(w, r)
 		default:
 			if narrow {
 				c.Token = nil
@@ -113,26 +101,8 @@ func (s *Server) guard(needs level, next http.Handler, names []string) http.Hand
 	})
 }
 
-func (s *Server) identify(r *http.Request) (Caller, error) {
-	platform, err := s.cfg.Authenticate(r)
-	authenticated := err == nil
-	if errors.Is(err, ErrUnauthenticated) {
-		platform = Platform{}
-		err = nil
-	}
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if err != nil || platform.Bearer || !strings.EqualFold(scheme, "Bearer") {
-		return Caller{Platform: platform.ID}, err
-	}
-	t, err := s.cfg.Tokens.Get(r.Context(), digest(strings.TrimSpace(token)))
-	switch {
-	case err != nil:
-		return Caller{}, err
-	case t == nil || !time.Now().Before(t.Expires),
-		authenticated && platform.ID != t.Platform, !authenticated && s.cfg.AuthenticateAlways:
-		return Caller{}, errBadToken
-	}
-	return Caller{t.Platform, t}, nil
+func (g *gate) askForIdentity(w http.ResponseWriter, _ *http.Request) {
+	g.challenge(w, http.StatusUnauthorized, "identity_required", "This operation needs the buyer's identity.")
 }
 
 type errorResponse struct {
@@ -141,20 +111,20 @@ type errorResponse struct {
 	ContinueURL string            `json:"continue_url,omitempty"`
 }
 
-func (s *Server) errorResponse(code, content, continueURL string) errorResponse {
+func newErrorResponse(form ucp.Form, code, content, continueURL string) errorResponse {
 	return errorResponse{
-		UCP:         map[string]string{"version": s.cfg.Linking.Form.Version(), "status": "error"},
+		UCP:         map[string]string{"version": form.Version(), "status": "error"},
 		Messages:    []Message{{"error", code, content, "requires_buyer_review"}},
 		ContinueURL: continueURL,
 	}
 }
 
-func (s *Server) challenge(w http.ResponseWriter, status int, code, content string, params ...string) {
-	params = slices.Concat([]string{param("realm", s.cfg.Issuer)}, params, []string{param("resource_metadata", s.cfg.Site+resourcePath)})
+func (g *gate) challenge(w http.ResponseWriter, status int, code, content string, params ...string) {
+	params = slices.Concat([]string{param("realm", g.realm)}, params, []string{param("resource_metadata", g.site+resourcePath)})
 	w.Header().Set("WWW-Authenticate", "Bearer "+strings.Join(params, ", "))
-	body := s.errorResponse(code, content, "")
+	body := newErrorResponse(g.form, code, content, "")
 	if status == http.StatusUnauthorized {
-		body.ContinueURL = s.cfg.ContinueURL
+		body.ContinueURL = g.continueURL
 	}
 	writeJSON(w, status, "no-store", body)
 }

@@ -30,6 +30,8 @@ type Token struct {
 	// Family is for direct OAuth, to name the refresh token that a token came from.
 	Family  string
 	Expires time.Time
+	// Claims is set by [Hosted] alone. It holds every claim, such as email and address.
+	Claims map[string]any
 }
 
 // A Filter selects the tokens that agree with all its fields that are not zero.

@@ -166,7 +166,7 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request, reply any, err e
 		writeJSON(w, status, "no-store", struct {
 			*Error
 			errorResponse
-		}{e, s.errorResponse("identity_required", e.Description, e.URI)})
+		}{e, newErrorResponse(ucp.Proposal, "identity_required", e.Description, e.URI)})
 		return
 	}
 	writeJSON(w, status, "no-store", e)

@@ -173,8 +173,7 @@ func (v *Verifier) open(ctx context.Context, token string, types ...string) (*pr
 	if err != nil {
 		return nil, nil, invalidGrant("not a JWT with an asymmetric signature")
 	}
-	typ, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
-	if !slices.Contains(types, strings.TrimPrefix(strings.ToLower(typ), "application/")) {
+	if !slices.Contains(types, typeOf(signed)) {
 		return nil, nil, invalidGrant("a JWT of another type")
 	}
 	var unverified struct {
@@ -187,6 +186,12 @@ func (v *Verifier) open(ctx context.Context, token string, types ...string) (*pr
 	}
 	payload, err := p.verify(ctx, signed)
 	return p, payload, err
+}
+
+// typeOf returns a JWT's typ in its short, lower-case form.
+func typeOf(signed *jose.JSONWebSignature) string {
+	typ, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
+	return strings.TrimPrefix(strings.ToLower(typ), "application/")
 }
 
 func (v *Verifier) check(c grantClaims, now time.Time) error {
