@@ -99,7 +99,8 @@ func (a adapter) VerifyAuthRequest(ctx context.Context, r *zop.Request[oidc.Auth
 func (a adapter) Authorize(ctx context.Context, _ *zop.ClientRequest[oidc.AuthRequest]) (*zop.Redirect, error) {
 	next, err := a.s.authorize(ctx, callOf(ctx))
 	if err != nil {
-		return nil, handOver(ctx, err)
+		// The library redirects any other kind of error to the client.
+		return nil, zop.NewStatusError(handOver(ctx, err), http.StatusBadRequest)
 	}
 	return zop.NewRedirect(next), nil
 }
