@@ -1,6 +1,7 @@
 package idptest
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -60,6 +61,17 @@ func Operate[Out any](idp *IdP, method, path string, in any) Out {
 	out, err := admin.Call[Out](idp.T.Context(), idp.Admin, method, path, in)
 	Check(idp.T, err)
 	return out
+}
+
+// Refusal calls the admin API, ends the test unless that is refused, and returns why.
+func (idp *IdP) Refusal(method, path string, in any) string {
+	idp.T.Helper()
+	_, err := admin.Call[admin.None](idp.T.Context(), idp.Admin, method, path, in)
+	refusal, refused := errors.AsType[*admin.Error](err)
+	if !refused || refusal.Code == "failed" {
+		idp.T.Fatalf("%s %s: got %v, want a refusal", method, path, err)
+	}
+	return refusal.Message
 }
 
 // Patch changes one field of a record, as the operator.

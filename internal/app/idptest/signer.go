@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
@@ -69,6 +70,11 @@ func (k *Key) Assertion(client string, changes JSON) string {
 // Proof signs a DPoP proof for a post to a route.
 func (k *Key) Proof(route string, changes JSON) string {
 	return k.Sign(JSON{"typ": "dpop+jwt", "jwk": k.Public()}, JSON{"htm": "POST", "htu": k.idp.URL(route)}, changes)
+}
+
+// ProofAt signs a DPoP proof for a request to a shop.
+func (k *Key) ProofAt(method, address, token string) string {
+	return k.Proof("", JSON{"htm": method, "htu": address, "ath": secret.Digest(token)})
 }
 
 // Asserting returns the platform as it is when it authenticates with what assertion returns.
