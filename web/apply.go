@@ -13,22 +13,12 @@ import (
 )
 
 func (p *pages) showApply(v *page.Visit) error {
-	return v.Render(http.StatusOK, applyPage(p.Registry.ProviderEntry(), applyForm{}))
-}
-
-// An applyForm is what was posted to the application page, and what was wrong with it.
-type applyForm struct {
-	hosted bool
-	scopes []string
-	err    error
+	return v.Render(http.StatusOK, applyPage(p.Registry.ProviderEntry(), nil))
 }
 
 func (p *pages) apply(v *page.Visit) error {
-	if action := v.Field("action"); action == "host" || action == "prove" {
-		return p.applyForHosting(v)
-	}
 	err := p.Registry.Apply(v.Context(), request.From(v.Context()).Network(), v.Field("site"))
-	return answerApplicant(v, err, "applied", applyPage(p.Registry.ProviderEntry(), applyForm{err: err}))
+	return answerApplicant(v, err, "applied", applyPage(p.Registry.ProviderEntry(), err))
 }
 
 // applyForHosting first shows the file with which to prove the site, and then checks it.
@@ -40,13 +30,12 @@ func (p *pages) applyForHosting(v *page.Visit) error {
 	if errors.Is(err, storage.ErrUnavailable) {
 		return err
 	}
-	form := applyForm{hosted: true, scopes: v.R.PostForm["scope"]}
-	wish, err := p.Registry.HostingRequest(v.Field("site"), v.Field("name"), form.scopes)
+	scopes := v.R.PostForm["scope"]
+	wish, err := p.Registry.HostingRequest(v.Field("site"), v.Field("name"), scopes)
 	if err != nil {
-		form.err = err
-		return v.Render(http.StatusUnprocessableEntity, applyPage(p.Registry.ProviderEntry(), form))
+		return v.Render(http.StatusUnprocessableEntity, hostingPage(scopes, err))
 	}
-	if v.Field("action") == "host" {
+	if v.Field("action") != "prove" {
 		return v.Render(http.StatusOK, proofPage(wish, nil))
 	}
 	err = p.Registry.ApplyForHosting(v.Context(), request.From(v.Context()).Network(), wish)

@@ -97,6 +97,8 @@ func Mount(cfg Config) {
 	if cfg.OpenApplications {
 		cfg.Site.Handle("GET /apply", p.showApply)
 		cfg.Site.Handle("POST /apply", p.apply)
+		cfg.Site.Handle("GET /apply/hosted", show(hostingPage(nil, nil)))
+		cfg.Site.Handle("POST /apply/hosted", p.applyForHosting)
 	}
 	cfg.Site.HandleLarge("POST /consent/{id}", maxOffersForm, signedIn(p.answerConsent))
 	cfg.Site.HandleLarge("POST /account/consents", maxOffersForm, signedIn(p.giveConsents))

@@ -433,7 +433,7 @@ var doneWords = map[string]string{
 	"passkey-removed":     "Passkey removed.",
 	"totp-removed":        "The authenticator app is off.",
 	"applied":             "We have your application. Your site joins when the people who run this service approve it.",
-	"applied-hosted":      "We have your application. Keep the file in place. Once it is approved, enter your site here again to get the two files to publish.",
+	"applied-hosted":      "We have your application. Keep the file in place. Once it is approved, ask to be hosted once more, and you get the two files to publish.",
 	"deleted":             "Your account is deleted.",
 	"allowed":             "Allowed.",
 	"declined":            "Declined. Nothing more was shared.",

@@ -68,3 +68,18 @@ func TestOperatorManagesEverythingInTheConsole(t *testing.T) {
 	s.Exchange(s.A).Refused(400, "invalid_request")
 	page.Follow("Audit log").Says("buyer.disable", "keys.rotate", "business.remove", "console link").Omits("ada@")
 }
+
+func TestOperatorHostsABusinessInTheConsole(t *testing.T) {
+	s := NewScene(t)
+	page := enter(s.IdP).Follow("Businesses").Press("Host it", "site", "fir.example", "name", "Fir", "scopes", Read)
+	fir := Operate[admin.Business](s.IdP, "GET", "/businesses/fir.example", nil)
+	page.Says("Hosted here", fir.Issuer, "dev.ucp.common.identity_linking")
+	page = page.Press("Save", "scope_policies", Read+" strong").Says("is no scope")
+	page = page.Press("Save", "scope_policies", Read+" require_mfa", "platforms", s.Platform.ID).Says("Done")
+	Contains(t, s.Kit(fir).Profile, `"require_mfa": true`)
+	page.Press("Make credentials").Says("ucpcs_")
+	page.Press("Stop hosting", "issuer", "https://fir.example").Says("Start hosting")
+
+	page.Follow("Businesses").Follow("Birch").Press("Start hosting").Says("Hosted here")
+	Equal(t, "its site", Operate[admin.Business](s.IdP, "GET", "/businesses/"+string(s.B.ID), nil).Site, s.B.Issuer)
+}
