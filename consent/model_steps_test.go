@@ -1,6 +1,7 @@
 package consent_test
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"slices"
@@ -23,6 +24,11 @@ func (m *model) steps() map[string]func(*rapid.T) {
 		"answer again":        m.answer,
 		"edit":                m.edit,
 		"edit again":          m.edit,
+		"chain":               m.chain,
+		"link directly":       m.linkDirectly,
+		"link directly again": m.linkDirectly,
+		"refresh at a shop":   m.refreshHosted,
+		"revoke at a shop":    m.revokeHosted,
 		"withdraw":            m.withdraw,
 		"withdraw everywhere": m.withdrawEverywhere,
 		"block or unblock":    m.toggleBlock,
@@ -116,7 +122,7 @@ func (m *model) answer(t *rapid.T) {
 	form := page.Form("Allow")
 	form.Values["scope."+string(s.ID)] = wider.scopes
 	with.buyer.Submit(form).Says("Allowed")
-	m.links[with.pair].consents[s] = &wider
+	m.give(with.pair, s, wider)
 }
 
 // edit gives, narrows or widens a consent by name, perhaps until the end of the day.
@@ -132,7 +138,7 @@ func (m *model) edit(t *rapid.T) {
 		button = "Save"
 	}
 	form := page.Form(button).Set("ends", "")
-	c := &given{scopes: pick(t, "scopes", someScopes)}
+	c := given{scopes: pick(t, "scopes", someScopes)}
 	if rapid.IntRange(0, 2).Draw(t, "ends") < 2 {
 		lastDay := m.Now().UTC().Add(time.Hour).Truncate(24 * time.Hour)
 		form.Set("ends", lastDay.Format(time.DateOnly))
@@ -140,7 +146,7 @@ func (m *model) edit(t *rapid.T) {
 	}
 	form.Values["scope."+string(s.ID)] = c.scopes
 	p.buyer.Submit(form).Says("Saved")
-	m.links[p].consents[s] = c
+	m.give(p, s, c)
 	if !c.ends.IsZero() && rapid.Bool().Draw(t, "outlive it") {
 		m.check(t)
 		m.waitADay(t)
@@ -257,7 +263,8 @@ func (m *model) toggleRemoval(*rapid.T) {
 		return
 	}
 	Operate[admin.Progress](m.IdP, "POST", fmt.Sprint("/jobs/", s.ID, "/wait"), nil)
-	m.shops[0] = &shop{Business: m.Business("Business", s.Issuer), returned: true}
+	m.shops[0] = m.addShop(cmp.Or(s.Site, s.Issuer), s.Hosted)
+	m.shops[0].returned = true
 }
 
 // wait lets declines and access tokens run out.

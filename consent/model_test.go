@@ -25,11 +25,13 @@ type model struct {
 	shops     []*shop
 
 	tokens   []*token
+	hosted   []*hostedToken
 	links    map[pair]*link
 	refused  map[opinion]bool
 	blocked  map[opinion]bool
 	disabled map[string]bool // by client id or email
 
+	consentsGiven int
 	// seen counts the grounds on which exchanges were decided.
 	seen map[string]int
 }
@@ -37,6 +39,8 @@ type model struct {
 type shop struct {
 	admin.Business
 	disabled, removed, returned bool
+	// merchant is set if it is hosted.
+	merchant *Platform
 }
 
 type pair struct {
@@ -59,6 +63,8 @@ type link struct {
 type given struct {
 	scopes []string
 	ends   time.Time
+	// since tells it from every other consent, and stays while it is changed.
+	since int
 }
 
 type token struct {
@@ -77,6 +83,15 @@ func (m *model) live(p pair, s *shop) *given {
 		return nil
 	}
 	return c
+}
+
+func (m *model) give(p pair, s *shop, c given) {
+	m.consentsGiven++
+	c.since = m.consentsGiven
+	if held := m.live(p, s); held != nil {
+		c.since = held.since
+	}
+	m.links[p].consents[s] = &c
 }
 
 // decide returns the scopes that a grant may have, or nil for no grant, and the ground for that.
@@ -108,7 +123,7 @@ func (m *model) decide(t *token, caller *Platform, s *shop, scope string) (allow
 	case s.returned:
 		return nil, "returned despite a standing consent"
 	}
-	l.consents[s] = &given{scopes: l.standing}
+	m.give(t.pair, s, given{scopes: l.standing})
 	return l.standing, "standing consent"
 }
 
@@ -142,6 +157,7 @@ func (m *model) check(t *rapid.T) {
 			}
 		}
 	}
+	m.checkHosted(t)
 }
 
 func TestServerAgreesWithTheModelOfTheInvariant(t *testing.T) {
@@ -159,7 +175,10 @@ func TestServerAgreesWithTheModelOfTheInvariant(t *testing.T) {
 			round++
 			m.buyers = append(m.buyers, idp.SignUp(fmt.Sprintf("buyer%d@example.com", round)))
 			m.platforms = append(m.platforms, idp.Platform(fmt.Sprint("Platform ", i)))
-			m.shops = append(m.shops, &shop{Business: idp.Business("Business", fmt.Sprintf("https://%d.example", round))})
+		}
+		m.shops = []*shop{
+			m.addShop(fmt.Sprintf("https://first%d.example", round), rapid.Bool().Draw(rt, "the first is hosted")),
+			m.addShop(fmt.Sprintf("https://second%d.example", round), true),
 		}
 		idp.Advance(time.Minute) // Lets the limit on sign-ups keep pace.
 		m.link(rt)
@@ -170,7 +189,8 @@ func TestServerAgreesWithTheModelOfTheInvariant(t *testing.T) {
 		return
 	}
 	Equal(t, "grounds met", slices.Sorted(maps.Keys(seen)), []string{
-		"blocked", "consent", "disabled", "no consent", "past its end", "refused despite a standing consent",
+		"blocked", "consent", "disabled", "hosted: active", "hosted: another consent", "hosted: disabled", "hosted: expired or revoked",
+		"hosted: narrowed", "hosted: no consent", "no consent", "past its end", "refused despite a standing consent",
 		"removed", "returned despite a standing consent", "standing consent", "token", "too narrow",
 	})
 }

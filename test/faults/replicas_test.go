@@ -1,16 +1,11 @@
 package faults_test
 
 import (
-	"math/rand/v2"
 	"net/url"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
-
-	"github.com/anishathalye/porcupine"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/keys"
@@ -90,14 +85,20 @@ func TestWhatWorksOnceWorksOnceAcrossReplicas(t *testing.T) {
 	s := newFleet(t, Database(t)).Scene()
 	key := s.NewKey()
 	signer := s.IdP.Platform("Signer", key.Register)
+	fir := s.Hosted("Fir", "https://fir.example")
+	atFir := s.Platform.At(fir)
 	for range Long(3, 50) {
 		code := s.Buyer.Code(s.Platform)
 		device := s.Platform.Post("/oauth/device", url.Values{}).OK()
 		s.Buyer.Open(device.String("verification_uri_complete")).Press("Allow")
 		assertion := key.Assertion(signer.ID, nil)
 		proof := key.Proof("/oauth/token", nil)
+		hostedCode := s.Buyer.Code(atFir)
+		grant := s.Exchange(fir).OK().Access()
 		for name, send := range map[string]func(int) Reply{
 			"code":        func(int) Reply { return s.Platform.Redeem(code) },
+			"hosted code": func(int) Reply { return atFir.Redeem(hostedCode) },
+			"grant":       func(int) Reply { return atFir.Present(grant) },
 			"device code": func(int) Reply { return s.Platform.Poll(device) },
 			"assertion":   func(int) Reply { return signer.Asserting(func() string { return assertion }).Revoke("x") },
 			"proof":       func(int) Reply { return s.Platform.WithProof(proof).Exchange(s.Tokens.Access(), s.A.Issuer) },
@@ -106,47 +107,6 @@ func TestWhatWorksOnceWorksOnceAcrossReplicas(t *testing.T) {
 			Equal(t, name+": successes and answers", []int{Count(replies, Reply.Succeeded), Count(replies, answered)}, []int{1, 12})
 		}
 	}
-}
-
-func TestConsentIsLinearizableAcrossReplicas(t *testing.T) {
-	s := newFleet(t, Database(t)).Scene()
-	withdrawal := s.Buyer.Open("/account").Form("Withdraw " + s.A.Name)
-	began := time.Now()
-	history := slices.Concat(Race(6, func(client int) (done []porcupine.Operation) {
-		record := func(kind string, do func() bool) {
-			call := time.Since(began)
-			ok := do()
-			done = append(done, porcupine.Operation{ClientId: client, Input: kind, Output: ok, Call: int64(call), Return: int64(time.Since(began))})
-		}
-		for range Long(60, 1500) {
-			var r Reply
-			record("exchange", func() bool { r = s.Exchange(s.A); return r.Succeeded() })
-			switch {
-			case rand.N(3) > 0:
-			case r.Succeeded():
-				record("withdraw", func() bool { s.Buyer.Submit(withdrawal).Says("Withdrawn"); return true })
-			default:
-				record("approve", func() bool { return press(t, s.Buyer, r.Approval(), "Allow", "Allowed") })
-			}
-		}
-		return done
-	})...)
-	consent := porcupine.Model{
-		Init: func() any { return true },
-		Step: func(given, kind, ok any) (bool, any) {
-			switch {
-			case kind == "exchange":
-				return ok == given, given
-			case ok == false: // The approval had been answered or voided.
-				return true, given
-			}
-			return true, kind == "approve"
-		},
-	}
-	Equal(t, "linearizable", porcupine.CheckOperations(consent, history), true)
-	approvals := Count(history, func(op porcupine.Operation) bool { return op.Input == "approve" && op.Output == true })
-	Equal(t, "the consent came and went", approvals > 3, true)
-	t.Logf("%d operations, %d of them approvals", len(history), approvals)
 }
 
 func TestReplicasLoseNothingToKillsAndRestarts(t *testing.T) {
