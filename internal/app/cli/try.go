@@ -23,7 +23,7 @@ import (
 const tryPlatform = "idp try"
 
 // addExampleBusiness is the README's command, without the program's name.
-const addExampleBusiness = `business add --issuer https://shop.example --name "Example Shop" --scope dev.ucp.shopping.order:read`
+const addExampleBusiness = `business add --hosted --site https://shop.example --name "Example Shop" --scope dev.ucp.shopping.order:read`
 
 type tryCmd struct {
 	Business string   `arg:"" optional:"" help:"The business to get a grant for, by issuer or site (default: the only one)."`
@@ -197,7 +197,7 @@ func (e *env) printRequests(requests []try.Request) {
 }
 
 func (e *env) printGrant(result try.Result) error {
-	fmt.Fprintf(e.stdout, "The grant, which a platform would now present to the business:\n\n%s\n\n", result.Grant)
+	fmt.Fprintf(e.stdout, "The grant, which a platform presents to the business:\n\n%s\n\n", result.Grant)
 	fmt.Fprint(e.stdout, "Its signature verifies against the provider's keys. Its header and claims:\n\n")
 	for _, part := range []json.RawMessage{result.Header, result.Claims} {
 		var indented bytes.Buffer
@@ -208,6 +208,9 @@ func (e *env) printGrant(result try.Result) error {
 			indent := strings.TrimSuffix(line, strings.TrimLeft(line, " "))
 			fmt.Fprintln(e.stdout, indent+harmless(line))
 		}
+	}
+	if result.AccessToken != "" {
+		fmt.Fprintf(e.stdout, "\nThe business is hosted, and its server gave this Bearer token for the shop. It lasts five minutes:\n\n%s\n", harmless(result.AccessToken))
 	}
 	return nil
 }

@@ -39,11 +39,13 @@ type Options struct {
 
 // A Result is as much as was done. After an error it has only that, and the requests.
 type Result struct {
-	Grant    string          `json:"grant,omitempty"`
-	Header   json.RawMessage `json:"header,omitempty"`
-	Claims   json.RawMessage `json:"claims,omitempty"`
-	Error    string          `json:"error,omitempty"`
-	Requests []Request       `json:"requests"`
+	Grant  string          `json:"grant,omitempty"`
+	Header json.RawMessage `json:"header,omitempty"`
+	Claims json.RawMessage `json:"claims,omitempty"`
+	// AccessToken is the business's own, if the provider hosts its server.
+	AccessToken string    `json:"access_token,omitempty"`
+	Error       string    `json:"error,omitempty"`
+	Requests    []Request `json:"requests"`
 }
 
 // An attempt is one run, once the provider's endpoints are known.
@@ -88,7 +90,30 @@ func (a *attempt) run(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	return a.verify(ctx, grant, metadata.JWKSURI)
+	result, err := a.verify(ctx, grant, metadata.JWKSURI)
+	var claims struct{ Aud string }
+	if err != nil || json.Unmarshal(result.Claims, &claims) != nil {
+		return result, err
+	}
+	if metadata.HostedIssuerPrefix != "" && strings.HasPrefix(claims.Aud, metadata.HostedIssuerPrefix) {
+		result.AccessToken, err = a.chain(ctx, token, claims.Aud)
+	}
+	return result, err
+}
+
+// chain gets a hosted business's own token. It uses a second grant, so that the first is left to try.
+func (a *attempt) chain(ctx context.Context, token *oauth2.Token, issuer string) (accessToken string, _ error) {
+	a.recorder.begin("Read the metadata of the business's hosted server")
+	metadata, err := outbound.Resolver(a.HTTP).Metadata(ctx, issuer, ucp.Merged)
+	if err != nil {
+		return "", err
+	}
+	grant, err := a.exchange(ctx, token)
+	if err != nil {
+		return "", err
+	}
+	a.recorder.begin("Present this second grant there")
+	return a.post(ctx, metadata.TokenEndpoint, url.Values{"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {grant}})
 }
 
 func (a *attempt) configure(metadata *ucp.Metadata) {
@@ -105,22 +130,26 @@ func (a *attempt) configure(metadata *ucp.Metadata) {
 	}
 }
 
-// exchange borrows the client credentials flow, which posts whatever parameters it is given.
 func (a *attempt) exchange(ctx context.Context, token *oauth2.Token) (grant string, _ error) {
-	request := clientcredentials.Config{
-		ClientID:     a.ClientID,
-		ClientSecret: a.ClientSecret,
-		TokenURL:     a.config.Endpoint.TokenURL,
-		AuthStyle:    a.config.Endpoint.AuthStyle,
-		Scopes:       a.Scopes,
-		EndpointParams: url.Values{
-			"grant_type":         {ucp.GrantTypeTokenExchange},
-			"subject_token":      {token.AccessToken},
-			"subject_token_type": {"urn:ietf:params:oauth:token-type:access_token"},
-			"resource":           {a.Business},
-		},
-	}
 	a.recorder.begin("Exchange the access token for a grant")
+	return a.post(ctx, a.config.Endpoint.TokenURL, url.Values{
+		"grant_type":         {ucp.GrantTypeTokenExchange},
+		"subject_token":      {token.AccessToken},
+		"subject_token_type": {"urn:ietf:params:oauth:token-type:access_token"},
+		"resource":           {a.Business},
+	})
+}
+
+// post borrows the client credentials flow, which posts whatever parameters it is given.
+func (a *attempt) post(ctx context.Context, endpoint string, params url.Values) (token string, _ error) {
+	request := clientcredentials.Config{
+		ClientID:       a.ClientID,
+		ClientSecret:   a.ClientSecret,
+		TokenURL:       endpoint,
+		AuthStyle:      a.config.Endpoint.AuthStyle,
+		Scopes:         a.Scopes,
+		EndpointParams: params,
+	}
 	reply, err := request.Token(ctx)
 	if err != nil {
 		return "", err
