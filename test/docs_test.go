@@ -27,18 +27,19 @@ func TestSettingsPageEqualsHelp(t *testing.T) {
 		_, after, _ := strings.Cut(rest, "```")
 		Check(t, os.WriteFile(file, []byte(before+"```text\n"+help+"```"+after), 0o644))
 	}
-	Equal(t, "the page", blocks(t, "docs/settings.md", "idp serve", "text")[0], help)
+	Equal(t, "the page", Blocks(t, "docs/settings.md", "idp serve", "text")[0], help)
 }
 
 func TestOperatorsPageCanBeFollowed(t *testing.T) {
 	Slow(t)
 	p := Spawn(t, server.Data{Dir: t.TempDir()})
 	s := p.Scene()
-	sh := newShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email,
+	sh := NewShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email,
 		"/etc/ucp-idp", p.Data.Dir, "/var/lib/ucp-idp", p.Data.Dir, "/tmp/", "")
-	Operate[struct{}](s.IdP, "DELETE", "/businesses/"+url.PathEscape(sh.replace.Replace("https://shop.example")), nil)
+	Operate[struct{}](s.IdP, "DELETE", "/businesses/"+url.PathEscape(sh.Replacer.Replace("https://shop.example")), nil)
 	before := Header(s.Exchange(s.A).Access())["kid"]
 	for _, section := range []struct{ page, heading, output string }{
+		{"operator", "Hosting", "oauth-protected-resource"},
 		{"operator", "Businesses", "unchanged"},
 		{"operator", "Platforms", "client_secret"},
 		{"operator", "Disabling", ""},
@@ -47,8 +48,8 @@ func TestOperatorsPageCanBeFollowed(t *testing.T) {
 		{"maintenance", "A leaked key", ""},
 		{"maintenance", "Lost access", "/recover"},
 	} {
-		commands := blocks(t, "docs/"+section.page+".md", section.heading, "sh")
-		Contains(t, sh.run(strings.Join(commands, ""), ""), section.output)
+		commands := Blocks(t, "docs/"+section.page+".md", section.heading, "sh")
+		Contains(t, sh.Run(strings.Join(commands, ""), ""), section.output)
 	}
 	Equal(t, "the leaked key signs", Header(s.Exchange(s.A).OK().Access())["kid"] == before, false)
 }
@@ -56,7 +57,7 @@ func TestOperatorsPageCanBeFollowed(t *testing.T) {
 func TestPostgreSQLPageMakesADatabaseThatServes(t *testing.T) {
 	superuser := Database(t)
 	name := "idp_" + strings.ToLower(rand.Text())
-	for statement := range strings.Lines(blocks(t, "docs/postgresql.md", "Set up", "sql")[0]) {
+	for statement := range strings.Lines(Blocks(t, "docs/postgresql.md", "Set up", "sql")[0]) {
 		Check(t, Exec(superuser, strings.ReplaceAll(statement, "idp", name)))
 	}
 	address := Must(url.Parse(superuser))
@@ -94,7 +95,7 @@ func checkLinks(t *testing.T, root string, patterns ...string) {
 }
 
 func TestDocsNameOnlyWhatExists(t *testing.T) {
-	patterns := []string{"*.md", "docs/*.md", "test/*.md"}
+	patterns := []string{"*.md", "docs/*.md", "examples/*.md", "test/*.md"}
 	checkLinks(t, Root(), patterns...)
 	var tests []byte
 	for _, file := range pagesIn(Root(), "*/*_test.go", "test/*/*_test.go", "*/*/*/*_test.go") {

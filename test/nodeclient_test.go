@@ -1,11 +1,7 @@
 package test_test
 
 import (
-	"bufio"
-	"encoding/json"
-	"fmt"
 	"maps"
-	"os"
 	"strings"
 	"testing"
 
@@ -13,25 +9,12 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
-// runClient runs a script from test/node, and plays the buyer for each URL that it prints.
+// runClient is RunClient for a script that needs the usual scene.
 func runClient(t *testing.T, s *Scene, script string, extra map[string]any, act func(address string) Page) {
 	t.Helper()
 	scene := map[string]any{"issuer": s.Issuer, "id": s.Platform.ID, "secret": s.Platform.Secret, "callback": Callback, "a": s.A.Issuer, "b": s.B.Issuer}
 	maps.Copy(scene, extra)
-	var stderr Buffer
-	cmd := Node(t, "test/node/"+script)
-	cmd.Env = append(os.Environ(), "SCENE="+string(Must(json.Marshal(scene))))
-	cmd.Stderr = &stderr
-	answers := Must(cmd.StdinPipe())
-	asks := bufio.NewScanner(Must(cmd.StdoutPipe()))
-	Check(t, cmd.Start())
-	for asks.Scan() && asks.Text() != "finished" {
-		fmt.Fprintln(answers, act(asks.Text()).URL)
-	}
-	Check(t, answers.Close())
-	if err := cmd.Wait(); err != nil || asks.Text() != "finished" {
-		t.Fatalf("%s: %v\n%s", script, err, stderr.String())
-	}
+	RunClient(t, script, scene, act)
 }
 
 func TestWholeFlowWithOpenIDClient(t *testing.T) {

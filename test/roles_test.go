@@ -35,9 +35,9 @@ func TestCheckAgainstOIDCProvider(t *testing.T) {
 
 func TestGoProgramsInTheDocsCompile(t *testing.T) {
 	Slow(t)
-	for _, file := range []string{"docs/business.md", "docs/platform.md"} {
+	for _, file := range []string{"docs/own-server.md", "docs/platform.md"} {
 		program := filepath.Join(t.TempDir(), "main.go")
-		Check(t, os.WriteFile(program, []byte(blocks(t, file, "With the Go library", "go")[0]), 0o600))
+		Check(t, os.WriteFile(program, []byte(Blocks(t, file, "With the Go library", "go")[0]), 0o600))
 		vet := exec.CommandContext(t.Context(), "go", "vet", program)
 		vet.Dir = Root()
 		Run(t, vet)
@@ -59,7 +59,7 @@ func TestGoProgramsInTheDocsRunOnLoopback(t *testing.T) {
 	)
 	start := func(page, addr string, env ...string) {
 		dir := t.TempDir()
-		source := onLoopback.Replace(blocks(t, page, "With the Go library", "go")[0])
+		source := onLoopback.Replace(Blocks(t, page, "With the Go library", "go")[0])
 		Check(t, os.WriteFile(filepath.Join(dir, "main.go"), []byte(source), 0o600))
 		build := exec.CommandContext(t.Context(), "go", "build", "-o", filepath.Join(dir, "program"), filepath.Join(dir, "main.go"))
 		build.Dir = Root()
@@ -69,12 +69,12 @@ func TestGoProgramsInTheDocsRunOnLoopback(t *testing.T) {
 		Daemon(t, program, addr)
 	}
 
-	start("docs/business.md", shopAddr, "AGENT_SECRET=secret")
-	sh := newShell(t, Command(t, p.Data).Env, "http://127.0.0.1:8081", shop)
-	tr := startTrial(t, sh.command(blocks(t, "docs/business.md", "Develop on", "sh")[0]))
+	start("docs/own-server.md", shopAddr, "AGENT_SECRET=secret")
+	sh := NewShell(t, Command(t, p.Data).Env, "http://127.0.0.1:8081", shop)
+	tr := StartTrial(t, sh.Command(Blocks(t, "docs/own-server.md", "Develop on", "sh")[0]))
 	buyer := p.SignUp("ada@example.com")
-	tr.follow(p.IdP, buyer.Open(tr.page).Press("Allow"))
-	_, orders, _ := strings.Cut(tr.result(0), "the orders of ")
+	tr.Follow(p.IdP, buyer.Open(tr.Page).Press("Allow"))
+	_, orders, _ := strings.Cut(tr.Result(0), "the orders of ")
 	Contains(t, orders, p.Issuer)
 
 	agent := Operate[admin.Platform](p.IdP, "POST", "/platforms", JSON{"name": "My agent", "redirect_uris": []string{"http://127.0.0.1/callback"}})
@@ -87,23 +87,23 @@ func TestGoProgramsInTheDocsRunOnLoopback(t *testing.T) {
 func TestPlatformPageInPlainHTTP(t *testing.T) {
 	s := NewScene(t)
 	shop := s.Shop("Cedar")
-	sh := newShell(t, []string{
+	sh := NewShell(t, []string{
 		"SITE=" + shop.URL, "IDP=" + s.Issuer, "ID=" + s.Platform.ID, "SECRET=" + s.Platform.Secret, "REDIRECT=" + Callback,
 		"SHOP_ID=" + ShopClient, "SHOP_SECRET=" + url.QueryEscape(ShopSecret),
 	}, "/orders", "/read")
-	steps := blocks(t, "docs/platform.md", "In plain HTTP", "sh")
-	address := strings.TrimSpace(sh.run(steps[0]+steps[1], ""))
-	sh.run(steps[2], s.Buyer.Open(address).Press("Allow").URL.Query().Get("code"))
-	Equal(t, "account", sh.run(steps[3], ""), s.Exchange(shop.Business).Grant()["sub"].(string))
-	sh.run(steps[4], "")
-	s.Platform.Exchange(sh.run("printf %s $TOKEN", ""), shop.Issuer).Refused(400, "invalid_request")
-	Equal(t, "status at the shop", sh.run(`curl -so /dev/null -w '%{http_code}' -H "Authorization: Bearer $SHOP_TOKEN" $SITE/read`, ""), "401")
+	steps := Blocks(t, "docs/platform.md", "In plain HTTP", "sh")
+	address := strings.TrimSpace(sh.Run(steps[0]+steps[1], ""))
+	sh.Run(steps[2], s.Buyer.Open(address).Press("Allow").URL.Query().Get("code"))
+	Equal(t, "account", sh.Run(steps[3], ""), s.Exchange(shop.Business).Grant()["sub"].(string))
+	sh.Run(steps[4], "")
+	s.Platform.Exchange(sh.Run("printf %s $TOKEN", ""), shop.Issuer).Refused(400, "invalid_request")
+	Equal(t, "status at the shop", sh.Run(`curl -so /dev/null -w '%{http_code}' -H "Authorization: Bearer $SHOP_TOKEN" $SITE/read`, ""), "401")
 }
 
 func TestBusinessPagesNodeVerifier(t *testing.T) {
 	s := NewScene(t)
 	source := string(Must(os.ReadFile(filepath.Join(Root(), "docs", "verify-grant.js"))))
-	Equal(t, "the page's copy", blocks(t, "docs/business.md", "In Node", "js")[0], source)
+	Equal(t, "the page's copy", Blocks(t, "docs/own-server.md", "In Node", "js")[0], source)
 	s.Buyer.Approve(s.Exchange(s.B).Approval())
 	runClient(t, s, "verifier.js", map[string]any{"token": s.Tokens.Access(), "id_token": s.Tokens.String("id_token")}, nil)
 }

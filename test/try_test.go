@@ -13,59 +13,20 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
-// A trial is an `idp try` that waits for the buyer.
-type trial struct {
-	t              *testing.T
-	cmd            *exec.Cmd
-	stdout, stderr Buffer
-	// page is the one that it asks the buyer to open.
-	page string
-}
-
-func startTrial(t *testing.T, cmd *exec.Cmd) *trial {
-	tr := &trial{t: t, cmd: cmd}
-	cmd.Stdout = &tr.stdout
-	cmd.Stderr = &tr.stderr
-	Check(t, cmd.Start())
-	Eventually(t, func() (bool, string) {
-		match := regexp.MustCompile(`\n  (http\S+)\n`).FindStringSubmatch(tr.stderr.String())
-		if match != nil {
-			tr.page = match[1]
-		}
-		return match != nil, tr.stderr.String()
-	})
-	return tr
-}
-
-// follow takes the redirect to the command's own listener, as the test's browser does not.
-func (tr *trial) follow(idp *IdP, sentBack Page) {
-	Contains(tr.t, idp.Get(sentBack.URL.String()).OK().Body, "close this tab")
-}
-
-// result waits for the command to exit with this code, and returns its standard output.
-func (tr *trial) result(code int) string {
-	tr.t.Helper()
-	err := tr.cmd.Wait()
-	if tr.cmd.ProcessState.ExitCode() != code {
-		tr.t.Fatalf("got %v, want exit code %d\n%s", err, code, tr.stderr.String())
-	}
-	return tr.stdout.String()
-}
-
 func TestTryPrintsTheGrantAndTheRequestsWithoutTheirSecrets(t *testing.T) {
 	p := Spawn(t, NewData(t))
 	s := p.Scene()
 	for _, registers := range []bool{true, false} {
-		tr := startTrial(t, Command(t, p.Data, "try", "b.example", "--scope", Read))
-		callback := Must(url.Parse(tr.page)).Query().Get("redirect_uri")
+		tr := StartTrial(t, Command(t, p.Data, "try", "b.example", "--scope", Read))
+		callback := Must(url.Parse(tr.Page)).Query().Get("redirect_uri")
 		Equal(t, "a stranger's request", s.Get(callback+"?code=x&state=y").Status, 400)
-		sentBack := s.Buyer.Open(tr.page).Says("idp try", "Birch Tools").Press("Allow")
-		tr.follow(s.IdP, sentBack)
-		output := tr.result(0)
+		sentBack := s.Buyer.Open(tr.Page).Says("idp try", "Birch Tools").Press("Allow")
+		tr.Follow(s.IdP, sentBack)
+		output := tr.Result(0)
 		Contains(t, output, `"aud": "`+s.B.Issuer+`"`, `"scope": "`+Read+`"`, `"alg": "ES256"`,
 			"POST "+s.URL("/oauth/token")+" (200)", "token-exchange", "subject_token=(hidden)", "(in the browser)")
 		Lacks(t, output, sentBack.URL.Query().Get("code"))
-		Equal(t, "it registers a platform", regexp.MustCompile("Registered").MatchString(tr.stderr.String()), registers)
+		Equal(t, "it registers a platform", regexp.MustCompile("Registered").MatchString(tr.Stderr.String()), registers)
 	}
 }
 
@@ -76,22 +37,22 @@ func TestTryGivesNoGrantAfterANo(t *testing.T) {
 		func(page Page) Page { return page.Press("Don’t allow") },
 		func(page Page) Page { return s.Buyer.Submit(page.Form("Allow").Untick("business", string(s.B.ID))) },
 	} {
-		tr := startTrial(t, Command(t, p.Data, "try", s.B.Issuer))
-		tr.follow(s.IdP, sayNo(s.Buyer.Open(tr.page)))
-		Lacks(t, tr.result(1), "The grant")
-		Contains(t, tr.stderr.String(), "the buyer said no")
+		tr := StartTrial(t, Command(t, p.Data, "try", s.B.Issuer))
+		tr.Follow(s.IdP, sayNo(s.Buyer.Open(tr.Page)))
+		Lacks(t, tr.Result(1), "The grant")
+		Contains(t, tr.Stderr.String(), "the buyer said no")
 	}
 }
 
 func TestTryRefusesAnAnswerFromAnotherIssuer(t *testing.T) {
 	p := Spawn(t, NewData(t))
 	s := p.Scene()
-	tr := startTrial(t, Command(t, p.Data, "try", s.B.Issuer))
-	sentBack := s.Buyer.Open(tr.page).Press("Allow")
+	tr := StartTrial(t, Command(t, p.Data, "try", s.B.Issuer))
+	sentBack := s.Buyer.Open(tr.Page).Press("Allow")
 	sentBack.URL.RawQuery = Params(sentBack.URL.Query(), "iss", "https://other.example").Encode()
-	tr.follow(s.IdP, sentBack)
-	Lacks(t, tr.result(1), "/oauth/token")
-	Contains(t, tr.stderr.String(), `came back from "https://other.example"`)
+	tr.Follow(s.IdP, sentBack)
+	Lacks(t, tr.Result(1), "/oauth/token")
+	Contains(t, tr.Stderr.String(), `came back from "https://other.example"`)
 }
 
 func TestTryByDeviceCodeAsAPlatformOfAnothersProvider(t *testing.T) {
@@ -100,9 +61,9 @@ func TestTryByDeviceCodeAsAPlatformOfAnothersProvider(t *testing.T) {
 	platform := Operate[admin.Platform](s.IdP, "POST", "/platforms", registry.ClientInput{Name: new("Mine")})
 	cmd := Command(t, server.Data{Dir: t.TempDir()}, "try", s.B.Issuer, "--device", "--json", "--provider", s.Issuer, "--client-id", string(platform.ClientID))
 	cmd.Env = append(cmd.Env, "IDP_CLIENT_SECRET="+platform.ClientSecret)
-	tr := startTrial(t, cmd)
-	s.Buyer.Open(tr.page).Says("Mine").Press("Allow")
-	output := tr.result(0)
+	tr := StartTrial(t, cmd)
+	s.Buyer.Open(tr.Page).Says("Mine").Press("Allow")
+	output := tr.Result(0)
 	var result struct {
 		Grant  string
 		Claims JSON
@@ -110,7 +71,7 @@ func TestTryByDeviceCodeAsAPlatformOfAnothersProvider(t *testing.T) {
 	Check(t, json.Unmarshal([]byte(output), &result))
 	Equal(t, "claims", result.Claims, Claims(result.Grant))
 	Equal(t, "azp", result.Claims["azp"], any(string(platform.ClientID)))
-	Lacks(t, output+tr.stderr.String(), platform.ClientSecret)
+	Lacks(t, output+tr.Stderr.String(), platform.ClientSecret)
 }
 
 func TestTrySaysWhatIsMissing(t *testing.T) {
