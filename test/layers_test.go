@@ -15,7 +15,7 @@ const module = "github.com/ucpidp/ucp-idp/"
 // layers lists folders from the top. A package may import from its own folder
 // and from those on later lines, and from no other.
 var layers = [][]string{
-	{"cmd", "test"},
+	{"cmd", "examples", "test"},
 	{"internal/app"},
 	{"op", "web", "internal/operator"},
 	{"internal/ui"},

@@ -10,6 +10,7 @@ want curl curl
 want jq jq
 want openssl openssl
 want npm npm
+want php php-cli
 [ -x /usr/sbin/nginx ] || want nginx nginx-light
 [ -x /usr/sbin/pgbouncer ] || want pgbouncer pgbouncer
 compgen -G "/usr/lib/postgresql/*/bin/initdb" >/dev/null || want initdb postgresql
@@ -22,7 +23,7 @@ if ((${#packages[@]})) && command -v apt-get >/dev/null; then
     echo "could not install ${packages[*]}" >&2
 fi
 
-go mod download || echo "could not download the Go modules" >&2
+{ go mod download && go -C test/fosite mod download; } || echo "could not download the Go modules" >&2
 if command -v npm >/dev/null && ! [ node_modules/.package-lock.json -nt package-lock.json ]; then
   npm ci --no-audit --no-fund || echo "could not install the npm packages" >&2
 fi

@@ -50,7 +50,7 @@ for target in "$@"; do
   go build "-trimpath=${TRIMPATH:-true}" -o "$folder/idp" \
     -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/app/cli.version=$version" ./cmd/idp
   cp tools/archive-readme.md "$folder/README.md"
-  cp -R LICENSE SECURITY.md docs "$folder"
+  cp -R LICENSE SECURITY.md docs examples "$folder"
   cp deploy/*.conf deploy/*.service deploy/*.yaml "$folder/deploy"
   collect_licences "$folder/licenses"
   tar -C "$out" -czf "$folder.tar.gz" "$name"

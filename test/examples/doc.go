@@ -1,0 +1,2 @@
+// Package examples runs the shops of the examples folder against the built binary.
+package examples
