@@ -13,6 +13,8 @@ assert.equal((await verify(grant)).azp, scene.id);
 await assert.rejects(verify(grant), /used before/);
 await assert.rejects(verify(await grantFor(scene.b)), /somebody else/);
 await assert.rejects(verify(scene.id_token), /jti/);
+const strict = grantVerifier(config.serverMetadata(), scene.a, async () => true, ["email"]);
+await assert.rejects(strict(await grantFor(scene.a)), /missing required claim: email/);
 const [header, payload] = (await grantFor(scene.a)).split(".");
 await assert.rejects(verify([header, payload, grant.split(".")[2]].join(".")), /signature/);
 finish();
