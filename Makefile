@@ -40,6 +40,8 @@ lint: $(TOOLS)
 	go -C tools vet ./plain
 	go -C tools test ./plain
 	cd tools && golangci-lint run --config ../.golangci.yml ./plain
+	go -C test/fosite vet .
+	cd test/fosite && golangci-lint run --config ../../.golangci.yml .
 	npx eslint .
 	npx tsc -p jsconfig.json
 

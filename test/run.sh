@@ -13,7 +13,7 @@ flags=(-count=1 -timeout 20m -p "$(($(getconf _NPROCESSORS_ONLN) + 1))" "$@")
 go test "${flags[@]}" ./...
 echo "On PostgreSQL:"
 # These tests do the same whichever store is chosen.
-storeless='^Test(Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn)'
+storeless='^Test(Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn|Fosite)'
 IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "$storeless" ./...
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
