@@ -22,6 +22,7 @@ func TestDemoInTheBrowser(t *testing.T) {
 	follow("Approve it").press("Allow").open(d.AgentURL).press("Try again")
 	follow("Read the terms").press("Accept").open(d.AgentURL).press("Try again").says("knows you as")
 	follow("withdraw one").press("Withdraw Bulkhead").open(d.AgentURL).press("Visit Bulkhead").says("interaction_required")
+	follow("withdraw one").press("Withdraw Fernway").open(d.AgentURL).press("Link directly").says("shop for you at Fernway").press("Allow").says("No grant was needed")
 	g.press("Visit Fernway").says("Exchange the token for a grant", `"email": "ada@example.com"`)
 	g.inspect("demo", "Present the grant")
 }

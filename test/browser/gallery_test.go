@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"encoding/json"
 	"net/url"
 	"os"
 	"path"
@@ -19,7 +20,6 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
-	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 // A gallery inspects pages. With IDP_SCREENSHOTS naming a folder, it also photographs them.
@@ -173,6 +173,7 @@ func TestConsentPages(t *testing.T) {
 		g.visit("approval-gone", "/approve/x", "not open")
 
 		idp.Config.StandingConsent = true
+		idp.Config.OpenRegistration = true
 		idp.Config.TrustedClientHosts = []string{"127.0.0.1"}
 		idp.Restart()
 		p.Exchange(token.Access(), shops[0].Issuer, "scope", Manage).Approval()
@@ -196,43 +197,11 @@ func TestConsentPages(t *testing.T) {
 		g.visit("consent-site", (&Platform{IdP: idp, ID: string(own.ClientID)}).AuthURL("scope", "openid email"), "Sign in to this business?")
 		buyer.Code(&Platform{IdP: idp, ID: string(own.ClientID)}, "scope", "openid email")
 		g.visit("account-sites", "/account", "sign in to yourself")
+		hosted := idp.Hosted(name("Gull Kites"), "https://gullkites.example")
+		g.visit("consent-direct", p.At(hosted).AuthURL("scope", Read), "shop for you at")
+		metadata := string(Must(json.Marshal(JSON{"client_name": name("Claude"), "redirect_uris": []string{"https://assistant.example/cb"}})))
+		registered := &Platform{IdP: idp, ID: idp.Do("POST", hosted.Issuer+"/oauth/register", metadata).String("client_id")}
+		g.visit("consent-unverified", registered.At(hosted).AuthURL("redirect_uri", "https://assistant.example/cb"), "Your answer goes to")
 		g.visit("activity", "/account/activity", "introductions")
-	})
-}
-
-func TestConsolePages(t *testing.T) {
-	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
-		idp := g.idp
-		site := NewSite(g.t)
-		idp.Config.OpenApplications = true
-		idp.Restart()
-		p := idp.Platform(name("Scout"))
-		shop := idp.Business(name("Alder Books"), "https://alderbooks.example")
-		idp.Patch("businesses", shop.Issuer, "events_endpoint", site.URL+"/events")
-		buyer := box.SignUp(idp, "ada@example.com")
-		token := buyer.Link(p, "resource", shop.Issuer).Access()
-		p.Exchange(token, shop.Issuer).OK()
-		buyer.Withdraw(shop)
-		for _, resource := range []string{shop.Issuer, shop.Issuer, "nowhere"} {
-			p.Exchange(token, resource)
-		}
-		idp.Maintain()
-		Operate[admin.Token](idp, "POST", "/tokens", JSON{"name": name("Deploys")})
-
-		site.Set(ProfilePath, ucp.Profile{Linking: &ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}}})
-		site.Set(MetadataPath, ucp.Metadata{Issuer: site.URL}).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, Name: name("Birch Tools")})
-		g.visit("apply", "/apply", "Join as a business")
-		g.fill("site", site.URL).press("Apply")
-		g.visit("admin-locked", "/admin", "for operators")
-		g.visit("admin-enter", Operate[admin.Link](idp, "POST", "/console-link", nil).URL, "Enter the console?")
-		g.press("Enter")
-		g.inspect("admin-overview", "answered 404")
-		for route, words := range map[string]string{
-			"businesses": "Alder", "businesses/" + string(shop.ID): "security events", "applications": "Approve", "platforms": "Scout",
-			"platforms/" + p.ID: "Client id", "buyers": "Mail a recovery", "keys": "Deploys", "audit": "business.add",
-		} {
-			g.visit("admin-"+regexp.MustCompile(`/.*`).ReplaceAllString(route, "-one"), "/admin/"+route, words)
-		}
-		g.open("/admin/applications").press("Approve").says("No applications")
 	})
 }

@@ -57,7 +57,9 @@ func newAgent(d *Demo, id, secret string, mux *http.ServeMux) (*agent, error) {
 	a.atIdP = platform.Credentials{ClientID: id, Secret: secret}
 	credentials := map[string]platform.Credentials{d.Issuer: a.atIdP}
 	for _, s := range d.shops {
-		credentials[s.site] = platform.Credentials{ClientID: agentID, Secret: s.secret}
+		if !s.hosted {
+			credentials[s.issuer] = platform.Credentials{ClientID: agentID, Key: d.agentKey}
+		}
 		a.tracer.parties[s.site] = s.name
 	}
 	p, err := platform.New(platform.Config{
@@ -74,7 +76,7 @@ func newAgent(d *Demo, id, secret string, mux *http.ServeMux) (*agent, error) {
 	mux.HandleFunc("POST /connect", a.connect)
 	mux.Handle("GET /callback", a.acting(a.finish))
 	mux.Handle("POST /unlink", a.acting(a.unlink))
-	mux.Handle("POST /visit/{shop}", a.acting(a.visit))
+	mux.HandleFunc("POST /visit/{shop}", a.visitOrLink)
 	return a, nil
 }
 
@@ -90,15 +92,31 @@ func (a *agent) show(w http.ResponseWriter, r *http.Request) {
 
 // connect asks for the first two shops at once, and leaves the third for later.
 func (a *agent) connect(w http.ResponseWriter, r *http.Request) {
+	a.authorize(w, r, platform.Request{
+		Issuer:     a.demo.Issuer,
+		Businesses: []string{a.demo.shops[0].issuer, a.demo.shops[1].issuer},
+		Scopes:     []string{readOrders},
+	})
+}
+
+func (a *agent) visitOrLink(w http.ResponseWriter, r *http.Request) {
+	if r.FormValue("direct") != "" {
+		a.linkDirectly(w, r)
+		return
+	}
+	a.acting(a.visit)(w, r)
+}
+
+// linkDirectly runs the code flow at the hosted shop, as an agent would that knows no provider.
+func (a *agent) linkDirectly(w http.ResponseWriter, r *http.Request) {
+	a.authorize(w, r, platform.Request{Issuer: a.demo.shops[0].issuer, Direct: true, Scopes: []string{readOrders}})
+}
+
+func (a *agent) authorize(w http.ResponseWriter, r *http.Request, request platform.Request) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	var err error
-	a.pending, err = a.buyer.Authorize(r.Context(), platform.Request{
-		Issuer:     a.demo.Issuer,
-		Businesses: []string{a.demo.shops[0].site, a.demo.shops[1].site},
-		Scopes:     []string{readOrders},
-	})
-	if err != nil {
+	if a.pending, err = a.buyer.Authorize(r.Context(), request); err != nil {
 		http.Error(w, err.Error(), http.StatusBadGateway)
 		return
 	}
@@ -141,13 +159,23 @@ func (act *action) explain(err error) {
 func (a *agent) finish(r *http.Request, act *action) error {
 	act.title = "Connect"
 	act.outcome = "Connected. The agent holds a token for the IdP, and for nothing else."
-	return a.buyer.Finish(r.Context(), a.pending, r.URL.Query())
+	err := a.buyer.Finish(r.Context(), a.pending, r.URL.Query())
+	if a.pending == nil || !a.pending.Request.Direct {
+		return err
+	}
+	act.title = "Link directly"
+	if err != nil {
+		return err
+	}
+	customer, err := a.orders(r.Context(), a.demo.shops[0])
+	act.outcome = fmt.Sprintf("The shop knows you as %s. No grant was needed.", customer)
+	return err
 }
 
 func (a *agent) unlink(r *http.Request, act *action) error {
 	act.title = "Unlink"
 	act.outcome = "Every token is revoked, at the IdP and at each shop."
-	return a.buyer.Unlink(r.Context(), a.demo.Issuer)
+	return errors.Join(a.buyer.Unlink(r.Context(), a.demo.Issuer), a.buyer.Unlink(r.Context(), a.demo.shops[0].issuer))
 }
 
 // visit asks a shop for the buyer's orders. So that the whole chain shows, it
@@ -161,7 +189,7 @@ func (a *agent) visit(r *http.Request, act *action) error {
 	act.title = "Visit " + s.name
 	act.retry = "/visit/" + strconv.Itoa(i)
 	if r.FormValue("keep") == "" {
-		if err := a.buyer.Unlink(r.Context(), s.site); err != nil {
+		if err := a.buyer.Unlink(r.Context(), s.issuer); err != nil {
 			return err
 		}
 	}

@@ -4,6 +4,9 @@ package demo
 
 import (
 	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -27,6 +30,8 @@ type Demo struct {
 
 	shops []*shop
 	agent *agent
+	// agentKey authenticates the agent at the shops that have servers of their own.
+	agentKey *ecdsa.PrivateKey
 
 	dir     string
 	idp     *server.Server
@@ -64,6 +69,9 @@ func (d *Demo) start(ctx context.Context, log zerolog.Logger) (err error) {
 	}
 	client, err := d.idp.Admin.AddPlatform(ctx, "", registry.ClientInput{Name: new(agentName), RedirectURIs: &[]string{d.AgentURL + "/callback"}})
 	if err != nil {
+		return err
+	}
+	if d.agentKey, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader); err != nil {
 		return err
 	}
 	d.shops = newShops(d.Issuer)

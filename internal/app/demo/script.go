@@ -67,22 +67,32 @@ func (d *Demo) Script(ctx context.Context, out io.Writer) error {
 	s.call(wholesaler, "GET /orders", nil, second.token(), http.StatusOK, "customer")
 	s.act("Visit "+wholesaler.name, "you have not approved")
 
+	s.tell("The third shop takes security events, so a withdrawal ends its token too.")
+	s.withdraw(club)
+	s.do(func() error { return d.idp.Maintain(ctx) }) // Delivers now, rather than within the second.
+	s.call(club, "GET /orders", nil, third.token(), http.StatusUnauthorized, "identity_required")
+
 	s.tell("Revoking at a shop leaves the IdP's token working.")
 	s.call(retailer, "POST /oauth/revoke", url.Values{"token": {first.token()}}, "", http.StatusOK, "{}")
 	s.call(retailer, "GET /orders", nil, first.token(), http.StatusUnauthorized, "identity_required")
 	renewed := s.act("Reuse its token at "+retailer.name, "knows you as customer")
 
-	s.tell("The retailer takes security events, so a withdrawal ends its token too.")
-	s.withdraw(retailer)
-	s.do(func() error { return d.idp.Maintain(ctx) }) // Delivers now, rather than within the second.
-	s.call(retailer, "GET /orders", nil, renewed.token(), http.StatusUnauthorized, "identity_required")
-
 	s.tell("Revoking at the IdP leaves a shop's token working. So the agent unlinks at both.")
 	s.revokeAtIdP()
-	s.act("Visit "+retailer.name, "not connected")
-	s.call(club, "GET /orders", nil, third.token(), http.StatusOK, "customer")
+	s.act("Visit "+wholesaler.name, "not connected")
+	s.call(retailer, "GET /orders", nil, renewed.token(), http.StatusOK, "customer")
 	s.do(func() error { return d.agent.buyer.Unlink(ctx, d.Issuer) })
-	s.call(club, "GET /orders", nil, third.token(), http.StatusUnauthorized, "identity_required")
+	s.call(retailer, "GET /orders", nil, renewed.token(), http.StatusUnauthorized, "identity_required")
+
+	s.tell("An agent can also link directly at the hosted retailer, which sees the same customer.")
+	s.withdraw(retailer)
+	s.press("Link directly")
+	direct := s.act("Allow", "knows you as customer 1001. No grant")
+
+	s.tell("The retailer introspects each token, so a withdrawal ends this one at once.")
+	s.call(retailer, "GET /orders", nil, direct.token(), http.StatusOK, "customer")
+	s.withdraw(retailer)
+	s.call(retailer, "GET /orders", nil, direct.token(), http.StatusUnauthorized, "identity_required")
 
 	s.say("\nEvery step went as it should.")
 	return s.err
@@ -174,17 +184,31 @@ func (act action) step(grantType string) step {
 	return step{}
 }
 
-func (act action) token() string {
-	return fmt.Sprint(act.step(ucp.GrantTypeJWTBearer).reply["access_token"])
+// token returns the last access token that the action got, which is the shop's.
+func (act action) token() (token string) {
+	for _, s := range act.steps {
+		if issued, ok := s.reply["access_token"].(string); ok {
+			token = issued
+		}
+	}
+	return token
 }
 
 // call makes a request at a shop, with a token or else the agent's credentials, and demands the answer.
 func (s *script) call(at *shop, request string, form url.Values, token string, status int, words string) {
 	method, path, _ := strings.Cut(request, " ")
-	s.send(method, at.site+path, form, status, words, func(r *http.Request) {
-		r.SetBasicAuth(agentID, at.secret)
-		if token != "" {
+	address := at.site + path
+	if strings.HasPrefix(path, "/oauth/") {
+		address = at.issuer + path
+	}
+	s.send(method, address, form, status, words, func(r *http.Request) {
+		switch {
+		case token != "":
 			r.Header.Set("Authorization", "Bearer "+token)
+		case !at.hosted:
+			r.SetBasicAuth(agentID, at.secret)
+		case strings.HasPrefix(address, at.issuer):
+			r.SetBasicAuth(s.agent.atIdP.ClientID, s.agent.atIdP.Secret)
 		}
 	})
 	s.say("   check: %s at %s → %d, %q", request, at.name, status, words)

@@ -10,7 +10,6 @@ import (
 
 	"github.com/a-h/templ"
 
-	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/ucp"
 	"github.com/ucpidp/ucp-idp/ucp/business"
 )
@@ -29,10 +28,10 @@ type shop struct {
 	linking     ucp.Linking
 	// gated shops need a buyer for everything, and those with terms want them accepted first.
 	gated, terms bool
-	// listens is set for a shop that takes the IdP's security events.
-	listens bool
+	// hosted is set for a shop whose authorization server is the IdP, and listens for one that takes its security events.
+	hosted, listens bool
 
-	site, secret string
+	site, issuer, secret string
 
 	mu       sync.Mutex
 	accounts map[[2]string]*account // by (iss, sub)
@@ -43,29 +42,26 @@ type account struct {
 	accepted         bool
 }
 
+// newShops gives those that issue their own tokens the proposal's form, since only that lets a shop do without direct OAuth.
 func newShops(issuer string) []*shop {
-	provider := func(claims ...string) []ucp.Provider {
-		return []ucp.Provider{{Name: "example.idp", AuthURL: issuer, RequiredClaims: claims}}
+	proposal := func(scopes ...ucp.Scope) ucp.Linking {
+		return ucp.Linking{Form: ucp.Proposal, Providers: []ucp.Provider{{Name: "example.idp", AuthURL: issuer}}, Scopes: scopes}
 	}
 	return []*shop{{
-		name:    "Fernway Outfitters",
-		about:   "A retailer with guest checkout. It hears from the IdP when you withdraw.",
-		listens: true,
-		linking: ucp.Linking{Providers: provider("email"), Scopes: []ucp.Scope{{Name: readOrders}, {Name: checkout + ":manage", Optional: true}}},
+		name:   "Fernway Outfitters",
+		about:  "A retailer with guest checkout, and no OAuth code: the IdP hosts its authorization server.",
+		hosted: true,
 	}, {
-		name:  "Bulkhead Supply",
-		about: "A wholesaler that gates everything. Its profile has the proposal's form.",
-		gated: true,
-		linking: ucp.Linking{
-			Form:      ucp.Proposal,
-			Providers: provider(),
-			Scopes:    []ucp.Scope{{Name: readOrders}, {Name: checkout}, {Name: catalog}},
-		},
+		name:    "Bulkhead Supply",
+		about:   "A wholesaler that gates everything, and issues its own tokens.",
+		gated:   true,
+		linking: proposal(ucp.Scope{Name: readOrders}, ucp.Scope{Name: checkout}, ucp.Scope{Name: catalog}),
 	}, {
 		name:    "Cellar Door Club",
-		about:   "A shop that wants its terms accepted.",
+		about:   "A shop that wants its terms accepted. It hears from the IdP when you withdraw.",
 		terms:   true,
-		linking: ucp.Linking{Providers: provider(), Scopes: []ucp.Scope{{Name: readOrders}}},
+		listens: true,
+		linking: proposal(ucp.Scope{Name: readOrders}),
 	}}
 }
 
@@ -75,69 +71,40 @@ func (d *Demo) open(ctx context.Context, s *shop, agentAtIdP string) (err error)
 	if s.site, err = d.serve(ctx, mux); err != nil {
 		return err
 	}
-	s.secret = rand.Text()
 	s.accounts = map[[2]string]*account{}
-	bySecret := business.Secrets(map[string]string{agentID: s.secret})
-	auth, err := business.New(business.Config{
-		Issuer:   s.site,
-		Linking:  s.linking,
-		Account:  s.account,
-		Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
-		Authenticate: func(r *http.Request) (business.Platform, error) {
-			p, err := bySecret(r)
-			p.ProviderIDs = map[string]string{d.Issuer: agentAtIdP}
-			return p, err
-		},
-	})
-	if err != nil {
-		return err
+	if s.hosted {
+		return d.openHosted(ctx, s, mux)
 	}
-	s.mount(mux, auth)
-
-	var scopes []string
-	for _, scope := range s.linking.Scopes {
-		scopes = append(scopes, scope.Name)
-	}
-	in := registry.BusinessInput{
-		Issuer:         &s.site,
-		Name:           &s.name,
-		Scopes:         &scopes,
-		RequiredClaims: &s.linking.Providers[0].RequiredClaims,
-	}
-	if s.listens {
-		in.EventsEndpoint = new(s.site + "/oauth/events")
-	}
-	_, err = d.idp.Admin.AddBusiness(ctx, "", in)
-	return err
+	return d.openWithOwnServer(ctx, s, mux, agentAtIdP)
 }
 
-func (s *shop) mount(mux *http.ServeMux, auth *business.Server) {
-	auth.Mount(mux)
-	var capabilities []ucp.Capability
-	for name, file := range map[string]string{orders: "order", checkout: "checkout", catalog: "catalog_search"} {
-		capabilities = append(capabilities, ucp.Capability{Name: name, Schema: "https://ucp.dev/schemas/shopping/" + file + ".json"})
-	}
-	mux.Handle("GET /.well-known/ucp", auth.ProfileHandler(capabilities...))
-	mux.Handle("GET /orders", auth.Buyer(serveAs("orders"), readOrders))
+// guards are the same for a hosted shop and for one with a server of its own.
+type guards interface {
+	Public(next http.Handler, scopes ...string) http.Handler
+	Buyer(next http.Handler, scopes ...string) http.Handler
+}
+
+func (s *shop) mount(mux *http.ServeMux, auth guards) {
+	mux.Handle("GET /orders", auth.Buyer(s.serve("orders"), readOrders))
 	if s.gated {
-		mux.Handle("GET /catalog", auth.Buyer(serveAs("products"), catalog))
-		mux.Handle("POST /checkout", auth.Buyer(serveAs("line_items"), checkout))
+		mux.Handle("GET /catalog", auth.Buyer(s.serve("products"), catalog))
+		mux.Handle("POST /checkout", auth.Buyer(s.serve("line_items"), checkout))
 	} else {
-		mux.Handle("GET /catalog", auth.Public(serveAs("products")))
-		mux.Handle("POST /checkout", auth.Agent(serveAs("line_items")))
+		mux.Handle("GET /catalog", auth.Public(s.serve("products")))
+		mux.Handle("POST /checkout", auth.Public(s.serve("line_items")))
 	}
 	mux.Handle("GET /terms/{invitation}", templ.Handler(termsPage(s, false)))
 	mux.HandleFunc("POST /terms/{invitation}", s.acceptTerms)
 	mux.HandleFunc("GET /style.css", serveStyle)
 }
 
-// serveAs answers with an empty list, and says whose it is. The shops sell nothing.
-func serveAs(list string) http.HandlerFunc {
+// serve answers with an empty list, and says whose it is. The shops sell nothing.
+func (s *shop) serve(list string) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		caller := business.CallerOf(r.Context())
 		customer := "guest"
 		if caller.Token != nil {
-			customer = caller.Token.Account
+			customer = s.accountOf(caller.Token.Identity).name
 		}
 		w.Header().Set("Content-Type", "application/json")
 		//nolint:errcheck // Only a client that has gone can fail this.
@@ -149,18 +116,15 @@ func serveAs(list string) http.HandlerFunc {
 	}
 }
 
-func (s *shop) account(_ context.Context, g *business.Grant) (string, error) {
+// accountOf returns a copy of a buyer's account, which it opens if need be.
+func (s *shop) accountOf(buyer business.Identity) account {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	key := [2]string{g.Issuer, g.Subject}
+	key := [2]string{buyer.Issuer, buyer.Subject}
 	if s.accounts[key] == nil {
 		s.accounts[key] = &account{name: fmt.Sprint("customer ", 1001+len(s.accounts)), invitation: rand.Text()}
 	}
-	a := s.accounts[key]
-	if s.terms && !a.accepted {
-		return "", business.Onboard(s.site + "/terms/" + a.invitation)
-	}
-	return a.name, nil
+	return *s.accounts[key]
 }
 
 func (s *shop) acceptTerms(w http.ResponseWriter, r *http.Request) {

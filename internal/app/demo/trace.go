@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -35,8 +36,15 @@ type tracer struct {
 	steps []step
 }
 
+var hostedRoute = regexp.MustCompile(`/b/\w+`)
+
 func (t *tracer) RoundTrip(req *http.Request) (*http.Response, error) {
 	s := step{Party: t.parties["http://"+req.URL.Host], Request: req.Method + " " + req.URL.Path}
+	route := req.URL.Path
+	if hosted := hostedRoute.FindString(route); hosted != "" {
+		s.Party = "the shop’s hosted server"
+		route = strings.Replace(route, hosted, "", 1)
+	}
 	if req.GetBody != nil {
 		if body, err := req.GetBody(); err == nil {
 			sent, _ := io.ReadAll(body) // It reads from memory.
@@ -61,7 +69,7 @@ func (t *tracer) RoundTrip(req *http.Request) (*http.Response, error) {
 		s.Error, _, _ = strings.Cut(code, `"`)
 	}
 	s.Status = resp.StatusCode
-	s.What = cmp.Or(purposes[s.form.Get("grant_type")], purposes[req.URL.Path], "Make a request")
+	s.What = cmp.Or(purposes[s.form.Get("grant_type")], purposes[route], "Make a request")
 	if s.reply["issued_token_type"] != nil {
 		s.Grant = decode(fmt.Sprint(s.reply["access_token"]))
 	}
@@ -88,7 +96,7 @@ var purposes = map[string]string{
 	"/oauth/revoke":            "Revoke a token",
 	"/orders":                  "Ask for the buyer's orders",
 	"authorization_code":       "Redeem the code",
-	"refresh_token":            "Refresh the provider's token",
+	"refresh_token":            "Refresh the token",
 	ucp.GrantTypeTokenExchange: "Exchange the token for a grant",
 	ucp.GrantTypeJWTBearer:     "Present the grant",
 }
