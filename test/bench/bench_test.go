@@ -103,6 +103,8 @@ func BenchmarkServer(b *testing.B) {
 			p := start(b, Node(b, "test/node/oidc-provider.js", "exchange"))
 			return p, repeating(b, p, post("/token", ExchangeForm(p.Token, "https://shop.example"), peerAuth))
 		}},
+		{name: "bbolt, whole hosted chains", against: floor, prepare: func() (*process, work) { return small().process, small().chain }},
+		{name: "PostgreSQL, whole hosted chains", against: floor, prepare: func() (*process, work) { return postgres().process, postgres().chain }},
 		{name: lone, prepare: func() (*process, work) { return small().process, small().refresh(1) }},
 		{name: "refreshes, 64 connections", against: lone, prepare: func() (*process, work) { return small().process, small().refresh(64) }},
 		{name: "password sign-ins", prepare: func() (*process, work) { return small().process, small().signIns(signUp("ada@example.com").Email) }},
@@ -126,6 +128,6 @@ func BenchmarkServer(b *testing.B) {
 	}
 	report(measures, subjects)
 	if *chart != "" {
-		Check(b, os.WriteFile(*chart, draw(measures[:len(measures)-3]), 0o644))
+		Check(b, os.WriteFile(*chart, draw(measures[:len(measures)-5]), 0o644))
 	}
 }

@@ -32,6 +32,8 @@ type deployment struct {
 	data   server.Data
 	key    *Key
 	buyers map[storage.ClientID][]*buyer
+	// hostedBuyers have approved hosted shops, through the platform "plain".
+	hostedBuyers []*buyer
 }
 
 // seed fills a store through the operations that the server uses, so it has their indexes and activity.
@@ -59,8 +61,24 @@ func seed(b *testing.B, consents, businesses int) *deployment {
 			return link(ctx, store, id, thumbprint, shops[first:first+consentsEach])
 		})
 	}
+	d.seedHosted(b, store)
 	Check(b, store.Close())
 	return d
+}
+
+// seedHosted adds hosted shops, each with a client that has its id. Serving the store gives them their issuers.
+func (d *deployment) seedHosted(b *testing.B, store *storage.Store) {
+	const count = 100
+	shops := inParallel(count, func(i int) *storage.Business {
+		id := secret.ID("biz_")
+		shop := &storage.Business{ID: storage.BusinessID(id), Hosted: true, Issuer: id, Name: id, Site: fmt.Sprintf("https://hosted%d.example", i), Scopes: []string{Read, Manage, Checkout}}
+		Must(0, store.AddBusiness(b.Context(), shop))
+		return Must(shop, store.AddClient(b.Context(), &storage.Client{ID: storage.ClientID(id), Business: shop.ID, SecretDigest: secret.Digest(clientSecret)}))
+	})
+	d.hostedBuyers = inParallel(others, func(i int) *buyer {
+		first := i * consentsEach % count
+		return link(b.Context(), store, "plain", "", shops[first:first+consentsEach])
+	})
 }
 
 // link makes a buyer who has linked a platform and approved some shops.

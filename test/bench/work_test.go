@@ -18,6 +18,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 const (
@@ -163,6 +164,34 @@ func (s *subject) signed(proving bool) func(time.Duration) result {
 			}
 		})
 	}
+}
+
+// chain measures whole chains: an exchange, the jwt-bearer request at a hosted shop, and the shop's introspection.
+func (s *subject) chain(d time.Duration) result {
+	const requests = 3
+	platform := "Authorization: " + Basic("plain", clientSecret)
+	r := load(s.b, s.Listen, connections, d, func(int) client {
+		var shop string
+		step := -1
+		return func(last []byte) []byte {
+			step = (step + 1) % requests
+			switch step {
+			case 1:
+				return post("/b/"+shop+token, url.Values{"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {field(last, "access_token")}}, platform)
+			case 2:
+				return post("/b/"+shop+"/oauth/introspect", url.Values{"token": {field(last, "access_token")}}, "Authorization: "+Basic(shop, clientSecret))
+			}
+			if last != nil && !bytes.Contains(last, []byte(`"active":true`)) {
+				s.b.Errorf("introspection answered %s", last)
+				return nil
+			}
+			who := pick(s.hostedBuyers)
+			shop = pick(who.shops)
+			return post(token, ExchangeForm(who.access, s.Issuer+"/b/"+shop), platform)
+		}
+	})
+	r.rate /= requests
+	return r
 }
 
 // signIns measures password sign-ins, each from a browser that is new.
