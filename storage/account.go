@@ -50,10 +50,10 @@ func (s *Store) Account(ctx context.Context, id BuyerID) (*Account, error) {
 	return reading(ctx, s, func(tx *tx) (*Account, error) { return tx.account(buyers.get(tx, string(id))) })
 }
 
-// AccountByEmail finds an account, whatever the address's letter case or surrounding spaces.
+// AccountByEmail finds an account, whatever the address's letter case, surrounding spaces or spelling of its domain.
 func (s *Store) AccountByEmail(ctx context.Context, email string) (*Account, error) {
 	return reading(ctx, s, func(tx *tx) (*Account, error) {
-		return tx.account(buyers.first(tx, "email_key", emailKey(email)))
+		return tx.account(tx.buyerByEmail(email))
 	})
 }
 

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,11 +44,26 @@ type Address struct {
 	Country    string `json:"country,omitempty"`
 }
 
-func emailKey(email string) string { return text.Fold(strings.TrimSpace(email)) }
+// buyerByEmail finds the buyer with an address, in any spelling. Format 1 took a domain and its
+// punycode for two addresses. Where it made two accounts so, each keeps its own spelling as its key.
+func (tx *tx) buyerByEmail(email string) *Buyer {
+	key := text.EmailKey(email)
+	for _, spelling := range slices.Compact([]string{text.Fold(strings.TrimSpace(email)), key, text.UnicodeDomain(key)}) {
+		if b := buyers.first(tx, "email_key", spelling); b != nil {
+			return b
+		}
+	}
+	return nil
+}
 
 func (tx *tx) putBuyer(b *Buyer) error {
-	b.EmailKey = emailKey(b.Email)
-	if other := buyers.first(tx, "email_key", b.EmailKey); other != nil && other.ID != b.ID {
+	other := tx.buyerByEmail(b.Email)
+	switch {
+	case other == nil:
+		b.EmailKey = text.EmailKey(b.Email)
+	case other.ID == b.ID:
+		b.EmailKey = other.EmailKey
+	default:
 		return ErrExists
 	}
 	buyers.put(tx, b)
@@ -76,6 +92,9 @@ func (s *Store) AddBuyer(ctx context.Context, b *Buyer, password string) error {
 
 // Buyers lists buyers by address, which is also what a search covers.
 func (s *Store) Buyers(ctx context.Context, q Query) (Page[Buyer], error) {
+	if strings.Contains(q.Search, "@") {
+		q.Search = text.EmailKey(q.Search)
+	}
 	return buyers.page(ctx, s, table.Range{Index: "email_key"}, q, func(b *Buyer) string { return b.EmailKey })
 }
 

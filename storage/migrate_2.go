@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -17,6 +18,18 @@ var toFormat2 = []stage{
 	uses.stage(table.Range{}, (*tx).addToUsages),
 	events.stage(table.Range{}, addressEvents),
 	activities.stage(table.Range{}, endConsentsGivenDespiteRefusals),
+	buyers.stage(table.Range{}, keyByPunycode),
+}
+
+// keyByPunycode leaves a key as it is if another account has the punycode, so that neither is lost.
+func keyByPunycode(tx *tx, batch []*Buyer) {
+	for _, b := range batch {
+		key := text.EmailKey(b.Email)
+		if key != b.EmailKey && buyers.first(tx, "email_key", key) == nil {
+			b.EmailKey = key
+			buyers.put(tx, b)
+		}
+	}
 }
 
 // addressEvents leaves each waiting event bound for its business as it is now.

@@ -191,3 +191,24 @@ func TestMigrationWaitsForALongReaderAndLetsTheOlderReplicaServe(t *testing.T) {
 	Must(reader.Exec(t.Context(), "COMMIT"))
 	Check(t, upgrade.Wait())
 }
+
+func TestUpgradeKeepsEveryAccountWithAnInternationalDomain(t *testing.T) {
+	const unicode, punycode = "@bücher.example", "@xn--bcher-kva.example"
+	p := SpawnReleased(t, EmptyData(t), upgradeFlags...)
+	for _, email := range []string{"ann" + unicode, "bo" + punycode, "twin" + unicode, "twin" + punycode} {
+		p.Visitor(email).Open("/signup").Press("Create account", "email", email, "name", "Owner of "+email, "password", Password)
+	}
+	p.Stop()
+	p.Respawn()
+	for typed, owner := range map[string]string{
+		"ann" + unicode:   "ann" + unicode,
+		"ann" + punycode:  "ann" + unicode,
+		"bo" + unicode:    "bo" + punycode,
+		"twin" + unicode:  "twin" + unicode,
+		"twin" + punycode: "twin" + punycode,
+	} {
+		b := p.Visitor(typed)
+		b.SignIn(Password).At("/account")
+		b.Open("/account/profile").Says("Owner of " + owner)
+	}
+}

@@ -157,3 +157,15 @@ func TestLinkCannotClaimThatSomethingWasDone(t *testing.T) {
 	confirmed := s.Buyer.Open("/account").Press("Withdraw").Says("Withdrawn").URL.String()
 	s.SignUp("bo@example.com").Open(confirmed).At("/account").Omits("Withdrawn")
 }
+
+func TestDomainAndItsPunycodeAreOneAccount(t *testing.T) {
+	spellings := []string{"ann@bücher.example", "ann@xn--bcher-kva.example", "Ann@BÜCHER.example", "ann@bu\u0308cher.example", "ann@bücher。example"}
+	for _, first := range spellings[:2] {
+		idp := Start(t)
+		idp.SignUp(first)
+		for _, typed := range spellings {
+			idp.Visitor(typed).SignIn(Password).At("/account")
+			idp.Visitor(typed).Open("/signup").Press("Create account", "email", typed, "password", Password).At("/signup")
+		}
+	}
+}

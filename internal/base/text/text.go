@@ -126,17 +126,6 @@ func notWestern(data []byte) (number int) {
 	return 0
 }
 
-// Fold lowers the case of an email address. It turns no other letter into an
-// ASCII one, as [strings.ToLower] does with İ, since that would be another address.
-func Fold(s string) string {
-	return strings.Map(func(r rune) rune {
-		if lower := unicode.ToLower(r); r < utf8.RuneSelf || lower >= utf8.RuneSelf {
-			return lower
-		}
-		return r
-	}, s)
-}
-
 // YesOrNo reads an answer as people type it, or as spreadsheets in several languages save it. Nothing means no.
 func YesOrNo(typed string) (bool, error) {
 	switch strings.ToLower(Line(typed)) {

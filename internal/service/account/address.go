@@ -65,7 +65,7 @@ func (s *Service) setEmail(ctx context.Context, by *storage.Session, email strin
 	a, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
 		before = *a.Buyer
 		a.Buyer.Email = email
-		if text.Fold(email) != before.EmailKey {
+		if text.EmailKey(email) != text.EmailKey(before.Email) {
 			a.Buyer.EmailVerified = proved
 			return storage.EmailChanged, nil
 		}

@@ -175,7 +175,7 @@ func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash
 	}
 	a.Credentials.Password = passwordHash
 	a.Passkeys = slices.DeleteFunc(a.Passkeys, func(p *storage.Passkey) bool { return slices.Contains(form.RemovePasskeys, p.ID) })
-	if !r.Mailed && text.Fold(form.Email) != a.Buyer.EmailKey {
+	if !r.Mailed && text.EmailKey(form.Email) != text.EmailKey(a.Buyer.Email) {
 		a.Buyer.Email = form.Email
 		a.Buyer.EmailVerified = false
 	}

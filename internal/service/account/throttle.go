@@ -36,7 +36,7 @@ func (s *Service) KnownBrowserToken(b *storage.Buyer) string {
 // Strangers can use up the last. So every network keeps a small reserve for each
 // account, and known browsers share an allowance that nobody else can touch.
 func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
-	email = text.Fold(email)
+	email = text.EmailKey(email)
 	if a != nil && secret.Equal(from.KnownBrowserToken, s.KnownBrowserToken(a.Buyer)) {
 		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by known browser", from.KnownBrowserToken))
 	}

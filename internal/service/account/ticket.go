@@ -85,7 +85,7 @@ func expired(err error) error {
 // ticket gets a code, so that the pages can be the same either way.
 func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, genuine bool, message string) (string, error) {
 	// One network cannot use up an address's allowance, and so keep its owner from a reset.
-	email := text.Fold(t.Email)
+	email := text.EmailKey(t.Email)
 	err := s.attempt(ctx, s.allowance(5, 12*time.Minute, "mail by pair", from.Network, email),
 		s.allowance(20, 3*time.Minute, "mail to", email), s.allowance(60, 30*time.Second, "mail from", from.Network))
 	if err != nil {
