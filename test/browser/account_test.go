@@ -21,12 +21,12 @@ import (
 )
 
 // authenticator gives the browser a virtual one.
-func (b *tab) authenticator() {
+func (b *tab) authenticator() webauthn.AuthenticatorID {
 	Must(chromedp.Call(b.ctx, webauthn.Enable, webauthn.EnableParams{}))
-	Must(chromedp.Call(b.ctx, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
+	return Must(chromedp.Call(b.ctx, webauthn.AddVirtualAuthenticator, webauthn.AddVirtualAuthenticatorParams{Options: &webauthn.VirtualAuthenticatorOptions{
 		Protocol: webauthn.AuthenticatorProtocolCtap2, Transport: webauthn.AuthenticatorTransportInternal,
 		HasResidentKey: true, HasUserVerification: true, IsUserVerified: true, AutomaticPresenceSimulation: true,
-	}}))
+	}})).AuthenticatorID
 }
 
 // await waits for a page that a script leads to.
@@ -89,7 +89,7 @@ func TestPasskeyAnswerWorksOnceAndInItsOwnBrowser(t *testing.T) {
 	stranger := s.Visitor("")
 	stranger.Submit((&webclient.Form{Action: form.Action, Values: maps.Clone(form.Values)}).Set("csrf", stranger.Open("/signin").Form("Sign in").Values.Get("csrf"))).Says("not accepted")
 	twin().Submit(form).At("/account")
-	twin().Submit(form).Says("not accepted")
+	twin().Submit(form.Set("form_id", "not a second click")).Says("not accepted")
 }
 
 func TestMailAndSecondFactorJourney(t *testing.T) {
@@ -122,4 +122,49 @@ func TestDirectoryJourney(t *testing.T) {
 	s.Exchange(s.B).OK()
 	b.press("Change Cedar").press("Block this business").press("Block").says("Blocked businesses")
 	s.Exchange(c).Refused(400, "access_denied")
+}
+
+// What browsers and password managers hand back is not always what the standard describes.
+func TestPasskeysFromEveryKindOfBrowser(t *testing.T) {
+	for name, script := range map[string]string{
+		"an extension output that nobody asked for": `
+			const submit = HTMLFormElement.prototype.submit;
+			HTMLFormElement.prototype.submit = function () {
+				this.credential.value = JSON.stringify({ ...JSON.parse(this.credential.value), clientExtensionResults: { appid: false } });
+				submit.call(this);
+			};`,
+		"a credential that cannot turn itself into JSON": `
+			PublicKeyCredential.prototype.toJSON = () => { throw new TypeError("Illegal invocation") };
+			PublicKeyCredential.parseCreationOptionsFromJSON = undefined;
+			PublicKeyCredential.parseRequestOptionsFromJSON = undefined;`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := NewScene(t)
+			b := newTab(t, s.IdP)
+			b.withoutAutofill(script)
+			b.open("/account/security/passkeys").signIn(s.Buyer.Email).authenticator()
+			b.press("Add passkey").says("Passkey added")
+			b.signOut().open("/signin").press("Use a passkey").says("Your connections")
+		})
+	}
+}
+
+func TestPasskeyWorksOnceItIsSyncedAndARefusalIsLogged(t *testing.T) {
+	s := NewScene(t)
+	b := newTab(t, s.IdP)
+	b.withoutAutofill("")
+	id := b.open("/account/security/passkeys").signIn(s.Buyer.Email).authenticator()
+	b.press("Add passkey").says("Passkey added")
+	key := Must(chromedp.Call(b.ctx, webauthn.GetCredentials, webauthn.GetCredentialsParams{AuthenticatorID: id})).Credentials[0]
+	Must(chromedp.Call(b.ctx, webauthn.SetCredentialProperties, webauthn.SetCredentialPropertiesParams{
+		AuthenticatorID:   id,
+		CredentialID:      key.CredentialID,
+		BackupEligibility: new(true),
+		BackupState:       new(true),
+	}))
+	b.signOut().open("/signin").press("Use a passkey").says("Your connections")
+
+	Must(chromedp.Call(b.ctx, webauthn.SetResponseOverrideBits, webauthn.SetResponseOverrideBitsParams{AuthenticatorID: id, IsBogusSignature: new(true)}))
+	b.signOut().open("/signin").press("Use a passkey").says("was not accepted")
+	Contains(t, s.Log.String(), "a passkey was refused", "signature")
 }

@@ -63,10 +63,10 @@ func (s *Service) begin(binding string, options any, session *webauthn.SessionDa
 	return &Ceremony{string(encoded), s.Keys.Seal("passkey "+binding, state)}, err
 }
 
-func (s *Service) resume(binding, sealed string) (state ceremonyState, _ error) {
+func (s *Service) resume(ctx context.Context, binding, sealed string) (state ceremonyState, _ error) {
 	data, ok := s.Keys.Unseal("passkey "+binding, sealed)
 	if !ok || s.webauthn == nil || json.Unmarshal(data, &state) != nil || s.Store.Now().After(state.Expires) {
-		return state, ErrPasskey
+		return state, refusePasskey(ctx, errors.New("its challenge has expired, or was for another browser"))
 	}
 	return state, nil
 }
@@ -77,23 +77,6 @@ func (s *Service) spend(ctx context.Context, state ceremonyState) error {
 		return ErrPasskey
 	}
 	return err
-}
-
-// user is an account as the WebAuthn library sees it.
-type user struct{ *storage.Account }
-
-func (u user) WebAuthnID() []byte          { return []byte(u.Buyer.ID) }
-func (u user) WebAuthnName() string        { return u.Buyer.Email }
-func (u user) WebAuthnDisplayName() string { return cmp.Or(u.Buyer.Name, u.Buyer.Email) }
-
-func (u user) WebAuthnCredentials() (credentials []webauthn.Credential) {
-	for _, p := range u.Passkeys {
-		var c webauthn.Credential
-		if json.Unmarshal([]byte(p.Credential), &c) == nil {
-			credentials = append(credentials, c)
-		}
-	}
-	return credentials
 }
 
 func passkeyID(c *webauthn.Credential) string { return base64.RawURLEncoding.EncodeToString(c.ID) }
@@ -121,17 +104,17 @@ func (s *Service) AddPasskey(ctx context.Context, by *storage.Session, sealed, a
 	if err != nil {
 		return err
 	}
-	state, err := s.resume(by.Digest, sealed)
+	state, err := s.resume(ctx, by.Digest, sealed)
 	if err != nil {
 		return err
 	}
-	parsed, err := protocol.ParseCredentialCreationResponseBytes([]byte(answer))
+	parsed, err := protocol.ParseCredentialCreationResponseBytes(withoutExtensions(answer))
 	if err != nil {
-		return ErrPasskey
+		return refusePasskey(ctx, err)
 	}
 	credential, err := s.webauthn.CreateCredential(user{&storage.Account{Buyer: &storage.Buyer{ID: by.Buyer}}}, state.Session, parsed)
 	if err != nil {
-		return ErrPasskey
+		return refusePasskey(ctx, err)
 	}
 	record, err := json.Marshal(credential)
 	if err != nil {
@@ -203,19 +186,25 @@ func (s *Service) BeginPasskeySignIn(binding string) (*Ceremony, error) {
 
 // PasskeySignIn checks the browser's answer to that ceremony.
 func (s *Service) PasskeySignIn(ctx context.Context, binding, sealed, answer string) (*Proof, error) {
-	state, err := s.resume(binding, sealed)
+	state, err := s.resume(ctx, binding, sealed)
 	if err != nil {
 		return nil, err
 	}
-	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(answer))
+	parsed, err := protocol.ParseCredentialRequestResponseBytes(withoutExtensions(answer))
 	if err != nil {
-		return nil, ErrPasskey
+		return nil, refusePasskey(ctx, err)
 	}
 	var credential *webauthn.Credential
 	a, err := s.Store.ChangeAccount(ctx, storage.BuyerID(parsed.Response.UserHandle), func(a *storage.Account) (_ storage.ActivityKind, err error) {
-		owner := func(_, _ []byte) (webauthn.User, error) { return user{a}, nil }
-		if credential, err = s.webauthn.ValidateDiscoverableLogin(owner, state.Session, parsed); err != nil || credential.Authenticator.CloneWarning {
-			return "", ErrPasskey
+		owner := func(_, _ []byte) (webauthn.User, error) {
+			return signingIn{user{a}, parsed.Response.AuthenticatorData}, nil
+		}
+		credential, err = s.webauthn.ValidateDiscoverableLogin(owner, state.Session, parsed)
+		if err == nil && credential.Authenticator.CloneWarning {
+			err = errors.New("its counter has gone back, so it may have been cloned")
+		}
+		if err != nil {
+			return "", refusePasskey(ctx, err)
 		}
 		record, err := json.Marshal(credential)
 		p := a.Passkeys[findPasskey(a, passkeyID(credential))]
@@ -225,7 +214,7 @@ func (s *Service) PasskeySignIn(ctx context.Context, binding, sealed, answer str
 	})
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
-		return nil, ErrPasskey
+		return nil, refusePasskey(ctx, errors.New("its account is unknown"))
 	case err != nil:
 		return nil, err
 	case a.Buyer.Disabled:
