@@ -149,6 +149,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			Buyer:       st.Buyer.ID,
 			Client:      a.Client,
 			Scopes:      granted(a, st, change),
+			Asked:       filter(a.Scopes, func(scope string) bool { return GivesAccess(scope) || scope == "openid" }),
 			SignIn:      by.SignIn,
 			RedirectURI: a.RedirectURI,
 			Challenge:   a.Challenge,

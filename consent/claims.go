@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/ucpidp/ucp-idp/storage"
+	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 // The claims that a buyer can share, and the OpenID scopes that ask for them.
@@ -94,4 +95,9 @@ func required(b *storage.Business) []string {
 		return intersect(claimNames, union(b.RequiredClaims, []string{"email"}))
 	}
 	return intersect(claimNames, b.RequiredClaims)
+}
+
+// GivesAccess reports whether a scope stands for anything that a buyer can allow.
+func GivesAccess(scope string) bool {
+	return slices.Contains(claimScopes, scope) || ucp.CapabilityOf(scope) != ""
 }

@@ -58,10 +58,19 @@ func (s *server) admitState(ctx context.Context, c *call) error {
 }
 
 func checkRedirect(c *call) error {
-	if !urls.MatchRedirect(c.client.RedirectURIs, c.form.Get("redirect_uri")) {
-		return invalidRequest("redirect_uri is missing or is not registered for this client")
+	uri := c.form.Get("redirect_uri")
+	switch {
+	case urls.MatchRedirect(c.client.RedirectURIs, uri):
+		return nil
+	case uri == "":
+		return invalidRequest("redirect_uri is missing")
 	}
-	return nil
+	for _, registered := range c.client.RedirectURIs {
+		if difference := urls.NearMiss(registered, uri); difference != "" {
+			return invalidRequest("redirect_uri is not registered for this client; it differs from one that is in %s", difference)
+		}
+	}
+	return invalidRequest("redirect_uri is not registered for this client")
 }
 
 // authorize stores the request and returns where the browser goes next: to the
@@ -82,7 +91,18 @@ func (s *server) authorize(ctx context.Context, c *call) (string, error) {
 	}
 	r := refusalFor(c, err)
 	params := url.Values{"error": {r.Code}, "error_description": {r.Description}}
-	return urls.AuthorizationResponse(c.form.Get("redirect_uri"), c.issuer.String(), c.form.Get("state"), params), nil
+	response := urls.NewResponse(c.form.Get("redirect_uri"), c.issuer.String(), c.form.Get("state"), params)
+	if wantsFormPost(c) && s.Respond != nil {
+		response.FormPost = true
+		return "", &postedRefusal{response}
+	}
+	return response.URL(), nil
+}
+
+// wantsFormPost reports whether the client asks for form_post, at a URI to which a browser can post.
+func wantsFormPost(c *call) bool {
+	uri := c.form.Get("redirect_uri")
+	return c.form.Get("response_mode") == "form_post" && (strings.HasPrefix(uri, "https://") || strings.HasPrefix(uri, "http://"))
 }
 
 // parseAuthorization reads a request for the code flow.
@@ -97,19 +117,21 @@ func (s *server) parseAuthorization(ctx context.Context, c *call) (*storage.Auth
 		return nil, invalidRequest("response_type is missing")
 	case get("response_type") != "code":
 		return nil, refuse("unsupported_response_type", "response_type must be code")
-	case c.form.Has("response_mode") && get("response_mode") != "query":
-		return nil, invalidRequest("response_mode must be query")
-	case get("code_challenge_method") != "S256" || !digestForm.MatchString(get("code_challenge")):
-		return nil, invalidRequest("PKCE is required: send code_challenge, with code_challenge_method S256")
+	case c.form.Has("response_mode") && get("response_mode") != "query" && !wantsFormPost(c):
+		return nil, invalidRequest("response_mode must be query or, for an HTTP redirect_uri, form_post")
 	case c.form.Has("dpop_jkt") && !digestForm.MatchString(get("dpop_jkt")):
 		return nil, invalidRequest("dpop_jkt must be a SHA-256 thumbprint")
 	case len(get("state")) > maxState:
 		return nil, invalidRequest("state is longer than %d bytes", maxState)
 	}
+	if err := checkChallenge(c.form); err != nil {
+		return nil, err
+	}
 	a, err := s.parseLinking(ctx, c)
 	if err != nil {
 		return nil, err
 	}
+	a.FormPost = wantsFormPost(c)
 	a.RedirectURI = get("redirect_uri")
 	a.State = get("state")
 	a.Challenge = get("code_challenge")

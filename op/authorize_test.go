@@ -216,8 +216,10 @@ func TestNewBuyerSignsUpOnTheWayWithTheHint(t *testing.T) {
 func TestAuthorizationIsAnsweredOnce(t *testing.T) {
 	s := NewScene(t)
 	page := s.Buyer.Open(s.Platform.AuthURL("prompt", "consent"))
-	page.Press("Allow").Code()
-	Equal(t, "second answer", page.Press("Allow").Status, 404)
+	code := page.Press("Allow").Code()
+	Equal(t, "the code for other ticks", page.Press("Allow", "own", "email").Code(), code)
+	s.Advance(time.Hour)
+	Equal(t, "a late answer", page.Press("Allow").Status, 404)
 }
 
 func TestOnlyTheScopesAskedForStartTicked(t *testing.T) {

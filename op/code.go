@@ -3,32 +3,20 @@ package op
 import (
 	"context"
 	"errors"
-	"regexp"
-	"slices"
 
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/storage"
-)
-
-// The forms of RFC 7636 §4.1 and §4.2.
-var (
-	verifierForm = regexp.MustCompile(`^[\w.~-]{43,128}$`)
-	digestForm   = regexp.MustCompile(`^[\w-]{43}$`)
 )
 
 // redeemCode trades an authorization code for tokens (RFC 6749 §4.1.3).
 func (s *server) redeemCode(ctx context.Context, c *call) (*tokenResponse, error) {
-	verifier := c.form.Get("code_verifier")
 	return s.redeem(ctx, c, c.form.Get("code"), func(code *storage.Code) error {
 		switch {
 		case code.Device:
 			return storage.ErrNotFound
 		case code.RedirectURI != c.form.Get("redirect_uri"):
 			return invalidGrant("redirect_uri differs from the one in the authorization request")
-		case !verifierForm.MatchString(verifier) || !secret.Equal(code.Challenge, secret.Digest(verifier)):
-			return invalidGrant("code_verifier is missing or does not match the challenge")
 		}
-		return nil
+		return checkVerifier(c.form.Get("code_verifier"), code.Challenge)
 	})
 }
 
@@ -59,9 +47,5 @@ func (s *server) redeem(ctx context.Context, c *call, code string, check func(*s
 	case c.issuer.isHosted():
 		return s.signAccessToken(ctx, c, issued.Permit, reply.RefreshToken)
 	}
-	reply.Scope = scopeOf(issued.Subject)
-	if slices.Contains(issued.Token.Scopes, "openid") {
-		reply.IDToken, err = s.signIDToken(c.client, issued.Subject, nonce)
-	}
-	return reply, err
+	return s.complete(reply, c.client, issued.Subject, nonce)
 }

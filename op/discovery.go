@@ -33,7 +33,7 @@ func (s *server) metadata(at *issuer) map[string]any {
 	metadata := map[string]any{
 		"issuer":                           at.String(),
 		"response_types_supported":         []string{"code"},
-		"response_modes_supported":         []string{"query"},
+		"response_modes_supported":         []string{"query", "form_post"},
 		"code_challenge_methods_supported": []string{"S256"},
 		"prompt_values_supported":          []string{"none", "login", "consent", "select_account"},
 		"acr_values_supported":             acr.All(),

@@ -64,6 +64,8 @@ type Config struct {
 	// ErrorPage tells a buyer of a request that cannot be sent back to its
 	// client. The detail is for that client's developer.
 	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
+	// Respond shows the page that posts an authorization response. Without it, an error goes by redirect.
+	Respond func(http.ResponseWriter, *http.Request, urls.Response) error
 }
 
 type server struct {

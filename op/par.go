@@ -60,13 +60,14 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 }
 
 // bringPushed turns the request that a browser brings by its URI into a pending
-// authorization, once. It returns nil if the browser brings none.
+// authorization. It returns nil if the browser brings none.
 func (s *server) bringPushed(ctx context.Context, c *call) (*storage.Authorization, error) {
 	id, pushed := strings.CutPrefix(c.form.Get("request_uri"), requestURIPrefix)
 	if !pushed {
 		return nil, nil
 	}
-	a, err := s.Store.BringPushed(ctx, c.client.ID, c.issuer.digest(id), secret.New(""), authorizationLife)
+	pageID := s.Keys.Derive("pushed request", c.issuer.digest(id))
+	a, err := s.Store.BringPushed(ctx, c.client.ID, c.issuer.digest(id), pageID, authorizationLife)
 	if errors.Is(err, storage.ErrNotFound) {
 		return nil, invalidRequest("request_uri has expired, has been used, or is another client's")
 	}

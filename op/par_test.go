@@ -22,6 +22,7 @@ func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
 	Equal(t, "its page before a browser brings it", s.Buyer.Open("/consent/"+path.Ext(strings.ReplaceAll(pushed.String("request_uri"), ":", "."))[1:]).Status, 404)
 	errorPage(t, s.Get(bring(s.IdP.Platform("Other"), pushed)), "request_uri")
 
+	s.Visitor("a link preview").Open(bring(s.Platform, pushed)).At("/signin")
 	form := s.Buyer.Open(bring(s.Platform, pushed)).Form("Allow")
 	Equal(t, "businesses", form.Values["business"], []string{string(s.B.ID)})
 	s.Platform.Redeem(s.Buyer.Submit(form).Code()).OK()

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -95,7 +96,17 @@ func refusalFor(c *call, err error) *refusal {
 	return r
 }
 
+// A postedRefusal is an error that goes back to the client by form_post.
+type postedRefusal struct{ response urls.Response }
+
+func (r *postedRefusal) Error() string { return r.response.Params.Get("error") }
+
 func (s *server) writeRefusal(w http.ResponseWriter, c *call) {
+	if posted, ok := errors.AsType[*postedRefusal](c.err); ok {
+		if c.err = s.Respond(w, c.request, posted.response); c.err == nil {
+			return
+		}
+	}
 	r := refusalFor(c, c.err)
 	h := w.Header()
 	if r.retryAfter > 0 {

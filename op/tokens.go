@@ -2,6 +2,7 @@ package op
 
 import (
 	"crypto/rand"
+	"slices"
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
@@ -63,6 +64,15 @@ func tokenType(thumbprint string) string {
 		return "DPoP"
 	}
 	return "Bearer"
+}
+
+// complete adds to the provider's own tokens their scope and, for an OpenID client, an ID token.
+func (s *server) complete(reply *tokenResponse, client *storage.Client, subject *storage.Subject, nonce string) (_ *tokenResponse, err error) {
+	reply.Scope = scopeOf(subject)
+	if slices.Contains(subject.Token.Scopes, "openid") {
+		reply.IDToken, err = s.signIDToken(client, subject, nonce)
+	}
+	return reply, err
 }
 
 func scopeOf(s *storage.Subject) string { return strings.Join(s.Token.Scopes, " ") }

@@ -27,7 +27,7 @@ type Authorization struct {
 	Challenge   string `json:"challenge,omitempty"`
 	// Thumbprint names the DPoP key that must redeem the code.
 	Thumbprint string `json:"thumbprint,omitempty"`
-	// Pushed is set on a pushed request until a browser has brought it.
+	// Pushed is set on a pushed request, which counts as Answered once a browser has brought it.
 	Pushed bool `json:"pushed,omitempty"`
 
 	// The rest is for a device, whose codes are kept as digests. Its request
@@ -44,6 +44,8 @@ type Authorization struct {
 
 	// Hosted is set for a request to a hosted business's server. Businesses then holds just that one.
 	Hosted Hosted `json:"hosted,omitzero"`
+	// FormPost stands for response_mode=form_post.
+	FormPost bool `json:"form_post,omitempty"`
 }
 
 // IsDevice reports whether the request came by the device grant.
@@ -122,18 +124,24 @@ func (s *Store) AnswerAuthorization(ctx context.Context, by *Session, id string,
 	})
 }
 
-// BringPushed turns the client's pushed request into one that a buyer can answer, once, under a new id.
+// BringPushed turns the client's pushed request into one that a buyer can answer, under a new id.
+// A link preview may come before the buyer. So it can be brought again, under the same
+// new id, until it expires or is answered.
 func (s *Store) BringPushed(ctx context.Context, client ClientID, id, newID string, life time.Duration) (*Authorization, error) {
 	return writing(ctx, s, func(tx *tx) (*Authorization, error) {
-		a := authorizations.get(tx, id)
-		if a == nil || !a.Pushed || a.Client != client {
+		pushed := authorizations.get(tx, id)
+		if pushed == nil || !pushed.Pushed || pushed.Client != client {
 			return nil, ErrNotFound
 		}
-		authorizations.remove(tx, a)
+		if pushed.Answered {
+			return tx.open(authorizations.get(tx, newID))
+		}
+		a := *pushed
 		a.ID = newID
 		a.Pushed = false
 		a.Expires = tx.now.Add(life)
-		authorizations.put(tx, a)
-		return tx.open(a)
+		pushed.Answered = true
+		authorizations.put(tx, pushed, &a)
+		return tx.open(&a)
 	})
 }

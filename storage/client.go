@@ -52,6 +52,8 @@ type Client struct {
 	// set if that was at a hosted business, whose server is then the only one that knows it.
 	SelfRegistered bool       `json:"self_registered,omitempty"`
 	Home           BusinessID `json:"home,omitempty"`
+	// AlsoPublic is set if its own document says that it can do without authentication too.
+	AlsoPublic bool `json:"also_public,omitempty"`
 	// ProfileOrigins are where the operator says that the platform publishes its UCP profile.
 	ProfileOrigins []string `json:"profile_origins,omitempty"`
 }

@@ -23,6 +23,8 @@ type Code struct {
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
 	Era    int    `json:"era,omitempty"`
 	Hosted Hosted `json:"hosted,omitzero"`
+	// Asked holds the scopes that the client asked for, granted or not.
+	Asked []string `json:"asked,omitempty"`
 }
 
 // spentCodeMemory is how long a redeemed code is recognised when it comes again.
@@ -57,6 +59,7 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 			Thumbprint: issue.Thumbprint,
 			Era:        c.Era,
 			Hosted:     c.Hosted,
+			Asked:      c.Asked,
 		}
 		return tx.issue(f, issue)
 	})
@@ -64,4 +67,12 @@ func (s *Store) RedeemCode(ctx context.Context, digest string, issue Issue, chec
 		return nil, ErrReplayed
 	}
 	return subject, err
+}
+
+// CodeIsUnused reports whether a code could still be redeemed.
+func (s *Store) CodeIsUnused(ctx context.Context, digest string) (bool, error) {
+	return reading(ctx, s, func(tx *tx) (bool, error) {
+		c := codes.get(tx, digest)
+		return c != nil && c.Family == "", nil
+	})
 }

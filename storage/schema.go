@@ -24,7 +24,7 @@ var (
 		name: "clients",
 		columns: `id name business redirect_uris logout_uris public secret_digest jwks_uri jwks
 			token_endpoint_audience require_dpop asks_dpop rate_limit stale expires disabled created
-			removing self_registered home profile_origins`,
+			removing self_registered home also_public profile_origins`,
 		key:        "id",
 		indexes:    "business expires home",
 		hiddenFrom: "expires",
@@ -106,7 +106,7 @@ var (
 		name: "authorizations",
 		columns: `id client scopes businesses demand silent ask_consent login_hint subject redirect_uri state
 			nonce challenge thumbprint pushed device_code user_code poll_interval polled answered denied
-			deadline expires hosted`,
+			deadline expires hosted form_post`,
 		key:        "id",
 		indexes:    "device_code user_code expires",
 		hiddenFrom: "expires",
@@ -114,7 +114,7 @@ var (
 	codes = declare[Code](definition{
 		name: "codes",
 		columns: `digest buyer client scopes sign_in device redirect_uri challenge nonce thumbprint family expires
-			era hosted`,
+			era hosted asked`,
 		key:        "digest",
 		indexes:    "buyer expires",
 		hiddenFrom: "expires",
@@ -122,7 +122,7 @@ var (
 	})
 	families = declare[Family](definition{
 		name:       "families",
-		columns:    "id buyer client scopes sign_in refresh retired thumbprint step_ups expires era hosted",
+		columns:    "id buyer client scopes sign_in refresh retired thumbprint step_ups expires era hosted asked",
 		key:        "id",
 		indexes:    "buyer expires",
 		hiddenFrom: "expires",
@@ -138,6 +138,13 @@ var (
 	revocations = declare[revocation](definition{
 		name:       "revocations",
 		columns:    "digest expires",
+		key:        "digest",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	replies = declare[reply](definition{
+		name:       "replies",
+		columns:    "digest data expires",
 		key:        "digest",
 		indexes:    "expires",
 		hiddenFrom: "expires",
@@ -255,5 +262,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations,
+	revocations, replies,
 }

@@ -28,6 +28,8 @@ type Family struct {
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
 	Era    int    `json:"era,omitempty"`
 	Hosted Hosted `json:"hosted,omitzero"`
+	// Asked holds the scopes that the client asked for, granted or not. Format 1 did not keep them.
+	Asked []string `json:"asked,omitempty"`
 }
 
 // Retired is a refresh token that has been replaced.
@@ -74,7 +76,7 @@ type Subject struct {
 type Issue struct {
 	Family          FamilyID
 	Access, Refresh string
-	// Scopes narrows the access token; nil leaves it the family's.
+	// Scopes narrows the access token; nil leaves it the family's. It cannot widen it.
 	Scopes                  []string
 	Thumbprint              string
 	AccessLife, RefreshLife time.Duration
@@ -98,12 +100,12 @@ func (tx *tx) issue(f *Family, issue Issue) (*Subject, error) {
 	subject.Token = &AccessToken{
 		Digest:     issue.Access,
 		Family:     f.ID,
-		Scopes:     issue.Scopes,
+		Scopes:     f.Scopes,
 		Thumbprint: issue.Thumbprint,
 		Expires:    tx.now.Add(issue.AccessLife),
 	}
-	if issue.Scopes == nil {
-		subject.Token.Scopes = f.Scopes
+	if issue.Scopes != nil {
+		subject.Token.Scopes = slices.DeleteFunc(slices.Clone(issue.Scopes), func(scope string) bool { return !slices.Contains(f.Scopes, scope) })
 	}
 	accessTokens.put(tx, subject.Token)
 	return subject, nil

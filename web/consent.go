@@ -7,7 +7,6 @@ import (
 
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
-	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -16,7 +15,9 @@ import (
 // buyer, and then asks.
 func (p *pages) showConsent(v *page.Visit) error {
 	a, err := p.authorization(v)
-	if err != nil {
+	if errors.Is(err, storage.ErrNotFound) {
+		return p.showWayBack(v)
+	} else if err != nil {
 		return err
 	}
 	var proposal *consent.Proposal
@@ -63,12 +64,14 @@ func (p *pages) answerConsent(v *page.Visit) error {
 	if v.Field("decision") != "allow" {
 		return p.declineConsent(v)
 	}
-	a, err := p.authorization(v)
+	choices, err := readChoices(v.R.PostForm)
 	if err != nil {
 		return err
 	}
-	choices, err := readChoices(v.R.PostForm)
-	if err != nil {
+	a, err := p.authorization(v)
+	if errors.Is(err, storage.ErrNotFound) {
+		return p.allowLate(v, choices)
+	} else if err != nil {
 		return err
 	}
 	client, err := p.Store.Client(v.Context(), a.Client)
@@ -92,7 +95,11 @@ func (p *pages) declineConsent(v *page.Visit) error {
 		err = p.Consents.Decline(v.Context(), v.Session, a.ID, shown)
 	}
 	if errors.Is(err, storage.ErrNotFound) { // There is no client left to go back to.
-		return confirm(v, p.declineLate(v, shown), "declined", "/account")
+		err = p.declineLate(v, shown)
+		if errors.Is(err, storage.ErrNotFound) {
+			return p.showWayBack(v)
+		}
+		return confirm(v, err, "declined", "/account")
 	}
 	if err != nil {
 		return err
@@ -130,17 +137,4 @@ func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) err
 		return err
 	}
 	return p.answerClient(v, a, url.Values{"error": {code}})
-}
-
-// answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
-func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values) error {
-	if a.IsDevice() {
-		return v.Render(http.StatusOK, answeredPage(params.Has("code")))
-	}
-	issuer := p.Site.Issuer
-	if a.Hosted.Business != "" {
-		issuer = issuer.Hosted(string(a.Hosted.Business))
-	}
-	v.Leave(urls.AuthorizationResponse(a.RedirectURI, issuer.String(), a.State, params))
-	return nil
 }

@@ -82,6 +82,7 @@ func TestMailedCodeWorksOnce(t *testing.T) {
 	page := askForReset(s.IdP, s.Buyer.Email)
 	code := box.Next(s.Buyer.Email, "Reset").Code()
 	page.Press("Continue", "code", code).Says("Choose a new password")
+	s.Advance(time.Minute) // Sooner than this, it would be a second click.
 	page.Press("Continue", "code", code).Says("has expired")
 }
 

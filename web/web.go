@@ -41,12 +41,7 @@ func Mount(cfg Config) {
 	for pattern, handle := range map[string]handler{
 		"GET /{$}":              p.home,
 		"GET /signup":           p.showSignUp,
-		"POST /signup":          p.signUp,
-		"POST /signup/code":     p.finishSignUp,
 		"GET /signin":           p.showSignIn,
-		"POST /signin":          p.signIn,
-		"POST /signin/code":     p.signInWithCode,
-		"POST /signin/passkey":  p.signInWithPasskey,
 		"GET /signout":          p.showSignOut,
 		"POST /signout":         p.signOut,
 		"GET /reset":            p.showReset,
@@ -57,21 +52,17 @@ func Mount(cfg Config) {
 
 		"GET /consent/{id}":  p.showConsent,
 		"GET /device":        signedIn(p.device),
-		"POST /device":       signedIn(p.device),
 		"GET /approve/{id}":  signedIn(p.showApproval),
 		"POST /approve/{id}": signedIn(p.answerApproval),
 
 		"GET /account":                signedIn(p.showAccount),
-		"POST /account":               signedIn(p.changeAccount),
 		"GET /account/consents":       signedIn(p.showOffers),
 		"GET /account/connection":     signedIn(p.showPlatform),
-		"POST /account/connection":    signedIn(p.changePlatform),
 		"GET /account/directory":      signedIn(p.showDirectory),
 		"GET /account/directory/{id}": signedIn(p.showBusiness),
 		"GET /account/activity":       signedIn(p.showActivity),
 
 		"GET /account/security":                signedIn(p.showSecurity),
-		"POST /account/security":               signedIn(p.signOutBrowsers),
 		"GET /account/security/password":       p.fresh(show(passwordPage(nil))),
 		"POST /account/security/password":      p.fresh(p.changePassword),
 		"GET /account/security/passkeys":       p.fresh(p.showAddPasskey),
@@ -83,16 +74,33 @@ func Mount(cfg Config) {
 
 		"GET /account/profile":             signedIn(p.showProfile),
 		"GET /account/profile/details":     p.fresh(p.showDetails),
-		"POST /account/profile/details":    p.fresh(p.changeDetails),
 		"GET /account/profile/email":       p.fresh(show(emailPage(nil))),
 		"POST /account/profile/email":      p.fresh(p.changeEmail),
 		"POST /account/profile/email/code": signedIn(p.proveEmail),
 		"GET /account/profile/data":        p.fresh(show(dataPage())),
-		"POST /account/profile/data":       p.fresh(p.export),
 		"GET /account/profile/delete":      p.fresh(show(deletePage())),
 		"POST /account/profile/delete":     p.fresh(p.deleteAccount),
 	} {
 		cfg.Site.Handle(pattern, handle)
+	}
+	for pattern, handle := range map[string]handler{
+		"POST /signup":         p.signUp,
+		"POST /signup/code":    p.finishSignUp,
+		"POST /signin":         p.signIn,
+		"POST /signin/code":    p.signInWithCode,
+		"POST /signin/passkey": p.signInWithPasskey,
+	} {
+		cfg.Site.HandleWith(pattern, page.Options{Entrance: true}, handle)
+	}
+	for pattern, handle := range map[string]handler{
+		"POST /device":                  signedIn(p.device),
+		"POST /account":                 signedIn(p.changeAccount),
+		"POST /account/connection":      signedIn(p.changePlatform),
+		"POST /account/security":        signedIn(p.signOutBrowsers),
+		"POST /account/profile/details": p.fresh(p.changeDetails),
+		"POST /account/profile/data":    p.fresh(p.export),
+	} {
+		cfg.Site.HandleWith(pattern, page.Options{EveryTime: true}, handle)
 	}
 	if cfg.OpenApplications {
 		cfg.Site.Handle("GET /apply", p.showApply)
@@ -100,8 +108,8 @@ func Mount(cfg Config) {
 		cfg.Site.Handle("GET /apply/hosted", show(hostingPage(nil, nil)))
 		cfg.Site.Handle("POST /apply/hosted", p.applyForHosting)
 	}
-	cfg.Site.HandleLarge("POST /consent/{id}", maxOffersForm, signedIn(p.answerConsent))
-	cfg.Site.HandleLarge("POST /account/consents", maxOffersForm, signedIn(p.giveConsents))
+	cfg.Site.HandleWith("POST /consent/{id}", page.Options{MaxBody: maxOffersForm, ClickOnly: true}, signedIn(p.answerConsent))
+	cfg.Site.HandleWith("POST /account/consents", page.Options{MaxBody: maxOffersForm, EveryTime: true}, signedIn(p.giveConsents))
 }
 
 func show(content templ.Component) handler {

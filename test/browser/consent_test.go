@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"fmt"
 	"net/url"
 	"strings"
 	"testing"
@@ -58,4 +59,40 @@ func TestConsentJourneyByKeyboard(t *testing.T) {
 	b.tabTo("See your orders").do(chromedp.KeyEvent(" ")).tabTo("Allow").load(chromedp.KeyEvent(kb.Enter))
 	token := p.Redeem(b.code(), "redirect_uri", callback).OK().Access()
 	Equal(t, "scope", p.Exchange(token, s.A.Issuer).Grant()["scope"], any(Manage+" "+Checkout))
+}
+
+// clickTwice clicks again before the first click's answer has come.
+func (b *tab) clickTwice(words string) *tab {
+	b.t.Helper()
+	return b.do(chromedp.Evaluate[chromedp.Void](fmt.Sprintf(`{
+		const button = [...document.querySelectorAll("main button")].find((b) => b.innerText.startsWith(%q));
+		button.click();
+		setTimeout(() => button.click(), 3);
+	}`, words)))
+}
+
+func TestImpatientBuyerGetsThrough(t *testing.T) {
+	s := NewScene(t)
+	p, callback, _ := agent(t, s.IdP)
+	b := newTab(t, s.IdP).open(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer))
+	b.fill("email", s.Buyer.Email, "password", Password).clickTwice("Sign in").await("Alder Books")
+	b.clickTwice("Allow").awaitAgent()
+	p.Redeem(b.code(), "redirect_uri", callback).OK()
+	b.do(chromedp.Evaluate[chromedp.Void]("history.back()")).await("You have allowed this")
+}
+
+func TestFormPostReachesThePlatform(t *testing.T) {
+	for name, noScripts := range map[string]bool{"with JavaScript": false, "without JavaScript": true} {
+		t.Run(name, func(t *testing.T) {
+			s := NewScene(t)
+			p, callback, _ := agent(t, s.IdP)
+			b := newTab(t, s.IdP)
+			Must(chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: noScripts}))
+			b.open(p.AuthURL("redirect_uri", callback, "response_mode", "form_post")).signIn(s.Buyer.Email).click("Allow")
+			if noScripts {
+				b.await("Taking you back").click("Continue")
+			}
+			p.Redeem(b.awaitAgent().code(), "redirect_uri", callback).OK()
+		})
+	}
 }

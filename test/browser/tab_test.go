@@ -132,7 +132,8 @@ func agent(t *testing.T, idp *IdP) (p *Platform, callback, start string) {
 	end := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "Back at the agent") }))
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/cb" {
-			http.Redirect(w, r, end.URL+"/?"+r.URL.RawQuery, http.StatusFound)
+			r.ParseForm()
+			http.Redirect(w, r, end.URL+"/?"+r.Form.Encode(), http.StatusFound)
 			return
 		}
 		fmt.Fprintf(w, `<!doctype html><main><a href="%s">Connect</a></main>`, html.EscapeString(r.URL.Query().Get("to")))
@@ -141,6 +142,11 @@ func agent(t *testing.T, idp *IdP) (p *Platform, callback, start string) {
 	t.Cleanup(site.Close)
 	callback = site.URL + "/cb"
 	return idp.Platform("Scout", func(in *registry.ClientInput) { in.RedirectURIs = &[]string{callback} }), callback, site.URL + "/?to="
+}
+
+func (b *tab) awaitAgent() *tab {
+	b.t.Helper()
+	return b.do(chromedp.WaitVisible(chromedp.Search(`//pre[contains(., "Back at the agent")]`)))
 }
 
 func (b *tab) code() string {

@@ -168,6 +168,7 @@ func (s *Server) wire() error {
 		RefreshGrace:     cfg.RefreshGrace,
 		RateLimit:        cfg.RateLimit,
 		ErrorPage:        site.Problem,
+		Respond:          site.Respond,
 	})
 	web.Mount(web.Config{
 		Site:             site,

@@ -54,6 +54,30 @@ func withoutPort(uri string) string {
 	return m[1] + m[3]
 }
 
+// NearMiss names the one small way in which a URI differs from the right one, or returns "".
+func NearMiss(right, sent string) string {
+	withoutQuery := func(uri string) string {
+		base, _, _ := strings.Cut(uri, "?")
+		return base
+	}
+	unescaped, _ := url.QueryUnescape(sent) // What cannot be unescaped matches nothing.
+	switch {
+	case strings.TrimSuffix(right, "/") == strings.TrimSuffix(sent, "/"):
+		return "the final slash"
+	case strings.EqualFold(right, sent):
+		return "letter case"
+	case strings.Replace(right, "https:", "http:", 1) == strings.Replace(sent, "https:", "http:", 1):
+		return "its scheme, http or https"
+	case withoutQuery(right) == withoutQuery(sent):
+		return "its query"
+	case right == unescaped:
+		return "being percent-encoded twice"
+	case strings.Replace(right, "localhost", "127.0.0.1", 1) == strings.Replace(sent, "localhost", "127.0.0.1", 1):
+		return "its host, localhost or 127.0.0.1"
+	}
+	return ""
+}
+
 // WithQuery adds parameters to a URI and leaves its own query as it is.
 func WithQuery(uri string, params url.Values) string {
 	switch {
@@ -65,14 +89,25 @@ func WithQuery(uri string, params url.Values) string {
 	return uri + "?" + params.Encode()
 }
 
-// AuthorizationResponse builds an authorization response. Each one names its issuer (RFC 9207).
-func AuthorizationResponse(uri, issuer, state string, params url.Values) string {
+// A Response is an authorization response, on its way to the client.
+type Response struct {
+	URI    string
+	Params url.Values
+	// FormPost is set if the browser is to post the parameters, and not put them in the query.
+	FormPost bool
+}
+
+// NewResponse builds an authorization response. Each one names its issuer (RFC 9207).
+func NewResponse(uri, issuer, state string, params url.Values) Response {
 	params.Set("iss", issuer)
 	if state != "" {
 		params.Set("state", state)
 	}
-	return WithQuery(uri, params)
+	return Response{URI: uri, Params: params}
 }
+
+// URL returns the address to redirect to.
+func (r Response) URL() string { return WithQuery(r.URI, r.Params) }
 
 // AfterSignOut is the purpose for which a checked post-logout URI is sealed on its way through the sign-out page.
 const AfterSignOut = "after sign-out"

@@ -14,6 +14,7 @@ import (
 
 	"github.com/a-h/templ"
 
+	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
@@ -35,6 +36,8 @@ type Site struct {
 	now     func() time.Time
 	origins *http.CrossOriginProtection
 	assets  map[string]string // name → route
+	// remembered limits the answers that are kept for repeats, since strangers can cause them.
+	remembered limit.Intake
 }
 
 // NewSite returns a Site that adds its pages to mux, and adds the static files.
@@ -63,17 +66,34 @@ type Visit struct {
 }
 
 // Handle adds a page. The pattern is a method and a route, as in "GET /account".
-// A post reaches the handler only with this browser's CSRF token.
-func (s *Site) Handle(pattern string, handle func(*Visit) error) { s.HandleLarge(pattern, 0, handle) }
+// A post reaches the handler only with this browser's CSRF token. If the browser
+// sends the same form again, it gets the same answer, and the handler does not run.
+func (s *Site) Handle(pattern string, handle func(*Visit) error) {
+	s.HandleWith(pattern, Options{}, handle)
+}
 
-// HandleLarge is Handle for a form that a signed-in browser may send with up to maxBody bytes.
-func (s *Site) HandleLarge(pattern string, maxBody int64, handle func(*Visit) error) {
+// Options adjust how a form is taken.
+type Options struct {
+	// MaxBody is how many bytes a signed-in browser may send, if more than usual.
+	MaxBody int64
+	// EveryTime runs the handler for a repeat too. It is for a form whose repeat does no harm, and for every no.
+	EveryTime bool
+	// ClickOnly repeats the answer for a second click, and runs the handler for any later repeat.
+	ClickOnly bool
+	// Entrance marks a form for getting in. If the browser has signed in since it was shown, it just goes on.
+	Entrance bool
+}
+
+// HandleWith is Handle with options.
+func (s *Site) HandleWith(pattern string, opts Options, handle func(*Visit) error) {
 	method, route, _ := strings.Cut(pattern, " ")
 	s.mux.HandleFunc(method+" "+s.Issuer.Path(route), func(w http.ResponseWriter, r *http.Request) {
 		v := &Visit{W: w, R: r, site: s}
 		w.Header().Set("Cache-Control", "no-store")
-		err := v.admit(maxBody)
-		if err == nil {
+		err := v.admit(opts.MaxBody)
+		if err == nil && r.Method == http.MethodPost {
+			err = v.post(opts, handle)
+		} else if err == nil {
 			err = handle(v)
 		}
 		if err != nil {
@@ -104,9 +124,6 @@ func (v *Visit) admit(maxBody int64) (err error) {
 		if all := strings.Join(values, " "); !utf8.ValidString(all) || strings.IndexByte(all, 0) >= 0 {
 			return Status(http.StatusBadRequest)
 		}
-	}
-	if v.R.Method == http.MethodPost && (v.site.origins.Check(v.R) != nil || !secret.Equal(v.R.PostForm.Get("csrf"), v.CSRF())) {
-		return Status(http.StatusForbidden)
 	}
 	return nil
 }

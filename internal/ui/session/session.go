@@ -2,6 +2,7 @@
 package session
 
 import (
+	"context"
 	"net/http"
 	"strings"
 	"time"
@@ -91,9 +92,10 @@ func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Dura
 		record.Buyer = buyer.ID
 		generation = buyer.Generation
 	}
-	if err := b.cookies.backed.store.StartSession(b.r.Context(), record, generation, previous); err != nil {
+	if err := b.cookies.backed.store.StartSession(context.WithoutCancel(b.r.Context()), record, generation, previous); err != nil {
 		return err
 	}
+	b.setCookie(formerCookie, b.CSRF(), time.Hour)
 	b.state.ID = id
 	b.Session = record
 	b.Buyer = buyer
@@ -102,7 +104,7 @@ func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Dura
 
 // SignOut ends the session and leaves the browser a visitor, under a new id.
 func (b *Browser) SignOut() error {
-	if err := b.cookies.backed.store.EndSession(b.r.Context(), secret.Digest(b.state.ID)); err != nil {
+	if err := b.cookies.backed.store.EndSession(context.WithoutCancel(b.r.Context()), secret.Digest(b.state.ID)); err != nil {
 		return err
 	}
 	b.state.ID = secret.New("")
@@ -114,19 +116,34 @@ func (b *Browser) SignOut() error {
 // knownBrowserCookie is the name under which browsers already hold their token.
 const knownBrowserCookie = "badge"
 
+// formerCookie holds the token that the browser's forms carried before it last signed in.
+const formerCookie = "former"
+
+// FormerCSRF returns that token, by which a form in another tab can be told from a forged one. It authorizes nothing.
+func (b *Browser) FormerCSRF() string { return b.cookie(formerCookie) }
+
 // KnownBrowserToken returns the value of SetKnownBrowserToken, which outlasts sign-out.
-func (b *Browser) KnownBrowserToken() string {
-	if cookie, err := b.r.Cookie(b.cookies.prefix + knownBrowserCookie); err == nil {
+func (b *Browser) KnownBrowserToken() string { return b.cookie(knownBrowserCookie) }
+
+// SetKnownBrowserToken marks the browser, for a year, as one that has signed in.
+func (b *Browser) SetKnownBrowserToken(token string) {
+	b.setCookie(knownBrowserCookie, token, 365*24*time.Hour)
+}
+
+// OutdatePages makes the Back button ask for a page again. Chrome keeps even a no-store page until a cookie changes.
+func (b *Browser) OutdatePages() { b.setCookie("changed", secret.ID(""), time.Minute) }
+
+func (b *Browser) cookie(name string) string {
+	if cookie, err := b.r.Cookie(b.cookies.prefix + name); err == nil {
 		return cookie.Value
 	}
 	return ""
 }
 
-// SetKnownBrowserToken marks the browser, for a year, as one that has signed in.
-func (b *Browser) SetKnownBrowserToken(token string) {
+func (b *Browser) setCookie(name, value string, life time.Duration) {
 	options := b.cookies.backed.options
-	options.MaxAge = 365 * 24 * 3600
-	http.SetCookie(b.w, sessions.NewCookie(b.cookies.prefix+knownBrowserCookie, token, &options))
+	options.MaxAge = int(life.Seconds())
+	http.SetCookie(b.w, sessions.NewCookie(b.cookies.prefix+name, value, &options))
 }
 
 // describe names a browser well enough for its owner to recognise it, and

@@ -126,13 +126,14 @@ CREATE UNIQUE INDEX ON idp_businesses (grant_audience) WHERE grant_audience IS N
 ALTER TABLE idp_clients
     ADD self_registered boolean,
     ADD home            text COLLATE "C",
+    ADD also_public     boolean,
     ADD profile_origins text[];
 CREATE INDEX ON idp_clients (home, id) WHERE home IS NOT NULL;
 
 ALTER TABLE idp_links          ADD direct_only boolean;
-ALTER TABLE idp_authorizations ADD hosted jsonb;
-ALTER TABLE idp_codes          ADD hosted jsonb;
-ALTER TABLE idp_families       ADD hosted jsonb;
+ALTER TABLE idp_authorizations ADD hosted jsonb, ADD form_post boolean;
+ALTER TABLE idp_codes          ADD hosted jsonb, ADD asked text[];
+ALTER TABLE idp_families       ADD hosted jsonb, ADD asked text[];
 ALTER TABLE idp_applications   ADD hosted boolean, ADD scopes text;
 
 CREATE TABLE idp_revocations (
@@ -140,3 +141,10 @@ CREATE TABLE idp_revocations (
     expires timestamptz NOT NULL
 );
 CREATE INDEX ON idp_revocations (expires);
+
+CREATE TABLE idp_replies (
+    digest  text COLLATE "C" PRIMARY KEY,
+    data    text,
+    expires timestamptz NOT NULL
+);
+CREATE INDEX ON idp_replies (expires);

@@ -1,0 +1,101 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/internal/ui/session"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+// wayBackLife is how long the page of an answered request offers the way back to its client.
+const wayBackLife = 30 * time.Minute
+
+// A wayBack is how a browser answered a request. Its Response is empty for a device's.
+type wayBack struct {
+	Response urls.Response
+	Allowed  bool
+	// CodeDigest finds the code, which is of no use once it has been redeemed.
+	CodeDigest string
+}
+
+func wayBackOf(v *page.Visit) session.Memory {
+	return v.Memory("way back", v.R.PathValue("id"), v.CSRF())
+}
+
+// answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
+func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values) error {
+	way := wayBack{Allowed: params.Has("code")}
+	if !a.IsDevice() {
+		issuer := p.Site.Issuer
+		if a.Hosted.Business != "" {
+			issuer = issuer.Hosted(string(a.Hosted.Business))
+		}
+		way.Response = urls.NewResponse(a.RedirectURI, issuer.String(), a.State, params)
+		way.Response.FormPost = a.FormPost
+		way.CodeDigest = secret.DigestAt(string(a.Hosted.Business), params.Get("code"))
+	}
+	if !a.Silent { // Nobody saw that page, so nobody goes back to it.
+		v.OutdatePages()
+		if err := wayBackOf(v).Keep(v.Context(), way, wayBackLife); err != nil {
+			request.From(v.Context()).Err = err // The answer itself is stored, and must go out.
+		}
+	}
+	if a.IsDevice() {
+		return v.Render(http.StatusOK, answeredPage(way.Allowed))
+	}
+	return v.Respond(way.Response)
+}
+
+// showWayBack serves a browser that comes back to a request which it has answered.
+func (p *pages) showWayBack(v *page.Visit) error {
+	way, usable, err := p.recallAnswer(v)
+	switch {
+	case err != nil:
+		return err
+	case way.Response.URI == "":
+		return v.Render(http.StatusOK, answeredPage(way.Allowed))
+	case !usable:
+		return v.Render(http.StatusOK, wayBackPage(way.Allowed, urls.Response{URI: homeOf(way.Response.URI)}))
+	}
+	return v.Render(http.StatusOK, wayBackPage(way.Allowed, way.Response))
+}
+
+// recallAnswer also reports whether the client can still use the response.
+func (p *pages) recallAnswer(v *page.Visit) (way wayBack, usable bool, err error) {
+	if err := wayBackOf(v).Recall(v.Context(), &way); err != nil || !way.Allowed {
+		return way, true, err
+	}
+	usable, err = p.Store.CodeIsUnused(v.Context(), way.CodeDigest)
+	return way, usable, err
+}
+
+// homeOf returns the site of a redirect URI, or "" for an app's own scheme.
+func homeOf(redirectURI string) string {
+	if u, err := url.Parse(redirectURI); err != nil || u.Scheme != "https" && u.Scheme != "http" {
+		return ""
+	}
+	return urls.Origin(redirectURI) + "/"
+}
+
+// allowLate takes an Allow for a request that is over. It gives nothing, but a business that was unticked is a no.
+func (p *pages) allowLate(v *page.Visit, choices []consent.Choice) error {
+	unticked := slices.DeleteFunc(choices, func(c consent.Choice) bool { return c.Allow })
+	if len(unticked) > 0 {
+		if err := p.declineLate(v, unticked); err != nil && !errors.Is(err, storage.ErrNotFound) {
+			return err
+		}
+	}
+	if way, usable, err := p.recallAnswer(v); err == nil && way.Allowed && usable {
+		return v.Respond(way.Response)
+	}
+	return p.showWayBack(v)
+}
