@@ -3,6 +3,7 @@ package op
 import (
 	"context"
 	"errors"
+	"net/http"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -11,9 +12,11 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
+	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
+// maxAssertionLife is how long after its iat an assertion is taken, whatever its exp.
 const maxAssertionLife = 5 * time.Minute
 
 // An assertion is a client's private_key_jwt (RFC 7523 §2.2), read and not yet verified.
@@ -40,51 +43,90 @@ func readAssertion(c *call) (*assertion, error) {
 }
 
 // verifyAssertion is ours because the library's accepts replays, any lifetime and several audiences.
-func (s *server) verifyAssertion(ctx context.Context, at *issuer, a *assertion, client *storage.Client) error {
+// It returns the client with the rights that the assertion gives it.
+func (s *server) verifyAssertion(ctx context.Context, c *call, client *storage.Client) (*storage.Client, error) {
+	a := c.credentials.assertion
+	if err := s.verifySignature(ctx, a, client); err != nil {
+		return nil, err
+	}
+	client, err := c.checkAudience(a.Audience, client)
+	if err != nil {
+		return nil, err
+	}
+	if a.Issuer != client.ID || a.Subject != client.ID {
+		return nil, invalidClient("the assertion's iss and sub must be the client_id")
+	}
+	until, err := a.validUntil(s.Store.Now())
+	if err != nil {
+		return nil, err
+	}
+	err = s.Store.UseOnce(ctx, "assertion "+string(client.ID)+" "+a.ID, a.IssuedAt.Time(), until)
+	if errors.Is(err, storage.ErrReplayed) {
+		return nil, invalidClient("the assertion has been used, or is from before a restart; sign a new one")
+	}
+	return client, err
+}
+
+func (s *server) verifySignature(ctx context.Context, a *assertion, client *storage.Client) error {
 	kid := a.signed.Signatures[0].Header.KeyID
 	verified, err := s.ClientDocs.AnyKey(ctx, client, func(key *jose.JSONWebKey) bool {
 		return (kid == "" || key.KeyID == "" || key.KeyID == kid) && verifyWith(a.signed, key)
 	})
-	if err != nil {
-		request.From(ctx).Err = err
-		return invalidClient("the client's keys could not be fetched")
-	} else if !verified {
-		return errClientAuth
-	}
-	if err := at.checkAudience(a.Audience, client); err != nil {
-		return err
-	}
-	now := s.Store.Now()
-	expires := a.Expiry.Time()
+	unfit, isUnfit := errors.AsType[clientdocs.Unfit](err)
 	switch {
-	case a.Issuer != client.ID || a.Subject != client.ID:
-		return invalidClient("the assertion's iss and sub must be the client_id")
-	case a.ID == "" || a.Expiry == nil:
-		return invalidClient("the assertion needs jti and exp")
-	case !now.Before(expires.Add(leeway)):
-		return invalidClient("the assertion has expired")
-	case a.IssuedAt.Time().After(now.Add(leeway)) || a.NotBefore.Time().After(now.Add(leeway)):
-		return invalidClient("the assertion is not valid yet")
-	case expires.Sub(now) > maxAssertionLife+leeway || a.IssuedAt != nil && expires.Sub(a.IssuedAt.Time()) > maxAssertionLife:
-		return invalidClient("the assertion may live for five minutes at most")
+	case isUnfit:
+		return invalidClient("%v", unfit)
+	case err != nil: // A 401 would make the client throw its tokens away.
+		request.From(ctx).Err = err
+		return tryLater(http.StatusServiceUnavailable, 5, "the client's keys could not be fetched from its jwks_uri")
+	case verified:
+		return nil
+	case client.JWKS == "" && client.JWKSURI == "":
+		return invalidClient("client authentication failed: this client has no keys, so it cannot use client_assertion")
 	}
-	err = s.Store.UseOnce(ctx, "assertion "+string(client.ID)+" "+a.ID, a.IssuedAt.Time(), expires.Add(leeway))
-	if errors.Is(err, storage.ErrReplayed) {
-		return invalidClient("the assertion has been used, or is from before a restart; sign a new one")
-	}
-	return err
+	return invalidClient("client authentication failed: none of this client's keys made the assertion's signature, under its kid")
 }
 
-// checkAudience admits the issuer alone. A hostile business could advertise our
-// token endpoint as its own, and replay here the assertions that it collects.
-func (i *issuer) checkAudience(audience jwt.Audience, client *storage.Client) error {
-	switch sole := len(audience) == 1; {
-	case sole && audience[0] == i.String():
-	case !sole || audience[0] != i.URL(routeToken):
-		return invalidClient("the assertion's only aud must be the issuer, %s", i)
-	case !client.TokenEndpointAudience:
-		return invalidClient("the assertion's aud must be the issuer, %s, not the token endpoint; "+
-			"for an older platform the operator can allow that with --allow-token-endpoint-audience", i)
+// validUntil checks the assertion's times, and returns when it could no longer be replayed.
+func (a *assertion) validUntil(now time.Time) (time.Time, error) {
+	until := a.Expiry.Time().Add(leeway)
+	stale := a.IssuedAt.Time().Add(maxAssertionLife + leeway)
+	switch {
+	case a.ID == "" || a.Expiry == nil:
+		return until, invalidClient("the assertion needs jti and exp")
+	case !now.Before(until):
+		return until, invalidClient("the assertion has expired")
+	case a.IssuedAt.Time().After(now.Add(leeway)) || a.NotBefore.Time().After(now.Add(leeway)):
+		return until, invalidClient("the assertion is not valid yet; check the clock, and that iat is in seconds")
+	case a.IssuedAt == nil && until.Sub(now) > maxAssertionLife+2*leeway:
+		return until, invalidClient("an assertion without iat may live for five minutes at most")
+	case a.IssuedAt == nil || until.Before(stale):
+		return until, nil
+	case !now.Before(stale):
+		return until, invalidClient("the assertion's iat is more than five minutes old; sign a new one")
 	}
-	return nil
+	return stale, nil
+}
+
+// checkAudience wants the issuer alone. A hostile business could advertise one of our endpoints as its
+// own, and replay here the assertions that it collects. So one that names an endpoint proves
+// little, and gives a client that could also have come without credentials no more than that would.
+func (c *call) checkAudience(audience jwt.Audience, client *storage.Client) (*storage.Client, error) {
+	at := c.issuer
+	switch {
+	case len(audience) != 1:
+		return nil, invalidClient("the assertion's only aud must be the issuer, %s", at)
+	case audience[0] == at.String():
+		return client, nil
+	case audience[0] != at.URL(routeToken) && audience[0] != at.URL(c.endpoint.route):
+		return nil, invalidClient("the assertion's only aud must be the issuer, byte for byte: %s", at)
+	case client.TokenEndpointAudience:
+		return client, nil
+	case client.Public || client.AlsoPublic:
+		asPublic := *client
+		asPublic.Public = true
+		return &asPublic, nil
+	}
+	return nil, invalidClient("the assertion's aud must be the issuer, %s, not the token endpoint; "+
+		"the operator can allow that with: idp platform update CLIENT_ID --allow-token-endpoint-audience", at)
 }

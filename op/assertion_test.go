@@ -45,13 +45,13 @@ func TestBadAssertionsAreRefused(t *testing.T) {
 		"needs jti and exp":               {{"jti": nil}, {"exp": nil}},
 		"has expired":                     {{"iat": now - 60, "exp": now - 11}},
 		"not valid yet":                   {{"iat": now + 30}, {"nbf": now + 30}},
-		"five minutes":                    {{"iat": now, "exp": now + 301}, {"iat": nil, "exp": now + 3600}},
+		"five minutes":                    {{"iat": now - 311, "exp": now + 3600}, {"iat": nil, "exp": now + 3600}},
 	} {
 		for _, changes := range cases {
 			Contains(t, exchangeAs(with(changes)).Refused(401, "invalid_client").Body, cause)
 		}
 	}
-	for _, changes := range []JSON{{"aud": []string{idp.Issuer}}, {"iat": now + 9}, {"iat": nil}, {"iat": now, "exp": now + 300}} {
+	for _, changes := range []JSON{{"aud": []string{idp.Issuer}}, {"iat": now + 9}, {"iat": nil}, {"iat": now - 290, "exp": now + 3600}} {
 		authenticated(with(changes))
 	}
 	impostor := idp.NewKey()
@@ -105,8 +105,61 @@ func TestClientsKeyRotationIsPickedUp(t *testing.T) {
 
 	site.Set("/jwks", 500)
 	idp.Advance(time.Minute)
-	exchangeAs(p.WithKey(old)).Refused(401, "invalid_client")
+	exchangeAs(p.WithKey(old)).Refused(503, "temporarily_unavailable") // For all we know, it is the newest.
 	authenticated(p.WithKey(next))
-	idp.Advance(5 * time.Minute)
-	Contains(t, exchangeAs(p.WithKey(next)).Refused(401, "invalid_client").Body, "could not be fetched")
+}
+
+func TestOutageOfAClientsKeysIsNotItsFault(t *testing.T) {
+	idp := Start(t)
+	site := NewSite(t)
+	key := idp.NewKey()
+	p := idp.Platform("Keyed", func(in *registry.ClientInput) { in.JWKSURI = new(site.URL + "/jwks") }).WithKey(key)
+	for _, outage := range []any{500, 404, "<h1>Back soon</h1>"} {
+		site.Set("/jwks", outage)
+		reply := exchangeAs(p).Refused(503, "temporarily_unavailable")
+		Contains(t, reply.Body, "jwks_uri")
+		Equal(t, "Retry-After", reply.Header.Get("Retry-After"), "5")
+		idp.Advance(5 * time.Second)
+	}
+	site.Set("/jwks", `{"keys":[]}`)
+	Contains(t, exchangeAs(p).Refused(401, "invalid_client").Body, "holds no signing key")
+	site.Set("/jwks", key.JWKS())
+	idp.Advance(5 * time.Second)
+	authenticated(p)
+}
+
+func TestAssertionOfAnHourWorksOnce(t *testing.T) {
+	idp := Start(t)
+	key := idp.NewKey()
+	p := idp.Platform("Authlib", key.Register)
+	assertion := key.Assertion(p.ID, JSON{"exp": idp.Now().Add(time.Hour).Unix()})
+	p = p.Asserting(func() string { return assertion })
+	authenticated(p)
+	for range 12 {
+		exchangeAs(p).Refused(401, "invalid_client")
+		idp.Advance(31 * time.Second)
+		idp.Maintain()
+	}
+}
+
+func TestTokenEndpointAsAudienceGivesAPublicClientsRights(t *testing.T) {
+	s := NewScene(t, trusting("127.0.0.1"))
+	site := NewSite(t)
+	key := s.NewKey()
+	describe := func(path string, methods ...string) *Platform {
+		p := publish(s.IdP, site, path, JSON{
+			"token_endpoint_auth_method":            "private_key_jwt",
+			"token_endpoint_auth_methods_supported": methods,
+			"jwks":                                  key.JWKS(),
+		})
+		return p.Asserting(func() string { return key.Assertion(p.ID, JSON{"aud": s.URL("/oauth/token")}) })
+	}
+	lenient := describe("/lenient.json", "none", "private_key_jwt")
+	token := s.Buyer.Link(lenient, "resource", s.A.Issuer).Access()
+	lenient.Exchange(token, s.A.Issuer).OK()
+	lenient.Introspect(token).Refused(401, "invalid_client")
+	Equal(t, "with the issuer as aud", lenient.WithKey(key).Active(token), true)
+
+	strict := describe("/strict.json", "private_key_jwt")
+	Contains(t, strict.Redeem(s.Buyer.Code(strict)).Refused(401, "invalid_client").Body, "--allow-token-endpoint-audience")
 }

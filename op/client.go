@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
@@ -107,16 +108,17 @@ func (s *server) authenticate(ctx context.Context, c *call) error {
 // verifyClient checks the credentials against a client, which may be nil.
 // At the token endpoint it also checks the rate, the DPoP proof, and that the client may use the grant type.
 func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Client) error {
-	switch presented := c.credentials; {
+	var err error
+	switch {
 	case client == nil:
-		return errClientAuth
-	case presented.assertion != nil:
-		if err := s.verifyAssertion(ctx, c.issuer, presented.assertion, client); err != nil {
-			return err
-		}
-	case client.Public && presented.secret == "":
-	case !secret.Equal(client.SecretDigest, secret.Digest(presented.secret)):
-		return errClientAuth
+		err = errClientAuth
+	case c.credentials.assertion != nil:
+		client, err = s.verifyAssertion(ctx, c, client)
+	default:
+		err = checkSecret(client, c.credentials.secret)
+	}
+	if err != nil {
+		return err
 	}
 	c.client = client
 	request.From(ctx).Client = string(client.ID)
@@ -136,6 +138,23 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 		return invalidProof("this client must send a DPoP proof")
 	}
 	return c.mayUse(oidc.GrantType(c.form.Get("grant_type")))
+}
+
+func checkSecret(client *storage.Client, presented string) error {
+	const failed = "client authentication failed: "
+	switch {
+	case client.Public && presented == "", secret.Equal(client.SecretDigest, secret.Digest(presented)):
+		return nil
+	case client.Public:
+		return invalidClient(failed + "this client is public, so it must send no secret")
+	case client.SecretDigest == "":
+		return invalidClient(failed + "this client must send a client_assertion, signed with its key")
+	case presented == "":
+		return invalidClient(failed + "this client must send its secret")
+	case presented != strings.TrimSpace(presented):
+		return invalidClient(failed + "the secret has a space or a line end around it")
+	}
+	return errClientAuth
 }
 
 // mayUse says why the authenticated client cannot use a grant type, if it cannot.

@@ -90,3 +90,16 @@ func TestThiefCannotBindAStolenFamilyToEscapeReuseDetection(t *testing.T) {
 	s.Platform.Refresh(s.Tokens.Refresh()).Refused(400, "invalid_grant")
 	thief.Refresh(stolen.Refresh()).Refused(400, "invalid_grant")
 }
+
+func TestConfidentialClientChangesItsKeyAtRefresh(t *testing.T) {
+	s := NewScene(t)
+	old := s.Platform.Proving(s.NewKey())
+	key := s.NewKey()
+	next := s.Platform.Proving(key)
+	tokens := next.Refresh(s.Buyer.Link(old, "resource", s.A.Issuer).Refresh()).OK()
+	next.Exchange(tokens.Access(), s.A.Issuer).OK()
+	old.Exchange(tokens.Access(), s.A.Issuer).Refused(400, "invalid_dpop_proof")
+	Equal(t, "cnf", s.Platform.Introspect(tokens.Access()).JSON["cnf"], any(JSON{"jkt": key.JKT()}))
+	s.Platform.Refresh(tokens.Refresh()).Refused(400, "invalid_dpop_proof")
+	next.Refresh(tokens.Refresh()).OK()
+}

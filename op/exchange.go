@@ -102,9 +102,11 @@ var exchangeCodes = map[error]string{
 
 func (s *server) exchangeRefusal(err error) error {
 	if pending, ok := errors.AsType[*consent.Pending](err); ok {
-		r := refuse("interaction_required", "%v; show the buyer interaction_uri, then repeat it", err)
-		r.InteractionURI = s.Issuer.URL("/approve/" + pending.Approval)
-		r.URI = r.InteractionURI
+		link := s.Issuer.URL("/approve/" + pending.Approval)
+		// Some clients print nothing but the description. The link comes last, so that no punctuation follows it.
+		r := refuse("interaction_required", "%v; repeat it once the buyer has answered at %s", err, link)
+		r.InteractionURI = link
+		r.URI = link
 		r.Interval = pollInterval
 		r.ExpiresIn = int(math.Ceil(pending.Remaining.Seconds()))
 		return r

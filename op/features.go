@@ -28,6 +28,8 @@ type endpoint struct {
 	browser bool
 	// get admits GET besides POST.
 	get bool
+	// ignoresQuery admits a query, as some clients add, unless it holds a token.
+	ignoresQuery bool
 	// public ignores all parameters.
 	public bool
 	// json marks an endpoint whose handler reads the body itself, as JSON.
@@ -73,7 +75,7 @@ var sharedEndpoints = []endpoint{
 var providerFeatures = features{
 	endpoints: slices.Concat(sharedEndpoints, []endpoint{
 		{route: routeLogout, field: "end_session_endpoint", browser: true},
-		{route: routeUserInfo, field: "userinfo_endpoint", prepare: readAccessToken, get: true},
+		{route: routeUserInfo, field: "userinfo_endpoint", prepare: readAccessToken, get: true, ignoresQuery: true},
 	}),
 	grantTypes: []grantType{
 		{name: oidc.GrantTypeCode},

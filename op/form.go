@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/ucpidp/ucp-idp/consent"
@@ -32,7 +33,9 @@ func readForm(r *http.Request, e endpoint) (url.Values, error) {
 		return url.Values{}, nil
 	case get && e.browser:
 		return parseForm(r.URL.RawQuery)
-	case r.URL.RawQuery != "":
+	case e.ignoresQuery && r.URL.Query().Has("access_token"):
+		return nil, invalidRequest("an access token belongs in the Authorization header, not in the query")
+	case r.URL.RawQuery != "" && !e.ignoresQuery:
 		return nil, invalidRequest("parameters belong in the body, not in the query")
 	case get:
 		return url.Values{}, nil
@@ -97,9 +100,11 @@ func parseForm(encoded string) (url.Values, error) {
 	return form, nil
 }
 
-// parseScopes splits a scope parameter and drops repeats.
+// parseScopes splits a scope parameter and drops repeats. No scope of ours has a comma
+// or a plus sign, so those are what some clients take them for: separators.
 func parseScopes(param string) (scopes []string, _ error) {
-	for scope := range strings.FieldsSeq(param) {
+	isSeparator := func(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == '+' }
+	for scope := range strings.FieldsFuncSeq(param, isSeparator) {
 		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, notInScope) {
 			return nil, refuse("invalid_scope", "a scope is at most %d characters of printable ASCII", maxScopeLength)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
@@ -56,7 +57,7 @@ func (s *server) front(e endpoint, next http.Handler) http.Handler {
 			// Open to every origin, which is safe because nothing here reads a cookie.
 			h["Access-Control-Allow-Origin"] = anyOrigin
 			if r.Method == http.MethodOptions {
-				preflight(w, e)
+				preflight(w, r, e)
 				return
 			}
 		}
@@ -83,9 +84,12 @@ func (e endpoint) methods() string {
 	return "POST"
 }
 
-func preflight(w http.ResponseWriter, e endpoint) {
+// preflight admits any header that a script asks for, since none but the usual ones is read.
+func preflight(w http.ResponseWriter, r *http.Request, e endpoint) {
+	allowed := append([]string{"Authorization, Content-Type, DPoP"}, r.Header.Values("Access-Control-Request-Headers")...)
+	w.Header().Set("Vary", "Access-Control-Request-Headers")
 	w.Header().Set("Access-Control-Allow-Methods", e.methods())
-	w.Header().Set("Access-Control-Allow-Headers", "Authorization, Content-Type, DPoP")
+	w.Header().Set("Access-Control-Allow-Headers", strings.Join(allowed, ", "))
 	w.Header().Set("Access-Control-Max-Age", "3600")
 	w.WriteHeader(http.StatusNoContent)
 }

@@ -47,14 +47,16 @@ func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionRe
 		Expiration: oidc.FromTime(f.Expires),
 		AuthTime:   oidc.FromTime(f.SignIn.Time),
 	}
+	boundTo := f.Thumbprint
 	if t := subject.Token; t != nil {
+		boundTo = t.Thumbprint
 		reply.TokenType = tokenType(t.Thumbprint)
 		reply.Scope = t.Scopes
 		reply.Expiration = oidc.FromTime(t.Expires)
 		reply.IssuedAt = oidc.FromTime(t.Expires.Add(-accessLife))
 	}
-	if bound := f.Thumbprint; bound != "" && (subject.Token == nil || subject.Token.Thumbprint == bound) {
-		reply.Claims = map[string]any{"cnf": map[string]string{"jkt": bound}} // RFC 9449 §6.2.
+	if boundTo != "" {
+		reply.Claims = map[string]any{"cnf": map[string]string{"jkt": boundTo}} // RFC 9449 §6.2.
 	}
 	return reply, nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -23,10 +24,10 @@ func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
 		switch {
 		case f.Client != c.client.ID:
 			return storage.ErrNotFound
-		case !c.holds(f.Thumbprint):
+		case !c.holds(f.Thumbprint) && !c.mayChangeKey(f):
 			return errProofNeeded
-		case !c.issuer.isHosted() && slices.ContainsFunc(issue.Scopes, func(scope string) bool { return !slices.Contains(f.Scopes, scope) }):
-			return refuse("invalid_scope", "a refresh cannot add scopes")
+		case !c.issuer.isHosted():
+			return checkNoNewScope(issue.Scopes, f)
 		}
 		return c.checkResource(f.Hosted)
 	})
@@ -47,6 +48,22 @@ func (s *server) refresh(ctx context.Context, c *call) (*tokenResponse, error) {
 	if c.issuer.isHosted() {
 		return s.signAccessToken(ctx, c, issued.Permit, reply.RefreshToken)
 	}
-	reply.Scope = scopeOf(issued.Subject)
-	return reply, nil
+	return s.complete(reply, c.client, issued.Subject, "")
+}
+
+// mayChangeKey lets a confidential client refresh with another DPoP key, since its refresh
+// token is bound to its credentials instead (RFC 9449 §5). It cannot go without one.
+func (c *call) mayChangeKey(f *storage.Family) bool {
+	return !c.client.Public && f.Thumbprint != "" && c.thumbprint != ""
+}
+
+// checkNoNewScope lets a client repeat the scope with which it linked, though not all of it was
+// granted. The token gets only what was. A family that does not know that scope takes any.
+func checkNoNewScope(scopes []string, f *storage.Family) error {
+	for _, scope := range scopes {
+		if len(f.Asked) > 0 && consent.GivesAccess(scope) && !slices.Contains(f.Asked, scope) {
+			return refuse("invalid_scope", "a refresh cannot add scopes, and %s was not asked for when linking", scope)
+		}
+	}
+	return nil
 }

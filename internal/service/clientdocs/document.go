@@ -147,6 +147,7 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 		RedirectURIs: usable(doc.RedirectURIs),
 		LogoutURIs:   usable(doc.LogoutURIs),
 		Public:       cmp.Or(doc.Method, "none") == "none",
+		AlsoPublic:   slices.Contains(doc.Methods, "none"),
 		JWKSURI:      doc.JWKSURI,
 		AsksDPoP:     doc.DPoP,
 	}

@@ -2,6 +2,7 @@ package clientdocs
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"sync"
@@ -23,9 +24,10 @@ const (
 )
 
 type keySet struct {
-	mu                 sync.Mutex // held while fetching
-	keys               []jose.JSONWebKey
-	err                error
+	mu   sync.Mutex // held while fetching
+	keys []jose.JSONWebKey
+	// err is why there are no keys, and refetchErr why those that there are may be out of date.
+	err, refetchErr    error
 	expires, refetched time.Time
 }
 
@@ -51,7 +53,7 @@ func (s *Service) AnyKey(ctx context.Context, c *storage.Client, test func(*jose
 	for _, again := range []bool{false, true} {
 		keys, loaded, err := s.loadKeys(ctx, c, set, again)
 		if again && !loaded {
-			break
+			return false, set.refetchFailure()
 		}
 		if slices.ContainsFunc(keys, func(key jose.JSONWebKey) bool { return test(&key) }) {
 			return true, nil
@@ -79,8 +81,9 @@ func (s *Service) loadKeys(ctx context.Context, c *storage.Client, set *keySet, 
 		data, _, err = outbound.Get(context.WithoutCancel(ctx), s.HTTP, c.JWKSURI) // Other requests wait on this fetch.
 	}
 	if err == nil {
-		keys, err = jwks.ParsePublic(data)
+		keys, err = parseKeys(data)
 	}
+	set.refetchErr = err
 	switch {
 	case err == nil:
 		set.keys = keys
@@ -91,5 +94,20 @@ func (s *Service) loadKeys(ctx context.Context, c *storage.Client, set *keySet, 
 		set.err = fmt.Errorf("the keys of %s: %w", c.ID, err)
 		set.expires = now.Add(5 * time.Second)
 	}
-	return set.keys, true, set.err
+	return set.keys, true, set.refetchErr
+}
+
+func (set *keySet) refetchFailure() error {
+	set.mu.Lock()
+	defer set.mu.Unlock()
+	return set.refetchErr
+}
+
+// parseKeys tells a JWKS that can never work from a reply that is none, such as a maintenance page.
+func parseKeys(data []byte) ([]jose.JSONWebKey, error) {
+	keys, err := jwks.ParsePublic(data)
+	if err != nil && json.Valid(data) {
+		return nil, Unfit("has a JWKS that " + err.Error())
+	}
+	return keys, err
 }
