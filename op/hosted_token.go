@@ -89,15 +89,15 @@ func (s *server) readHostedToken(at *issuer, token string) (claims *accessClaims
 	return claims, ref, ok && claims.Issuer == at.String()
 }
 
-// profileOrigins returns the origins for which somebody vouches that they are the platform's:
-// the operator, the host of its document, or the one host that its codes can reach.
+// profileOrigins returns the origins for which the operator, or the host of its document, vouches that they
+// are the platform's. Anybody can register with another's redirect URI, and read their own code from the browser.
 func profileOrigins(client *storage.Client) []string {
 	switch {
 	case len(client.ProfileOrigins) > 0:
 		return client.ProfileOrigins
 	case client.SelfDescribed():
 		return []string{urls.Origin(string(client.ID))}
-	case client.SelfRegistered && client.Domain() == "":
+	case client.SelfRegistered:
 		return []string{}
 	}
 	origins := []string{}

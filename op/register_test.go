@@ -37,7 +37,9 @@ func TestRegisteredClientIsShownAsUnverifiedEveryTime(t *testing.T) {
 	atFir := app.At(s.Fir)
 	for range 2 {
 		page := s.Buyer.Open(atFir.AuthURL()).Says("unverified", "calls itself “Scout <b>”", "Your answer goes to agent.example", "Let agent.example shop for you at Fir Toys")
-		Equal(t, "its token", s.Merchant.Active(atFir.Redeem(page.Press("Allow").Code()).OK().Access()), true)
+		token := atFir.Redeem(page.Press("Allow").Code()).OK().Access()
+		Equal(t, "its token", s.Merchant.Active(token), true)
+		Equal(t, "the profiles that it may name", Claims(token)["client_origins"], any([]any{}))
 	}
 	s.Buyer.Open("/account").Says("unverified")
 
@@ -61,7 +63,12 @@ func TestRegisteredClientCannotBorrowAWellKnownHost(t *testing.T) {
 	Contains(t, reply.Body, uris[:3]...)
 	page := s.Buyer.Open(app.At(s.Fir).AuthURL()).Says("Your answer goes to agent.example").Omits("famous.example")
 	Equal(t, "client_origins", Claims(app.At(s.Fir).Redeem(page.Press("Allow").Code()).Access())["client_origins"], any([]any{}))
-	s.Buyer.Open(app.At(s.Fir).AuthURL("redirect_uri", uris[2])).Says("Your answer goes to an app on your device")
+	s.Buyer.Open(app.At(s.Fir).AuthURL("redirect_uri", uris[2])).Says("Your answer goes to an app on your device , at cursor://anysphere.cursor-mcp")
+
+	for _, disguised := range []string{"x-safari-https://other.example/cb", "googlechromes://other.example/cb", "intent://other.example/cb"} {
+		_, reply = register(s.IdP, s.Fir.Issuer, JSON{"redirect_uris": []string{disguised}})
+		Contains(t, reply.Refused(400, "invalid_redirect_uri").Body, "opens a browser")
+	}
 }
 
 func TestWhatARegistrationStoresIsBounded(t *testing.T) {

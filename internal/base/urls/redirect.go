@@ -35,6 +35,27 @@ func CheckRedirect(uri string) error {
 	return nil
 }
 
+// browserLaunchers matches the schemes by which a phone opens a remote site in one of its browsers.
+var browserLaunchers = regexp.MustCompile(`(?i)^([^:]+-https?|googlechromes?|firefox|brave|microsoft-edge|intent):`)
+
+// CheckStrangersRedirect is [CheckRedirect] for a client that no operator has seen. Its buyers
+// are told where their answer goes, so no URI may pass for an app's and lead to a site.
+func CheckStrangersRedirect(uri string) error {
+	if browserLaunchers.MatchString(uri) {
+		return errors.New("must not use a scheme that opens a browser")
+	}
+	return CheckRedirect(uri)
+}
+
+// AppOf returns the scheme and host of a URI that an app on the buyer's device has claimed, or "" for a web address.
+func AppOf(uri string) string {
+	u, err := url.Parse(uri)
+	if err != nil || u.Scheme == "https" || u.Scheme == "http" {
+		return ""
+	}
+	return u.Scheme + "://" + u.Host
+}
+
 var loopbackURI = regexp.MustCompile(`^(https?://(?:127\.0\.0\.1|\[::1\]|localhost))(?::([0-9]{1,5}))?([/?].*)?$`)
 
 // MatchRedirect reports whether uri is one of the registered ones. The comparison is by

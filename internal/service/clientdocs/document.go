@@ -174,6 +174,6 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 }
 
 func usable(uris []string) []string {
-	uris = slices.DeleteFunc(uris, func(uri string) bool { return urls.CheckRedirect(uri) != nil })
+	uris = slices.DeleteFunc(uris, func(uri string) bool { return urls.CheckStrangersRedirect(uri) != nil })
 	return uris[:min(len(uris), urls.MaxRedirects)]
 }

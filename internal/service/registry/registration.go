@@ -111,7 +111,7 @@ func (m clientMetadata) applyKeys(c *storage.Client) error {
 func usableRedirects(sent []string) (uris []string, _ error) {
 	fault := invalid("redirect_uris", "is missing")
 	for _, uri := range sent {
-		if err := urls.CheckRedirect(uri); err != nil {
+		if err := urls.CheckStrangersRedirect(uri); err != nil {
 			fault = invalid("redirect_uris", "has %q, which %v", text.Clip(uri, 100), err)
 		} else if !slices.Contains(uris, uri) {
 			uris = append(uris, uri)
