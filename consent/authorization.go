@@ -51,7 +51,7 @@ func (s *Service) Propose(ctx context.Context, by *storage.Session, a *storage.A
 		Client:  st.Client,
 		Own:     options(own, nil, own),
 		Blocked: st.Blocked,
-		Unmet:   shortfall(a.Demand, by.SignIn, st.Now),
+		Unmet:   shortfallAt(a, st, by.SignIn),
 		Settled: alreadyAgreed(a, st),
 	}
 	wish := wishOf(a)
@@ -131,7 +131,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 		switch {
 		case st.Blocked:
 			return change, ErrChanged
-		case shortfall(a.Demand, by.SignIn, st.Now) != Met:
+		case shortfallAt(a, st, by.SignIn) != Met:
 			return change, ErrSignInUnmet
 		case answer != nil:
 			if change, err = s.accept(a, st, answer); err != nil {

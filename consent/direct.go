@@ -22,3 +22,25 @@ func bindToConsent(a *storage.Authorization, st *storage.LinkState, change stora
 	}
 	return nil
 }
+
+// redeemTime is what a client needs to get from the buyer's Allow to its token.
+const redeemTime = policyLeeway / 2
+
+// shortfallAt compares a sign-in with all that an authorization needs. However long the buyer
+// has been reading, a direct one's code must reach the token endpoint within its scopes' max_token_age.
+func shortfallAt(a *storage.Authorization, st *storage.LinkState, in storage.SignIn) Shortfall {
+	lacking := shortfall(a.Demand, in, st.Now)
+	if lacking != Met || !isDirect(a) || len(st.Relations) != 1 {
+		return lacking
+	}
+	b := st.Relations[0].Business
+	scopes := a.Scopes
+	if len(scopes) == 0 {
+		scopes = b.Scopes
+	}
+	deadline := policyDeadline(b, scopes, in)
+	if !deadline.IsZero() && deadline.Sub(st.Now) < redeemTime {
+		return NeedsRecent
+	}
+	return Met
+}

@@ -34,18 +34,36 @@ func policyDeadline(b *storage.Business, scopes []string, in storage.SignIn) (de
 	return deadline
 }
 
-// WithPolicies returns a demand that also asks for the sign-in that these scopes of a hosted business need.
+// WithPolicies returns a demand that also asks for the sign-in that these scopes of a hosted business
+// need. For a request that names none, it asks for the strength without which no scope would be left.
 func WithPolicies(d storage.Demand, b *storage.Business, scopes []string) storage.Demand {
+	if len(scopes) == 0 {
+		d, _ = merge(d, storage.Demand{ACR: weakestStrength(b), Asked: d.Asked})
+	}
 	for _, scope := range scopes {
 		p := b.Policies[scope]
-		needed := storage.Demand{ACR: p.MinACR, Asked: d.Asked}
-		if p.RequireMFA && !acr.AtLeast(needed.ACR, acr.TwoFactors) {
-			needed.ACR = acr.TwoFactors
-		}
+		needed := storage.Demand{ACR: strengthFor(p), Asked: d.Asked}
 		if p.MaxAge > 0 {
 			needed.MaxAge = &p.MaxAge
 		}
 		d, _ = merge(d, needed)
 	}
 	return d
+}
+
+func strengthFor(p storage.Policy) string {
+	if p.RequireMFA && !acr.AtLeast(p.MinACR, acr.TwoFactors) {
+		return acr.TwoFactors
+	}
+	return p.MinACR
+}
+
+func weakestStrength(b *storage.Business) (weakest string) {
+	for i, scope := range b.Scopes {
+		needed := strengthFor(b.Policies[scope])
+		if i == 0 || !acr.AtLeast(needed, weakest) {
+			weakest = needed
+		}
+	}
+	return weakest
 }

@@ -241,3 +241,20 @@ func TestGrantAudienceReplacesTheIssuer(t *testing.T) {
 		Contains(t, s.Refusal("POST", "/imports", tenant), "share the audience")
 	}
 }
+
+func TestDirectLinkingAsksForTheSignInThatItsCodeWillNeed(t *testing.T) {
+	s := NewHostedScene(t)
+	s.Patch("businesses", string(s.Fir.ID), "scope_policies", registry.Policies{Read: {MaxAge: 60}, Manage: {MaxAge: 60}})
+	s.Advance(200 * time.Second)
+	page := s.Buyer.Open(s.AtFir.AuthURL("scope", "offline_access")).At("/signin").SignIn(Password)
+	Equal(t, "without naming scopes", s.AtFir.Redeem(page.Code()).OK().String("scope"), both)
+
+	s.Advance(200 * time.Second)
+	page = s.Buyer.Open(s.AtFir.AuthURL("scope", Read, "prompt", "consent")).SignIn(Password)
+	s.Advance(75 * time.Second)
+	page = page.Press("Allow").At("/signin").SignIn(Password).Press("Allow")
+	Equal(t, "after a long read", s.AtFir.Redeem(page.Code()).OK().String("scope"), Read)
+
+	s.Patch("businesses", string(s.Fir.ID), "scope_policies", registry.Policies{Read: {RequireMFA: true}, Manage: {MinACR: "phr"}})
+	s.Buyer.Open(s.AtFir.AuthURL()).Says("authenticator app")
+}
