@@ -13,6 +13,9 @@ import (
 )
 
 func (p *pages) showApply(v *page.Visit) error {
+	if v.Field("done") != "" {
+		return v.Render(http.StatusOK, appliedPage())
+	}
 	return v.Render(http.StatusOK, applyPage(p.Registry.ProviderEntry(), nil))
 }
 

@@ -12,19 +12,19 @@ type businesses struct{}
 
 func (businesses) path() string { return "/businesses" }
 func (businesses) columns() []string {
-	return []string{"id", "name", "issuer", "disabled", "pending_issuer", "removing"}
+	return []string{"id", "name", "issuer", "disabled", "pending_issuer", "removing", "site"}
 }
 
 type businessCmds struct {
 	Add         businessAddCmd                         `cmd:"" help:"Register a business."`
-	Update      businessUpdateCmd                      `cmd:"" set:"id=Its id or its issuer." help:"Change what is given, and leave the rest."`
+	Update      businessUpdateCmd                      `cmd:"" set:"id=Its id, its issuer or its site." help:"Change what is given, and leave the rest. A repeatable flag replaces its whole list."`
 	Kit         kitCmd                                 `cmd:"" set:"id=Its id or its site." help:"Write the two files that a hosted business publishes, and say what to do next."`
 	Refresh     refreshCmd                             `cmd:"" help:"Read profiles again now."`
 	Import      importCmd                              `cmd:"" help:"Add and update many from a file, all or none."`
 	Export      exportCmd                              `cmd:"" help:"Print them all as import reads them: CSV, or JSON with --json."`
 	Application applicationCmds                        `cmd:"" help:"Answer the merchants who applied."`
 	Client      siteClientCmds                         `cmd:"" help:"Manage the clients with which businesses check tokens, or sign buyers in on their own sites."`
-	Common      recordCmds[businesses, admin.Business] `embed:"" set:"id=Its id or its issuer."`
+	Common      recordCmds[businesses, admin.Business] `embed:"" set:"id=Its id, its issuer or its site."`
 }
 
 type businessFlags struct {
@@ -119,5 +119,12 @@ func (c businessUpdateCmd) Run(e *env) error {
 		return err
 	}
 	in.EndConsents = c.EndConsents
-	return askAndShow[admin.Business](e, http.MethodPatch, c.One.path(), in)
+	b, err := ask[admin.Business](e, http.MethodPatch, c.One.path(), in)
+	if err != nil {
+		return err
+	}
+	if b.Hosted && in.ChangesKit() {
+		defer e.note("The files on its site are now out of date. Write them again: idp business kit %s --out DIR", b.ID)
+	}
+	return e.show(b)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -27,6 +28,10 @@ func (c kitCmd) Run(e *env) error {
 	resource := filepath.Join(c.Out, filepath.FromSlash(registry.ResourcePath))
 	if err := os.MkdirAll(filepath.Dir(profile), 0o755); err != nil { //nolint:gosec // A web server must read it.
 		return err
+	}
+	old, _ := os.ReadFile(resource) //nolint:gosec // If it matters that the file cannot be read, publish says so.
+	if other := kit.OtherSite(old); other != "" && registry.FromKit(old) && !c.Force {
+		return fmt.Errorf("%s holds the files of %s; choose another folder, or replace them with --force", c.Out, other)
 	}
 	keptProfile, err := c.publish(profile, kit.Profile)
 	if err != nil {
@@ -71,7 +76,8 @@ func kitSteps(kit registry.Kit, dir string) string {
 1. Publish them, as application/json with "Cache-Control: public, max-age=300" and no redirect, at
      %[2]s%[3]s
      %[2]s%[4]s
-   If the site has a profile already, keep it, and add this to its ucp.capabilities:
+   If the site has a profile already, keep it. See that it lists the capability of each
+   scope (%[7]s), and add this to its ucp.capabilities:
 
 %[5]s
 2. Have the shop check each Bearer token. Its issuer is
@@ -80,7 +86,8 @@ func kitSteps(kit registry.Kit, dir string) string {
    For that, get credentials: idp business client add %[2]s
 
 3. See that platforms can find all of it: idp check %[2]s
-`, filepath.Join(dir, ".well-known"), kit.Site, registry.ProfilePath, registry.ResourcePath, kit.Entry, kit.Issuer)
+`, filepath.Join(dir, ".well-known"), kit.Site, registry.ProfilePath, registry.ResourcePath, kit.Entry, kit.Issuer,
+		cmp.Or(strings.Join(kit.Needs, ", "), "it has none"))
 	for _, note := range kit.Notes {
 		steps += "\nNote: " + harmless(note) + "\n"
 	}

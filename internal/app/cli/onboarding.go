@@ -83,7 +83,7 @@ func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imp
 }
 
 type refreshCmd struct {
-	Which string `arg:"" optional:"" name:"id" help:"Its id or its issuer (default: every business that was read from its site)."`
+	Which string `arg:"" optional:"" name:"id" help:"Its id, its issuer or its site (default: every business that was read from its site)."`
 }
 
 func (c refreshCmd) Run(e *env) error {

@@ -19,7 +19,7 @@ func (platforms) columns() []string {
 
 type platformCmds struct {
 	Add          platformAddCmd                        `cmd:"" help:"Register a platform, and print its credentials."`
-	Update       clientUpdateCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest."`
+	Update       clientUpdateCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest. A repeatable flag replaces its whole list."`
 	RotateSecret rotateSecretCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once."`
 	Common       recordCmds[platforms, admin.Platform] `embed:"" set:"id=Its client_id."`
 }

@@ -53,7 +53,7 @@ func businessView(b *storage.Business) Business {
 		EventsEndpoint: b.EventsEndpoint,
 		FromProfile:    !b.Refresh.IsZero(),
 		PendingIssuer:  b.PendingIssuer,
-		Notes:          append(array(b.Notes), registry.Unmeetable(b)...),
+		Notes:          append(array(b.Notes), registry.Warnings(b)...),
 		GrantAudience:  b.GrantAudience,
 		Hosted:         b.Hosted,
 		OptionalScopes: array(b.OptionalScopes),

@@ -43,6 +43,11 @@ type BusinessInput struct {
 	EndConsents bool `json:"end_consents,omitempty"`
 }
 
+// ChangesKit reports whether the input sets something that a hosted business's files say.
+func (in BusinessInput) ChangesKit() bool {
+	return in.Site != nil || in.Scopes != nil || in.OptionalScopes != nil || in.ScopePolicies != nil || in.RequiredClaims != nil
+}
+
 // AddBusiness registers a business as described, and makes no network request.
 func (s *Service) AddBusiness(ctx context.Context, in BusinessInput) (*storage.Business, error) {
 	b := &storage.Business{ID: newBusinessID()}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
@@ -24,8 +25,9 @@ type Kit struct {
 	// Profile and Resource are the texts of the two files.
 	Profile  string `json:"profile"`
 	Resource string `json:"resource"`
-	// Entry goes into the capabilities of a profile that the site has already.
-	Entry string `json:"entry"`
+	// Entry goes into the capabilities of a profile that the site has already, which must also have those of Needs.
+	Entry string   `json:"entry"`
+	Needs []string `json:"needs"`
 	// Notes say what to look at before publishing.
 	Notes []string `json:"notes"`
 }
@@ -39,6 +41,10 @@ func (s *Service) Kit(b *storage.Business) (Kit, error) {
 	}
 	kit := Kit{Site: site, Issuer: s.Issuer.Hosted(string(b.ID)).String(), Notes: kitNotes(b)}
 	profile := s.profileOf(b)
+	kit.Needs = []string{}
+	for _, c := range profile.Capabilities {
+		kit.Needs = append(kit.Needs, c.Name)
+	}
 	entry, err := profile.Linking.Entry()
 	if err != nil {
 		return Kit{}, err
@@ -113,7 +119,16 @@ func kitNotes(b *storage.Business) []string {
 			notes = append(notes, "In the profile, add the URL of its schema to the capability "+ucp.CapabilityOf(scope)+".")
 		}
 	}
-	return append(slices.Compact(notes), Unmeetable(b)...)
+	return append(slices.Compact(notes), Warnings(b)...)
+}
+
+// OtherSite returns the site that a file of resource metadata is about, if that is not the kit's.
+func (k Kit) OtherSite(file []byte) string {
+	var resource ucp.ResourceMetadata
+	if json.Unmarshal(file, &resource) != nil || resource.Resource == k.Site || slices.Contains(resource.AuthorizationServers, k.Issuer) {
+		return ""
+	}
+	return text.Clip(resource.Resource, 200)
 }
 
 // FromKit reports whether a file has nothing that a merchant could have added to a kit's, so that a new one can replace it.

@@ -112,13 +112,19 @@ func (ps Policies) check(declared []string) error {
 	return nil
 }
 
-// Unmeetable has a warning for each scope of a hosted business that no sign-in here is strong enough for.
-func Unmeetable(b *storage.Business) (warnings []string) {
+// Warnings names what is allowed in a business's scopes, and is most likely a mistake.
+func Warnings(b *storage.Business) (warnings []string) {
 	for _, scope := range b.Scopes {
 		needed := b.Policies[scope].MinACR
 		if b.Hosted && needed != "" && !slices.Contains(acr.All(), needed) {
 			warnings = append(warnings, fmt.Sprintf("No token can have %s: its min_acr is %q, and this IdP knows %s.", scope, needed, strings.Join(acr.All(), ", ")))
 		}
+		name, isUCPs := strings.CutPrefix(ucp.CapabilityOf(scope), "dev.ucp.shopping.")
+		if b.Hosted && isUCPs && !slices.Contains(shoppingCapabilities, name) {
+			warnings = append(warnings, fmt.Sprintf("Check the spelling of %s. UCP defines scopes for %s.", scope, strings.Join(shoppingCapabilities, ", ")))
+		}
 	}
 	return warnings
 }
+
+var shoppingCapabilities = []string{"cart", "catalog.lookup", "catalog.search", "checkout", "order"}
