@@ -206,7 +206,7 @@ func (s *server) resolveResources(ctx context.Context, c *call) (ids []storage.B
 		return nil, refuse("invalid_target", "%v", consent.ErrNotPlatform)
 	}
 	for i, name := range c.form["resource"] {
-		b, err := s.Store.ResolveBusiness(ctx, name)
+		b, err := s.Store.FindTarget(ctx, name)
 		switch {
 		case errors.Is(err, storage.ErrAmbiguous):
 			return nil, refuse("invalid_target", "resource %d: %v", i+1, consent.ErrAmbiguousTarget)

@@ -45,7 +45,7 @@ func (s *server) metadata(at *issuer) map[string]any {
 	at.features.describe(at.Issuer, metadata)
 	if at.isHosted() {
 		metadata["scopes_supported"] = append([]string{}, at.business.Scopes...)
-		metadata["protected_resources"] = []string{at.business.Site}
+		metadata["protected_resources"] = at.business.Sites()
 	} else {
 		maps.Copy(metadata, s.providerMetadata())
 	}

@@ -120,7 +120,7 @@ func TestBusinessMayBeNamedLoosely(t *testing.T) {
 		Equal(t, "aud for "+name, s.Exchange(hosted, "resource", name).Grant()["aud"], any(hosted.Issuer))
 	}
 	Equal(t, "aud for a bare host", s.Exchange(s.A, "resource", "a.example").Grant()["aud"], any(s.A.Issuer))
-	for _, name := range []string{"host.example", "https://host.example", "http://shop.example", "https://shop.example/x"} {
+	for _, name := range []string{"https://host.example", "http://shop.example"} {
 		s.Exchange(hosted, "resource", name).Refused(400, "invalid_target")
 	}
 

@@ -14,12 +14,13 @@ func (c *call) resource() (string, error) {
 	if len(asked) == 0 {
 		return "", nil
 	}
-	site := c.issuer.business.Site
+	sites := c.issuer.business.Sites()
+	site := urls.Origin(asked[0])
 	switch resource := asked[0]; {
 	case len(asked) > 1:
 		return "", refuse("invalid_target", "a token is for one resource")
-	case urls.CheckEndpoint(resource) != nil || strings.Contains(resource, "#") || urls.Origin(resource) != site:
-		return "", refuse("invalid_target", "resource must be a URL on the business's site, %s, with no fragment", site)
+	case urls.CheckEndpoint(resource) != nil || strings.Contains(resource, "#") || !slices.Contains(sites, site):
+		return "", refuse("invalid_target", "resource must be a URL on the business's site, %s, with no fragment", strings.Join(sites, " or "))
 	case resource == site+"/": // URL parsers add that slash to an origin.
 		return site, nil
 	default:

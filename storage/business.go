@@ -61,6 +61,9 @@ type Business struct {
 	Platforms []ClientID `json:"platforms,omitempty"`
 	// GrantAudience replaces Issuer as the aud of its grants.
 	GrantAudience string `json:"grant_audience,omitempty"`
+	// OtherSites are further origins of the business by the operator's word, and ListedSites by its issuer's.
+	OtherSites  []string `json:"other_sites,omitempty"`
+	ListedSites []string `json:"listed_sites,omitempty"`
 }
 
 // A Policy is what a scope demands of the sign-in behind a token. Zero values demand nothing.
@@ -79,6 +82,9 @@ func (b *Business) Admits(c *Client) bool {
 	listed := len(b.Platforms) == 0 || slices.Contains(b.Platforms, c.ID)
 	return b.Hosted && c.CanReach(b.ID) && listed
 }
+
+// Sites returns its site and its other sites.
+func (b *Business) Sites() []string { return append([]string{b.Site}, b.OtherSites...) }
 
 // Domain returns the host that is shown with the business's name.
 func (b *Business) Domain() string {
@@ -107,7 +113,7 @@ func (tx *tx) putBusiness(b *Business) error {
 		return err
 	}
 	b.derive()
-	businesses.put(tx, b)
+	tx.replaceBusinesses(businesses.getAll(tx, keysOf([]BusinessID{b.ID})), []*Business{b})
 	return nil
 }
 
@@ -146,44 +152,6 @@ func inCapitals(s string) string {
 	return string(letters)
 }
 
-// A target is a business as a client named it, with the other ways to read that name.
-type target struct{ name, otherSlash, origin, host string }
-
-func parseTarget(name string) target {
-	bare, slash := strings.CutSuffix(name, "/")
-	t := target{name: name, otherSlash: bare, host: strings.ToLower(bare)}
-	if !slash {
-		t.otherSlash += "/"
-	}
-	if _, host, ok := strings.Cut(t.host, "://"); ok {
-		t.origin = t.host
-		t.host = host
-	}
-	return t
-}
-
-// resolve finds the business that a client means. The exact issuer wins; any
-// looser name must fit exactly one business, enabled or not.
-func (tx *tx) resolve(name string) (*Business, error) {
-	if b := businesses.first(tx, "issuer", name); b != nil {
-		return b, nil
-	}
-	t := parseTarget(name)
-	fits := slices.DeleteFunc(businesses.scan(tx, where("host", t.host)), func(b *Business) bool {
-		return b.Issuer == t.otherSlash || t.origin != "" && t.origin != b.origin()
-	})
-	if b := businesses.first(tx, "issuer", t.otherSlash); b != nil {
-		fits = append(fits, b)
-	}
-	switch len(fits) {
-	case 0:
-		return nil, ErrNotFound
-	case 1:
-		return fits[0], nil
-	}
-	return nil, ErrAmbiguous
-}
-
 func (tx *tx) businessesByID(ids []BusinessID) map[BusinessID]*Business {
 	return mapBy(businesses.getAll(tx, keysOf(ids)), func(b *Business) BusinessID { return b.ID })
 }
@@ -199,12 +167,6 @@ func (s *Store) AddBusiness(ctx context.Context, b *Business) error {
 // Business returns a business by its id.
 func (s *Store) Business(ctx context.Context, id BusinessID) (*Business, error) {
 	return reading(ctx, s, func(tx *tx) (*Business, error) { return found(businesses.get(tx, string(id))) })
-}
-
-// ResolveBusiness finds a business by its issuer, with or without a final
-// slash, or by its site, as an origin or a bare host.
-func (s *Store) ResolveBusiness(ctx context.Context, name string) (*Business, error) {
-	return reading(ctx, s, func(tx *tx) (*Business, error) { return tx.resolve(name) })
 }
 
 // HasConsents reports whether any buyer has ever answered a platform's request for a business.

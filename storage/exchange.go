@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -45,29 +46,44 @@ type Settlement struct {
 // LoadExchange reads the facts for an exchange.
 func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, error) {
 	s.exchanges.Add(1)
-	view := s.engine.View
 	if s.shared != nil {
-		view = func(ctx context.Context, fn func(table.Tx) error) error {
-			t := parseTarget(q.Target)
-			return s.shared.ViewExchange(ctx, fn, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
+		x, err := s.loadInOneStatement(ctx, q)
+		if err != nil || !x.lacksOnlyBusiness() {
+			return x, err
 		}
 	}
-	var x *Exchange
-	if err := s.transact(ctx, view, func(tx *tx) error { x = tx.exchange(q); return nil }); err != nil {
+	return reading(ctx, s, func(tx *tx) (*Exchange, error) { return tx.exchange(q, tx.findTarget), nil })
+}
+
+// loadInOneStatement knows a business only by its own names.
+func (s *Store) loadInOneStatement(ctx context.Context, q ExchangeQuery) (x *Exchange, _ error) {
+	t := parseTarget(q.Target)
+	view := func(ctx context.Context, fn func(table.Tx) error) error {
+		return s.shared.ViewExchange(ctx, fn, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
+	}
+	err := s.transact(ctx, view, func(tx *tx) error {
+		x = tx.exchange(q, tx.resolve)
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	return x, nil
 }
 
+func (x *Exchange) lacksOnlyBusiness() bool {
+	return x.Client != nil && x.Subject != nil && x.Business == nil && !x.Ambiguous
+}
+
 // exchange must read nothing that the statement behind postgres.ViewExchange does not fetch.
-func (tx *tx) exchange(q ExchangeQuery) *Exchange {
+func (tx *tx) exchange(q ExchangeQuery, find func(target string) (*Business, error)) *Exchange {
 	x := &Exchange{Now: tx.now, Client: clients.get(tx, string(q.Client)), Subject: tx.subject(q.Token)}
 	if x.Client == nil || x.Subject == nil {
 		return x
 	}
 	var err error
-	if x.Business, err = tx.resolve(q.Target); err != nil {
-		x.Ambiguous = err == ErrAmbiguous //nolint:errorlint // resolve wraps nothing.
+	if x.Business, err = find(q.Target); err != nil {
+		x.Ambiguous = errors.Is(err, ErrAmbiguous)
 		return x
 	}
 	tx.readConsent(x)
@@ -86,7 +102,7 @@ func (tx *tx) readConsent(x *Exchange) {
 // write it reads the facts again, in full, and stores the approval or the consent that decide returns.
 func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, decide func(*Exchange) Settlement) error {
 	return s.write(ctx, func(tx *tx) error {
-		x := tx.exchange(q)
+		x := tx.exchange(q, tx.findTarget)
 		if x.Business == nil {
 			decide(x) // There is nothing that a settlement could be about.
 			return nil

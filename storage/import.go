@@ -18,6 +18,8 @@ type Import struct {
 	Progress func(done, total int)
 	// Sites, if set, is as long as Issuers. Where an issuer is unknown, a site that is not empty finds the business.
 	Sites []string
+	// WouldChange, if set, is told of each business that a dry run adds or changes. Before is nil for a new one.
+	WouldChange func(i int, before, after *Business)
 }
 
 // ImportBusinesses carries an import out, and writes nothing for a business that stays as it is.
@@ -28,9 +30,7 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 	}
 	err = run(table.WithoutTimeout(ctx), func(tx *tx) error {
 		known := indexBusinesses(businesses.scan(tx, table.Range{}))
-		var changed []*Business
-		added = 0
-		updated = 0
+		var replaced, changed []*Business
 		for i := range im.Issuers {
 			old, err := known.find(im, i)
 			if err != nil {
@@ -47,24 +47,33 @@ func (s *Store) ImportBusinesses(ctx context.Context, im Import) (added, updated
 			if err := known.replace(old, b); err != nil {
 				return err
 			}
-			if old == nil {
-				added++
-				changed = append(changed, b)
-			} else if !reflect.DeepEqual(b, old) {
-				updated++
-				changed = append(changed, b)
-				if !im.DryRun {
-					tx.followChange(old, b)
-				}
-			}
 			im.Progress(i+1, len(im.Issuers))
+			if reflect.DeepEqual(b, old) {
+				continue
+			}
+			changed = append(changed, b)
+			if old != nil {
+				replaced = append(replaced, old)
+			}
+			im.follow(tx, i, old, b)
 		}
+		updated = len(replaced)
+		added = len(changed) - updated
 		if !im.DryRun {
-			businesses.put(tx, changed...)
+			tx.replaceBusinesses(replaced, changed)
 		}
 		return nil
 	})
 	return added, updated, err
+}
+
+func (im Import) follow(tx *tx, i int, old, b *Business) {
+	switch {
+	case im.DryRun && im.WouldChange != nil:
+		im.WouldChange(i, old, b)
+	case !im.DryRun && old != nil:
+		tx.followChange(old, b)
+	}
 }
 
 // A businessIndex holds every business in memory, so that an import makes no round trip for each row.

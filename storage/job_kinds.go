@@ -187,6 +187,7 @@ func (j *job) deleteBusiness(tx *tx, _ []string, _ int) (int, []string) {
 	if b := businesses.get(tx, j.Subject); b != nil {
 		tx.keepRecipient(b, false)
 		businesses.remove(tx, b)
+		aliases.remove(tx, aliasesOf(b)...)
 	}
 	return 0, nil
 }

@@ -19,7 +19,10 @@ var toFormat2 = []stage{
 	events.stage(table.Range{}, addressEvents),
 	activities.stage(table.Range{}, endConsentsGivenDespiteRefusals),
 	buyers.stage(table.Range{}, keyByPunycode),
+	businesses.stage(table.Range{}, addAliases),
 }
+
+func addAliases(tx *tx, batch []*Business) { aliases.put(tx, aliasesOf(batch...)...) }
 
 // keyByPunycode leaves a key as it is if another account has the punycode, so that neither is lost.
 func keyByPunycode(tx *tx, batch []*Buyer) {

@@ -11,9 +11,14 @@ var (
 		name: "businesses",
 		columns: `id issuer name site scopes required_claims descriptions algorithm events_endpoint refresh
 			pending_issuer notes epoch disabled created host listing removing hosted optional_scopes policies platforms
-			grant_audience`,
+			grant_audience other_sites listed_sites`,
 		key:     "id",
 		indexes: "issuer host listing refresh grant_audience",
+	})
+	aliases = declare[alias](definition{
+		name:    "aliases",
+		columns: "name business",
+		key:     "name business",
 	})
 	removals = declare[removal](definition{
 		name:    "removals",
@@ -262,5 +267,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations, replies,
+	revocations, replies, aliases,
 }

@@ -54,6 +54,7 @@ func TestUpgradeCarriesRefusalsAndFillsNewIndexes(t *testing.T) {
 			refused := refuseInEveryWay(s)
 			platform, token := linkWithStanding(s)
 			s.Exchange(s.A).OK()
+			s.Patch("businesses", string(s.B.ID), "site", "https://shop.b.example")
 			p.Stop()
 			if way == "by a backup" {
 				file := filepath.Join(t.TempDir(), "backup")
@@ -67,7 +68,7 @@ func TestUpgradeCarriesRefusalsAndFillsNewIndexes(t *testing.T) {
 			for _, b := range refused {
 				platform.Exchange(token, b.Issuer).Approval()
 			}
-			platform.Exchange(token, s.B.Issuer).OK()
+			platform.Exchange(token, "b.example").OK() // Its issuer's host.
 			s.Exchange(s.A).OK()
 			Run(t, Command(t, p.Data, "platform", "remove", s.Platform.ID))
 			p.Stop()

@@ -32,6 +32,7 @@ type businessFlags struct {
 	Issuer         *string  `placeholder:"URL" help:"The issuer of its authorization server, byte for byte."`
 	Name           *string  `placeholder:"NAME" help:"The name that buyers see."`
 	Site           *string  `placeholder:"URL" help:"Where buyers know it, if that is not the issuer."`
+	OtherSite      []string `sep:"none" placeholder:"URL" help:"A further site by which platforms may name it. Repeatable."`
 	Scope          []string `sep:"none" placeholder:"SCOPE" help:"A UCP scope that it declares. Repeatable."`
 	OptionalScope  []string `sep:"none" placeholder:"SCOPE" help:"A scope whose operations also work for a guest. Repeatable."`
 	ScopePolicy    []string `sep:"none" placeholder:"POLICY" help:"When hosted: a scope and what it demands of the sign-in, as in 'SCOPE min_acr=2 max_token_age=300 require_mfa'. Repeatable."`
@@ -48,6 +49,7 @@ func (f businessFlags) input() (in registry.BusinessInput, err error) {
 		Issuer:         f.Issuer,
 		Name:           f.Name,
 		Site:           f.Site,
+		OtherSites:     given(f.OtherSite),
 		Scopes:         given(f.Scope),
 		OptionalScopes: given(f.OptionalScope),
 		Platforms:      given(f.Platform),
@@ -87,7 +89,14 @@ func (c businessAddCmd) Run(e *env) error {
 	if in.Name != nil {
 		site.Name = *in.Name
 	}
-	return askAndShow[admin.Business](e, http.MethodPost, "/sites", site)
+	b, err := ask[admin.Business](e, http.MethodPost, "/sites", site)
+	if err != nil {
+		return err
+	}
+	if strings.HasSuffix(b.Site, "://"+b.Name) {
+		defer e.note("Its documents give no name, so buyers see its host. To give it one: idp business update %s --name NAME", b.ID)
+	}
+	return e.show(b)
 }
 
 func (c businessAddCmd) addHosted(e *env, in registry.BusinessInput) error {

@@ -37,6 +37,7 @@ func exported(b admin.Business) map[string]any {
 		importfile.Issuer:         b.Issuer,
 		importfile.Name:           b.Name,
 		importfile.Site:           b.Site,
+		importfile.OtherSites:     b.OtherSites,
 		importfile.Scopes:         b.Scopes,
 		importfile.RequiredClaims: b.RequiredClaims,
 		importfile.Hosted:         b.Hosted,

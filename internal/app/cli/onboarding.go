@@ -18,7 +18,7 @@ import (
 
 type importCmd struct {
 	File   string `arg:"" help:"CSV or JSON with the columns issuer and name, or hosted, site and name, and any others that export writes; - for standard input."`
-	DryRun bool   `help:"Check the file and count, and change nothing."`
+	DryRun bool   `help:"Check the file, show what would change, and change nothing."`
 }
 
 func (c importCmd) Run(e *env) error {
@@ -50,11 +50,29 @@ func (c importCmd) Run(e *env) error {
 		}
 		summary := fmt.Sprintf("%d added, %d updated, %d unchanged", result.Added, result.Updated, result.Unchanged)
 		if c.DryRun {
-			summary += " (a dry run: nothing was changed)"
+			summary = describeChanges(result) + summary + " (a dry run: nothing was changed)"
 		}
 		_, err = fmt.Fprintln(e.stdout, summary)
 		return err
 	})
+}
+
+func describeChanges(result registry.Imported) string {
+	var lines strings.Builder
+	for _, change := range result.Changes {
+		verb := "update"
+		if change.Added {
+			verb = "add"
+		}
+		fmt.Fprintf(&lines, "line %d: %s %s (%s)\n", change.Line, verb, harmless(change.Name), harmless(change.Address))
+		for _, field := range change.Fields {
+			fmt.Fprintf(&lines, "  %s: %q becomes %q\n", harmless(field.Column), field.From, field.To)
+		}
+	}
+	if more := result.Added + result.Updated - len(result.Changes); more > 0 {
+		fmt.Fprintf(&lines, "and %d more\n", more)
+	}
+	return lines.String()
 }
 
 func (c importCmd) send(e *env, client *admin.Client, data []byte) (registry.Imported, error) {

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"time"
 
@@ -14,15 +15,18 @@ import (
 
 // A Business is a business as an operator sees it.
 type Business struct {
-	ID             storage.BusinessID `json:"id"`
-	Issuer         string             `json:"issuer"`
-	Name           string             `json:"name"`
-	Site           string             `json:"site"`
-	Scopes         []string           `json:"scopes"`
-	RequiredClaims []string           `json:"required_claims"`
-	Algorithm      string             `json:"algorithm"`
-	EventsEndpoint string             `json:"events_endpoint"`
-	GrantAudience  string             `json:"grant_audience"`
+	ID     storage.BusinessID `json:"id"`
+	Issuer string             `json:"issuer"`
+	Name   string             `json:"name"`
+	Site   string             `json:"site"`
+	// OtherSites are the operator's, and ListedSites come from its issuer's protected_resources.
+	OtherSites     []string `json:"other_sites"`
+	ListedSites    []string `json:"listed_sites"`
+	Scopes         []string `json:"scopes"`
+	RequiredClaims []string `json:"required_claims"`
+	Algorithm      string   `json:"algorithm"`
+	EventsEndpoint string   `json:"events_endpoint"`
+	GrantAudience  string   `json:"grant_audience"`
 	// Hosted is set if the IdP is its authorization server, which applies ScopePolicies and Platforms.
 	Hosted         bool              `json:"hosted"`
 	OptionalScopes []string          `json:"optional_scopes"`
@@ -44,6 +48,8 @@ func businessView(b *storage.Business) Business {
 		Issuer:         b.Issuer,
 		Name:           b.Name,
 		Site:           b.Site,
+		OtherSites:     array(b.OtherSites),
+		ListedSites:    array(b.ListedSites),
 		Scopes:         array(b.Scopes),
 		RequiredClaims: array(b.RequiredClaims),
 		Algorithm:      cmp.Or(b.Algorithm, keys.ES256),
@@ -116,8 +122,11 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 // Kit returns the files that a hosted business publishes.
 func (s *Service) Kit(ctx context.Context, name string, _ None) (registry.Kit, error) {
 	b, err := s.Registry.FindBusiness(ctx, name)
+	if errors.Is(err, storage.ErrNotFound) {
+		b, err = s.Store.FindTarget(ctx, name)
+	}
 	if err != nil {
 		return registry.Kit{}, named(err, "business", name)
 	}
-	return s.Registry.Kit(b)
+	return s.Registry.Kit(b, name)
 }

@@ -19,6 +19,7 @@ func (r *request) businessInput() (in registry.BusinessInput, err error) {
 		Issuer:         r.field("issuer"),
 		Name:           r.field("name"),
 		Site:           r.field("site"),
+		OtherSites:     r.list("other_sites"),
 		Scopes:         r.list("scopes"),
 		OptionalScopes: r.list("optional_scopes"),
 		Platforms:      r.list("platforms"),

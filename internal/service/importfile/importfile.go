@@ -34,12 +34,13 @@ const (
 	Algorithm      = "algorithm"
 	EventsEndpoint = "events_endpoint"
 	Disabled       = "disabled"
+	OtherSites     = "other_sites"
 )
 
 // The columns in the order in which they are written. A further one is left out while it is empty.
 var (
 	basicColumns   = []string{Issuer, Name, Site, Scopes, RequiredClaims}
-	furtherColumns = []string{Hosted, OptionalScopes, ScopePolicies, Platforms, GrantAudience, Algorithm, EventsEndpoint, Disabled}
+	furtherColumns = []string{Hosted, OptionalScopes, ScopePolicies, Platforms, GrantAudience, Algorithm, EventsEndpoint, Disabled, OtherSites}
 )
 
 // spellings maps a heading, reduced to its letters, to its column.
@@ -65,6 +66,8 @@ var spellings = map[string]string{
 	"algorithm":      Algorithm,
 	"eventsendpoint": EventsEndpoint,
 	"disabled":       Disabled,
+	"othersites":     OtherSites,
+	"othersite":      OtherSites,
 }
 
 func columnOf(heading string) string {

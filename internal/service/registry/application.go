@@ -28,7 +28,7 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 	if err := s.attemptToApply(ctx, network); err != nil {
 		return err
 	}
-	r, err := s.read(ctx, site)
+	r, err := s.read(ctx, site, "")
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (s *Service) Approve(ctx context.Context, a *storage.Application, in SiteIn
 	if a.Hosted {
 		return s.approveHosting(ctx, a, in.Name)
 	}
-	r, err := s.read(ctx, a.Site)
+	r, err := s.read(ctx, a.Site, a.Issuer)
 	switch {
 	case err != nil:
 		return nil, err

@@ -112,6 +112,6 @@ func (s *Service) KitOf(ctx context.Context, typed string) (*Kit, error) {
 	case !b.Hosted || b.Disabled:
 		return nil, nil
 	}
-	kit, err := s.Kit(b)
+	kit, err := s.Kit(b, site)
 	return &kit, err
 }

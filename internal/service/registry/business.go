@@ -5,11 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
-
-	"golang.org/x/net/idna"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -39,6 +36,8 @@ type BusinessInput struct {
 	// Platforms, unless it is empty, are the only ones that its hosted server admits.
 	Platforms     *[]string `json:"platforms,omitempty"`
 	GrantAudience *string   `json:"grant_audience,omitempty"`
+	// OtherSites are further sites by which platforms may name it.
+	OtherSites *[]string `json:"other_sites,omitempty"`
 	// EndConsents ends every consent for the business. A move to an issuer on another origin needs it.
 	EndConsents bool `json:"end_consents,omitempty"`
 }
@@ -122,6 +121,9 @@ func (s *Service) apply(in BusinessInput, b *storage.Business) (err error) {
 	if err := s.applyIssuer(in, b); err != nil {
 		return err
 	}
+	if err := s.applyOtherSites(in, b); err != nil {
+		return err
+	}
 	b.EventsEndpoint = strings.TrimSpace(b.EventsEndpoint)
 	if b.EventsEndpoint != "" && urls.CheckEndpoint(b.EventsEndpoint) != nil {
 		return invalid("events_endpoint", "must be an HTTPS URL")
@@ -153,27 +155,4 @@ func cleanClaims(b *storage.Business) error {
 		}
 	}
 	return nil
-}
-
-// CleanSite reduces a site's address, as a person types or pastes it, to its origin.
-func CleanSite(typed string) (string, error) {
-	site := text.Line(typed)
-	if site == "" {
-		return "", nil
-	}
-	if !strings.Contains(site, "://") {
-		site = "https://" + site
-	}
-	u, err := url.Parse(site)
-	if err == nil && u.User == nil {
-		// Buyers see the ASCII form, in which no domain can pose as another.
-		if u.Host, err = idna.ToASCII(strings.ToLower(u.Host)); err == nil {
-			site = urls.Origin(u.Scheme + "://" + u.Host)
-			_, err = urls.CheckIssuer(site)
-		}
-	}
-	if err != nil || u.User != nil {
-		return "", invalid("site", "%q must be an HTTPS address, such as https://shop.example", text.Clip(typed, 100))
-	}
-	return site, nil
 }

@@ -22,6 +22,8 @@ type Imported struct {
 	Unchanged int      `json:"unchanged"`
 	DryRun    bool     `json:"dry_run"`
 	Notes     []string `json:"notes"`
+	// Changes holds the first 1,000 businesses that a dry run would add or change.
+	Changes []Change `json:"changes,omitempty"`
 }
 
 // Import adds the businesses in a file, and updates those that are known: by their issuer or, if hosted, their site.
@@ -45,6 +47,11 @@ func (s *Service) Import(ctx context.Context, data []byte, dryRun bool, progress
 		im.Sites = append(im.Sites, e.hostedSite)
 	}
 	result := Imported{DryRun: dryRun, Notes: append([]string{}, file.Notes...)}
+	im.WouldChange = func(i int, before, after *storage.Business) {
+		if len(result.Changes) < maxChanges {
+			result.Changes = append(result.Changes, changeOf(entries[i].line, before, after))
+		}
+	}
 	result.Added, result.Updated, err = s.Store.ImportBusinesses(ctx, im)
 	result.Unchanged = len(entries) - result.Added - result.Updated
 	return result, err
@@ -144,6 +151,8 @@ func inputOf(row importfile.Row) (in BusinessInput, err error) {
 			in.Name = &cell
 		case importfile.Site:
 			in.Site = &cell
+		case importfile.OtherSites:
+			in.OtherSites = &[]string{cell}
 		case importfile.Scopes:
 			in.Scopes = &[]string{cell}
 		case importfile.RequiredClaims:

@@ -26,6 +26,9 @@ func (s *Service) applyIssuer(in BusinessInput, b *storage.Business) (err error)
 	if err != nil {
 		return err
 	}
+	if b.Issuer != before && before != "" {
+		b.ListedSites = nil // They were the old issuer's word.
+	}
 	if b.Issuer == b.PendingIssuer {
 		b.PendingIssuer = ""
 		b.Notes = nil

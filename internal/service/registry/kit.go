@@ -34,8 +34,12 @@ type Kit struct {
 
 // Kit writes a business's files. They name its hosted issuer even before it has moved in,
 // since publishing them is what lets it keep its consents.
-func (s *Service) Kit(b *storage.Business) (Kit, error) {
+// They are for its site, unless the address is on one of its other sites.
+func (s *Service) Kit(b *storage.Business, address string) (Kit, error) {
 	site := siteOr(b.Site, b.Issuer)
+	if other, err := CleanSite(address); err == nil && slices.Contains(b.OtherSites, other) {
+		site = other
+	}
 	if site == "" {
 		return Kit{}, invalid("site", "is missing: give the business one with --site, since its files name it")
 	}

@@ -18,7 +18,7 @@ const (
 )
 
 // Refresh reads a business's profile again. It takes over scopes, what is said
-// of them, and required claims. A changed issuer waits for the operator, and so does all
+// of them, required claims and listed sites. A changed issuer waits for the operator, and so does all
 // that came with it. A failure is kept as a note, and is also the error.
 func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.Business, error) {
 	r, failure := s.readAgain(ctx, old)
@@ -47,6 +47,7 @@ func (s *Service) Refresh(ctx context.Context, old *storage.Business) (*storage.
 			b.Policies = r.business.Policies
 			b.Descriptions = r.business.Descriptions
 			b.RequiredClaims = r.business.RequiredClaims
+			b.ListedSites = r.business.ListedSites
 			b.PendingIssuer = ""
 			b.Notes = r.notes
 		}
@@ -62,7 +63,7 @@ func (s *Service) readAgain(ctx context.Context, b *storage.Business) (*reading,
 	if b.Hosted {
 		return s.readHosted(ctx, b)
 	}
-	return s.read(ctx, knownAt(b))
+	return s.read(ctx, knownAt(b), b.Issuer)
 }
 
 // RefreshDue reads some of the profiles that are due.

@@ -31,7 +31,8 @@ type reading struct {
 	notes             []string
 }
 
-func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
+// read reads a site's documents. The issuer that is expected, if any, comes before others that the site names.
+func (s *Service) read(ctx context.Context, typed, expected string) (*reading, error) {
 	site, err := CleanSite(typed)
 	if err != nil {
 		return nil, err
@@ -39,21 +40,23 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	if site == "" {
 		return nil, invalid("site", "is missing")
 	}
-	r := &reading{}
-	resolver := outbound.Resolver(s.HTTP)
-	resolver.TrustIssuer = func(string, string) bool { r.unvouched = true; return true }
 	ctx, cancel := context.WithTimeout(ctx, readTime)
 	defer cancel()
-	found, err := resolver.Business(ctx, site)
+	resolver := outbound.Resolver(s.HTTP)
+	found, err := readSite(ctx, resolver, site)
+	if err != nil {
+		return nil, err
+	}
+	chosen, err := chooseServer(ctx, resolver, site, issuersOf(site, found.Resource, expected))
 	if err != nil {
 		return nil, &Unreadable{site, err}
 	}
-	if found.Profile.Linking == nil {
-		return nil, noLinking(found.Profile)
-	}
+	found.Metadata = chosen.Metadata
+	r := &reading{unvouched: !chosen.vouches}
 	b := &r.business
-	b.Issuer = found.Metadata.Issuer
+	b.Issuer = chosen.Issuer
 	b.Site = site
+	b.ListedSites = listedSites(chosen.Metadata, site)
 	b.Name = b.Domain()
 	if found.Resource != nil {
 		b.Name = cmp.Or(text.Clip(found.Resource.Name, text.MaxName), b.Name)
@@ -66,45 +69,48 @@ func (s *Service) read(ctx context.Context, typed string) (*reading, error) {
 	if s.isHostedIssuer(b.Issuer) {
 		return nil, invalid("site", "names an issuer that this IdP hosts, so its business is here already")
 	}
-	if b.Issuer != found.Metadata.Issuer || urls.Origin(b.Issuer) == s.Issuer.Origin() {
+	if b.Issuer != chosen.Issuer || urls.Origin(b.Issuer) == s.Issuer.Origin() {
 		return nil, invalid("site", "names an issuer that cannot be a business's")
 	}
 	return r, nil
 }
 
-func noLinking(p *ucp.Profile) error {
-	return invalid("site", "has a profile without %s. %s", ucp.IdentityLinking, text.Clip(strings.Join(p.Warnings, "; "), 300))
+// readSite reads the two documents that a site serves itself.
+func readSite(ctx context.Context, resolver *ucp.Resolver, site string) (*ucp.Business, error) {
+	profile, err := resolver.Profile(ctx, site)
+	if err != nil {
+		return nil, &Unreadable{site, err}
+	}
+	if profile.Linking == nil {
+		return nil, invalid("site", "has a profile without identity linking, %s. %s", ucp.IdentityLinking, text.Clip(strings.Join(profile.Warnings, "; "), 300))
+	}
+	resource, err := resolver.Resource(ctx, site)
+	if err != nil {
+		return nil, &Unreadable{site, err}
+	}
+	return &ucp.Business{Site: site, Profile: profile, Resource: resource}, nil
 }
 
 // readHosted reads the two documents of a hosted business's site. Its server's metadata is our own.
 func (s *Service) readHosted(ctx context.Context, old *storage.Business) (*reading, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTime)
 	defer cancel()
-	resolver := outbound.Resolver(s.HTTP)
-	profile, err := resolver.Profile(ctx, old.Site)
+	found, err := readSite(ctx, outbound.Resolver(s.HTTP), old.Site)
 	if err != nil {
-		return nil, &Unreadable{old.Site, err}
-	}
-	if profile.Linking == nil {
-		return nil, noLinking(profile)
-	}
-	resource, err := resolver.Resource(ctx, old.Site)
-	if err != nil {
-		return nil, &Unreadable{old.Site, err}
+		return nil, err
 	}
 	r := &reading{}
 	b := &r.business
-	b.Issuer = firstIssuer(old.Site, resource)
-	optional := old.OptionalScopes
-	if resource != nil && resource.Scopes != nil {
-		optional = resource.Scopes
+	b.Issuer = firstIssuer(old.Site, found.Resource)
+	found.Metadata = &ucp.Metadata{Scopes: old.OptionalScopes}
+	if found.Resource != nil && found.Resource.Scopes != nil {
+		found.Metadata.Scopes = found.Resource.Scopes
 	}
-	found := ucp.Business{Profile: profile, Metadata: &ucp.Metadata{Scopes: optional}}
 	declare(b, found.Scopes())
 	for _, scope := range b.OptionalScopes {
 		b.Policies[scope] = old.Policies[scope] // The documents have no place for these.
 	}
-	s.readProviders(r, profile.Linking.Providers)
+	s.readProviders(r, found.Profile.Linking.Providers)
 	if err := applyScopes(BusinessInput{}, b); err != nil {
 		return nil, err
 	}
@@ -206,7 +212,7 @@ type SiteInput struct {
 
 // AddSite registers a business from its UCP profile and metadata.
 func (s *Service) AddSite(ctx context.Context, in SiteInput) (*storage.Business, error) {
-	r, err := s.read(ctx, in.Site)
+	r, err := s.read(ctx, in.Site, strings.TrimSpace(in.ConfirmIssuer))
 	if err != nil {
 		return nil, err
 	}

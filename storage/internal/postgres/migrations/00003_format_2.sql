@@ -148,3 +148,10 @@ CREATE TABLE idp_replies (
     expires timestamptz NOT NULL
 );
 CREATE INDEX ON idp_replies (expires);
+
+ALTER TABLE idp_businesses ADD other_sites text[], ADD listed_sites text[];
+CREATE TABLE idp_aliases (
+    name     text COLLATE "C",
+    business text COLLATE "C",
+    PRIMARY KEY (name, business)
+);
