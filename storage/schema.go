@@ -154,6 +154,13 @@ var (
 		indexes:    "expires",
 		hiddenFrom: "expires",
 	})
+	mails = declare[Mail](definition{
+		name:       "mails",
+		columns:    "id sealed created due expires",
+		key:        "id",
+		indexes:    "due expires",
+		hiddenFrom: "expires",
+	})
 	activities = declare[Activity](definition{
 		name:       "activities",
 		columns:    "buyer id kind client business detail time expires",
@@ -267,5 +274,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations, replies, aliases,
+	revocations, replies, aliases, mails,
 }

@@ -18,6 +18,7 @@ const (
 	settingKeyring   = "keyring"
 	settingRestoring = "restoring"
 	settingClock     = "clock"
+	settingMailState = "mail_state"
 	settingHorizon   = "replay_horizon"
 )
 

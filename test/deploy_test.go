@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"testing"
@@ -70,4 +71,32 @@ func TestMetricsAreApartAndTheirLabelsBounded(t *testing.T) {
 	metrics := s.Get("http://" + addr + "/metrics").OK().Body
 	Contains(t, metrics, `idp_exchanges_total{outcome="grant"} 1`, `idp_exchanges_total{outcome="interaction_required"} 1`, `idp_requests_total{route="/approve/{id}",status="200"} 1`)
 	Lacks(t, metrics, "made-up", "WHATEVER", s.Platform.ID, "a.example", "ada@")
+}
+
+func TestEverySeriesInTheManualExistsFromTheStart(t *testing.T) {
+	addr := FreeAddr(t)
+	p := Spawn(t, NewData(t), "--metrics-listen", addr)
+	metrics := p.Get("http://" + addr + "/metrics").OK().Body
+	manual := string(Must(os.ReadFile(filepath.Join(Root(), "docs", "operator.md"))))
+	named := regexp.MustCompile("`(idp_[^`]+)`").FindAllStringSubmatch(manual, -1)
+	Equal(t, "series", len(named) > 3, true)
+	for _, series := range named {
+		Contains(t, metrics, "\n"+series[1])
+	}
+}
+
+func TestMailTestSaysWhatIsWrong(t *testing.T) {
+	addr := FreeAddr(t)
+	down := Spawn(t, NewData(t), "--metrics-listen", addr, "--smtp-url", "smtp://"+FreeAddr(t))
+	Contains(t, Fails(t, 1, Command(t, down.Data, "mail", "test", "ops@example.com")), "failed while connecting", "refused")
+	Eventually(t, func() (bool, string) {
+		return strings.Contains(down.Get("http://"+addr+"/metrics").Body, "\nidp_mail_failing 1"), "the metric is healthy"
+	})
+
+	box := NewMailbox(t)
+	nowhere := server.Data{Dir: filepath.Join(t.TempDir(), "none")}
+	Contains(t, Run(t, Command(t, nowhere, "mail", "test", "ops@example.com", "--smtp-url", box.URL)), "took a message")
+	box.Next("ops@example.com", "A test")
+	Contains(t, Fails(t, 1, Command(t, nowhere, "mail", "test", "ops@example.com")), "no server is running", "--smtp-url")
+	Contains(t, Fails(t, 2, Command(t, nowhere, "mail", "test", "ops")), "must be an email address")
 }

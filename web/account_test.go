@@ -8,6 +8,7 @@ import (
 	"time"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
@@ -113,10 +114,10 @@ func TestOthersTextStaysText(t *testing.T) {
 	for _, body := range []string{page.Body, b.Open("/account").Body, b.Open("/account/activity").Body, b.Open("/account/directory?q=%22%3E%3Cscript%3E").Body} {
 		Lacks(t, body, "<script>", "\u202E")
 	}
-	mail := box.Next(b.Email, "connected")
-	Equal(t, "subject and Bcc", []string{mail.Subject, mail.Header.Get("Bcc")}, []string{"Scoutknab Bcc: eve@example.com is now connected to your account", ""})
+	notice := box.Next(b.Email, "connected")
+	Equal(t, "subject and Bcc", []string{notice.Subject, notice.Header.Get("Bcc")}, []string{"Scoutknab Bcc: eve@example.com is now connected to your account", ""})
 
-	idp.Server.Admin.Accounts.Mail.Send(b.Email, "linked", "Client", "A\r\nBcc: eve@example.com\n\nB", "Domain", "")
+	Check(t, idp.Server.Admin.Accounts.Mail.Send(t.Context(), mail.Message{To: b.Email, Name: "linked", Values: []string{"Client", "A\r\nBcc: eve@example.com\n\nB", "Domain", ""}, Life: time.Hour}))
 	Equal(t, "subject from text that no registry cleaned", box.Next(b.Email, "connected").Subject, "A Bcc: eve@example.com B is now connected to your account")
 }
 

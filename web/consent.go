@@ -117,7 +117,7 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 		return askAgain(v, err)
 	}
 	if outcome.Linked != nil {
-		p.Accounts.TellLinked(v.Buyer, outcome.Linked)
+		p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked)
 	}
 	return p.answerClient(v, a, url.Values{"code": {outcome.Code}})
 }

@@ -40,14 +40,14 @@ func (p *pages) changeEmail(v *page.Visit) error {
 	case err != nil:
 		return showFault(v, err, emailPage(err))
 	case token != "":
-		return v.Render(http.StatusOK, mailedCodePage("/account/profile/email", token, nil))
+		return p.askForMailedCode(v, "/account/profile/email", token, nil)
 	}
 	return confirm(v, nil, "saved", "/account/profile")
 }
 
 func (p *pages) proveEmail(v *page.Visit) error {
 	if err := p.Accounts.ProveEmail(v.Context(), v.Session, v.Field("ticket"), v.Field("code")); err != nil {
-		return showFault(v, err, mailedCodePage("/account/profile/email", v.Field("ticket"), err))
+		return p.askForMailedCode(v, "/account/profile/email", v.Field("ticket"), err)
 	}
 	return confirm(v, nil, "saved", "/account/profile")
 }

@@ -20,13 +20,13 @@ func (p *pages) beginReset(v *page.Visit) error {
 	if err != nil {
 		return showFault(v, err, resetPage(true, err))
 	}
-	return v.Render(http.StatusOK, mailedCodePage("/reset", token, nil))
+	return p.askForMailedCode(v, "/reset", token, nil)
 }
 
 func (p *pages) confirmReset(v *page.Visit) error {
 	token, err := p.Accounts.ConfirmReset(v.Context(), v.Field("ticket"), v.Field("code"))
 	if err != nil {
-		return showFault(v, err, mailedCodePage("/reset", v.Field("ticket"), err))
+		return p.askForMailedCode(v, "/reset", v.Field("ticket"), err)
 	}
 	v.Redirect("/recover/"+token, "next", v.Field("next"))
 	return nil

@@ -124,7 +124,7 @@ func (p *pages) signUp(v *page.Visit) error {
 	case err != nil:
 		return showFault(v, err, signUpPage(p.entrance(v, err)))
 	case proof == nil:
-		return v.Render(http.StatusOK, mailedCodePage("/signup", token, nil))
+		return p.askForMailedCode(v, "/signup", token, nil)
 	}
 	return p.enter(v, proof)
 }
@@ -138,7 +138,7 @@ func (p *pages) finishSignUp(v *page.Visit) error {
 		err = account.ErrExpired
 	}
 	if err != nil {
-		return showFault(v, err, mailedCodePage("/signup", v.Field("ticket"), err))
+		return p.askForMailedCode(v, "/signup", v.Field("ticket"), err)
 	}
 	return p.enter(v, proof)
 }

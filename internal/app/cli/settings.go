@@ -34,8 +34,8 @@ type serveCmd struct {
 	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
 	OpenApplications bool     `env:"IDP_OPEN_APPLICATIONS" help:"Let merchants apply at /apply."`
 	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
-	SMTPURL          string   `env:"IDP_SMTP_URL" name:"smtp-url" placeholder:"URL" help:"The mail server: smtp://user:password@host:587, which needs STARTTLS off loopback, or smtps://."`
-	MailFrom         string   `env:"IDP_MAIL_FROM" placeholder:"ADDRESS" help:"The sender of mail (default: no-reply at the issuer's host)."`
+
+	Mail mailFlags `embed:""`
 
 	Name       string `env:"IDP_NAME" default:"UCP IdP" placeholder:"NAME" help:"The name on pages and in mail (default: ${default})."`
 	Logo       string `env:"IDP_LOGO" placeholder:"FILE" help:"A PNG, JPEG, GIF, WebP or SVG image of up to 1 MiB."`
@@ -62,9 +62,8 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		MaxConnections:      c.MaxConnections,
 		StandingConsent:     c.StandingConsent,
 		SignUpClosed:        c.CloseSignup,
-		SMTPURL:             c.SMTPURL,
-		MailFrom:            c.MailFrom,
 	}
+	c.Mail.apply(&cfg)
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
 	}

@@ -76,7 +76,7 @@ func (e *env) completeTry(opts *try.Options) error {
 	}
 	client, issuer, err := e.runningServer()
 	if err != nil {
-		return err
+		return fmt.Errorf("%w, or name a provider with --provider", err)
 	}
 	opts.Issuer = issuer
 	business, err := e.businessToTry(client, opts.Business)
@@ -121,7 +121,7 @@ func (e *env) runningServer() (client *admin.Client, issuer string, _ error) {
 		return client, strings.TrimSpace(e.Server), err
 	}
 	if !control.Answers(e.ctx, e.Data) {
-		return nil, "", fmt.Errorf("no server is running on the data folder %s; start `idp serve` first, or name a provider with --provider", e.Data)
+		return nil, "", fmt.Errorf("no server is running on the data folder %s; start `idp serve` first", e.Data)
 	}
 	ready, err := admin.Call[admin.Ready](e.ctx, e.socket(), http.MethodGet, "/ready", nil)
 	return e.socket(), ready.Issuer, err

@@ -18,7 +18,7 @@ type routine struct {
 }
 
 func (s *Server) routines() []routine {
-	return []routine{
+	routines := []routine{
 		{name: "count uses", every: 800 * time.Millisecond, run: s.consents.FlushUses},
 		{name: "fold uses", every: 2 * time.Second, run: s.foldUses},
 		{name: "refresh keys", every: 2 * time.Second, run: s.refreshKeys},
@@ -28,6 +28,21 @@ func (s *Server) routines() []routine {
 		{name: "run jobs", every: 500 * time.Millisecond, run: s.store.RunJobs},
 		{name: "deliver events", every: 500 * time.Millisecond, run: s.signals.Dispatch, sooner: s.signals.Due()},
 	}
+	if s.mail == nil {
+		return routines
+	}
+	return append(routines,
+		routine{name: "send mail", every: time.Second, run: s.mail.SendDue, sooner: s.mail.Due()},
+		routine{name: "watch mail", every: time.Second, run: s.watchMail})
+}
+
+// watchMail reads the state from the store, since another replica may have made the last attempt.
+func (s *Server) watchMail(ctx context.Context) error {
+	state, err := s.store.MailState(ctx)
+	if err == nil {
+		s.metrics.MailFailing(state.Down)
+	}
+	return err
 }
 
 func (s *Server) foldUses(ctx context.Context) error {

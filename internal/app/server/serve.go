@@ -53,11 +53,15 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	return group.Wait()
 }
 
-// finishShortJobs spares an account that was deleted just before a stop from lingering until the next start.
+// finishShortJobs spares an account that was deleted just before a stop, and a code that was just asked for, from waiting for the next start.
 func (s *Server) finishShortJobs(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
-	if err := s.store.RunJobs(ctx); err != nil {
+	err := s.store.RunJobs(ctx)
+	if err == nil && s.mail != nil {
+		err = s.mail.SendDue(ctx)
+	}
+	if err != nil {
 		s.cfg.Log.Info().Msg("unfinished jobs go on at the next start, or on another replica")
 	}
 }
@@ -70,6 +74,7 @@ func run(ctx context.Context, hs *http.Server, l net.Listener) error {
 		return err
 	case <-ctx.Done():
 	}
+	defer func() { <-failed }() // Until Serve has returned, the listener may still be open.
 	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
 	defer cancel()
 	if err := hs.Shutdown(patience); !errors.Is(err, context.DeadlineExceeded) {

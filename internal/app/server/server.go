@@ -60,8 +60,20 @@ type Config struct {
 	SignUpClosed        bool
 	// SMTPURL is empty if there is no mail server.
 	SMTPURL, MailFrom string
+	SMTPPlaintext     bool
 	Brand             page.Brand
 	Log               zerolog.Logger
+}
+
+// Relay returns the mail server of these settings.
+func (c Config) Relay(issuer urls.Issuer) (*mail.Relay, error) {
+	return mail.NewRelay(mail.Settings{
+		URL:       c.SMTPURL,
+		Plaintext: c.SMTPPlaintext,
+		From:      c.MailFrom,
+		Name:      cmp.Or(c.Brand.Name, DefaultName),
+		Issuer:    issuer,
+	})
 }
 
 // A Server is an open IdP.
@@ -130,9 +142,11 @@ func (s *Server) wire() error {
 	}
 	s.consents = consent.New(s.store, consent.Options{Standing: cfg.StandingConsent})
 	if cfg.SMTPURL != "" {
-		if s.mail, err = mail.New(mail.Config{URL: cfg.SMTPURL, From: cfg.MailFrom, Name: cfg.Brand.Name, Issuer: s.issuer, Log: cfg.Log}); err != nil {
+		relay, err := cfg.Relay(s.issuer)
+		if err != nil {
 			return err
 		}
+		s.mail = mail.NewSender(mail.Config{Relay: relay, Store: s.store, Keys: s.keys, Log: cfg.Log, Count: s.metrics.Mail})
 	}
 	accounts, err := account.New(account.Config{
 		Issuer: s.issuer,
@@ -185,6 +199,9 @@ func (s *Server) wire() error {
 	s.signals.Mount(mux)
 	s.mountProbes(mux)
 	s.handler = s.observe(mux)
+	for _, r := range s.routines() {
+		s.metrics.Job(r.name, false)
+	}
 	return nil
 }
 
@@ -218,9 +235,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.S
 func (s *Server) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
-	if s.mail != nil {
-		s.mail.Close()
-	}
 	s.signals.Wait()
 	if err := errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store)); err != nil {
 		s.cfg.Log.Error().Err(err).Msg("the last counts were lost")

@@ -88,6 +88,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	}
 	call("GET /event-failures", "", nil)
 	call("GET /jobs", "", nil)
+	call("GET /mail", "", nil)
+	call("POST /mail/test", "", JSON{"to": "ops@example.com"})
 	Equal(t, "waiting for no job", call("POST /jobs/{id}/wait", platform, nil).JSON["finished"], any(true))
 	call("POST /businesses/{id}/event-retry", business, nil)
 	call("POST /applications/{id}/approval", applicants[0], JSON{"name": "Cedar"})

@@ -47,6 +47,8 @@ func (s *Service) operations() []operation {
 		call("DELETE /tokens/{id}", "Revoke an API token", s.RevokeToken),
 		list("/audit", "List operators' actions", s.Actions),
 		call("GET /outcomes", "Count grants and refusals by day", s.Outcomes),
+		call("GET /mail", "Show how sending mail has been going", s.Mail),
+		call("POST /mail/test", "Send a test message", s.TestMail),
 		call("GET /jobs", "List the jobs that are under way", s.Jobs),
 		s.awaiting(http.MethodPost, "/jobs/{id}/wait", "Wait for the jobs of a buyer, a platform or a business", jobSubject),
 		list("/event-failures", "List businesses that are not taking their security events", s.Failures),

@@ -26,6 +26,7 @@ type overview struct {
 	counts   map[string]int
 	failures admin.List[admin.Failure]
 	jobs     []admin.Job
+	mail     admin.Mail
 }
 
 func (c console) overview(r *request) (templ.Component, error) {
@@ -41,7 +42,12 @@ func (c console) overview(r *request) (templ.Component, error) {
 	if err != nil {
 		return nil, err
 	}
+	mail, err := c.Mail(r.ctx, "", admin.None{})
+	if err != nil {
+		return nil, err
+	}
 	o := overview{
+		mail:     mail,
 		grants:   page.NewDays(c.Store.Now()),
 		refusals: page.NewDays(c.Store.Now()),
 		counts:   map[string]int{},

@@ -76,7 +76,7 @@ func (s *Service) setEmail(ctx context.Context, by *storage.Session, email strin
 		return storage.EmailProved, nil
 	})
 	if err == nil && a.Buyer.EmailKey != before.EmailKey {
-		s.tell(&before, "changed", "Kind", string(storage.EmailChanged))
+		s.tell(ctx, &before, "changed", "Kind", string(storage.EmailChanged))
 	}
 	return emailTaken(err)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -49,8 +50,8 @@ func (s *Service) MailRecoveryLink(ctx context.Context, id storage.BuyerID, emai
 	if err != nil {
 		return err
 	}
-	s.Mail.Send(email, "recovery", "Link", s.Issuer.URL("/recover/"+token))
-	return nil
+	link := s.Issuer.URL("/recover/" + token)
+	return s.Mail.Send(ctx, mail.Message{To: email, Name: "recovery", Values: []string{"Link", link}, Life: TicketLife})
 }
 
 // A Recovery says what using a recovery's token takes and does.
@@ -154,9 +155,9 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 	if err != nil {
 		return nil, err
 	}
-	s.tell(a.Buyer, "changed", "Kind", string(kind))
+	s.tell(ctx, a.Buyer, "changed", "Kind", string(kind))
 	if a.Buyer.EmailKey != before.EmailKey {
-		s.tell(&before, "changed", "Kind", string(storage.EmailChanged))
+		s.tell(ctx, &before, "changed", "Kind", string(storage.EmailChanged))
 	}
 	if r.NeedsCode {
 		return s.proof(a.Buyer, acr.TwoFactors, method, "otp", "mfa"), nil

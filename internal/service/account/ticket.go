@@ -8,6 +8,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -82,7 +83,7 @@ func expired(err error) error {
 }
 
 // mailCode issues a ticket for t.Email, and mails it a message. Only a genuine
-// ticket gets a code, so that the pages can be the same either way.
+// ticket gets a code, so that the pages can be the same either way. With no message, nobody is mailed.
 func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, genuine bool, message string) (string, error) {
 	// One network cannot use up an address's allowance, and so keep its owner from a reset.
 	email := text.EmailKey(t.Email)
@@ -96,10 +97,15 @@ func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t t
 		t.Code = secret.Typed(code)
 	}
 	token, err := s.issue(ctx, purpose, t)
-	if err == nil && message != "" {
-		s.Mail.Send(t.Email, message, "Code", code)
+	if err != nil {
+		return "", err
 	}
-	return token, err
+	m := mail.Message{To: t.Email, Name: message, Values: []string{"Code", code}, Life: TicketLife}
+	if message == "" {
+		m.To = ""
+		m.Name = "prove"
+	}
+	return token, s.Mail.Send(ctx, m)
 }
 
 // redeemCode uses a ticket up, given its mailed code. It allows five guesses.

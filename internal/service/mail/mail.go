@@ -1,185 +1,179 @@
 // Package mail sends the IdP's messages to buyers. Their wording is in messages.txt.
+//
+// A message is sealed and stored first, and sent in the background by any replica. So
+// no page's timing tells whether one went out, and an outage or a restart loses none.
 package mail
 
 import (
 	"context"
-	"crypto/rand"
-	_ "embed" // For the messages.
+	"encoding/json"
 	"errors"
-	"fmt"
-	netmail "net/mail"
-	"net/url"
-	"regexp"
-	"strconv"
-	"strings"
-	"sync"
-	"text/template"
 	"time"
 
 	"github.com/rs/zerolog"
-	gomail "github.com/wneessen/go-mail"
+	"golang.org/x/sync/errgroup"
 
-	"github.com/ucpidp/ucp-idp/internal/base/text"
-	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/keys"
+	"github.com/ucpidp/ucp-idp/storage"
 )
-
-//go:embed messages.txt
-var wording string
-
-var messages = template.Must(template.New("").Option("missingkey=error").Parse(wording))
 
 const (
-	queueSize = 1000
-	workers   = 2
-	attempts  = 3
+	// atOnce is how many connections a replica has to the mail server.
+	atOnce = 4
+	lease  = attemptTime + 10*time.Second
+	// The wait before the next attempt is a quarter of the message's age, within these bounds.
+	shortestWait = 2 * time.Second
+	longestWait  = 10 * time.Minute
+	sealedAs     = "mail"
 )
 
-// Config describes the mail server and the sender.
+// The outcomes of an attempt.
+const (
+	Sent    = "sent"
+	Retried = "retried"
+	Lost    = "lost"
+)
+
+// Config holds what a Sender needs.
 type Config struct {
-	// URL is smtp://user:password@host:587, or smtps:// for implicit TLS.
-	URL string
-	// From may be empty, for no-reply at the issuer's host.
-	From   string
-	Name   string
-	Issuer urls.Issuer
-	Log    zerolog.Logger
+	Relay *Relay
+	Store *storage.Store
+	Keys  *keys.Ring
+	Log   zerolog.Logger
+	// Count is told the outcome of each attempt.
+	Count func(outcome string)
 }
 
-// A Sender sends in the background, so that no page's timing tells whether a message went out.
+// A Sender keeps messages until the mail server has taken them.
 type Sender struct {
-	cfg     Config
-	client  *gomail.Client
-	queue   chan *gomail.Msg
-	working sync.WaitGroup
-	stop    context.CancelFunc
-
-	mu     sync.RWMutex
-	closed bool
+	cfg Config
+	due chan struct{}
 }
 
-// New checks the settings and starts a Sender.
-func New(cfg Config) (*Sender, error) {
-	client, err := newClient(cfg.URL)
+// NewSender returns a Sender. Nothing is sent until [Sender.SendDue] is called.
+func NewSender(cfg Config) *Sender { return &Sender{cfg: cfg, due: make(chan struct{}, 1)} }
+
+// Due signals that this replica has queued a message.
+func (s *Sender) Due() <-chan struct{} { return s.due }
+
+// Send queues a message. For one without a recipient it does the same work, up to
+// naming the sender to the mail server, so that neither its time nor its failure tells.
+func (s *Sender) Send(ctx context.Context, m Message) error {
+	l, err := s.cfg.Relay.compose(m)
 	if err != nil {
-		return nil, fmt.Errorf("--smtp-url: %w", err)
+		return err
 	}
-	if cfg.From == "" {
-		cfg.From = "no-reply@" + strings.Trim(strings.ReplaceAll(cfg.Issuer.Hostname(), ":", "-"), "-")
+	plain, err := json.Marshal(l)
+	if err != nil {
+		return err
 	}
-	s := &Sender{cfg: cfg, client: client, queue: make(chan *gomail.Msg, queueSize)}
-	if err := s.setFrom(gomail.NewMsg()); err != nil {
-		return nil, fmt.Errorf("--mail-from: %w", err)
-	}
-	var ctx context.Context
-	ctx, s.stop = context.WithCancel(context.Background())
-	for range workers {
-		s.working.Go(func() {
-			for m := range s.queue {
-				s.deliver(ctx, m)
-			}
-		})
-	}
-	return s, nil
-}
-
-// newClient demands TLS, except of a mail server on this machine.
-func newClient(address string) (*gomail.Client, error) {
-	u, err := url.Parse(strings.TrimSpace(address))
-	if err != nil || u.Hostname() == "" || u.Scheme != "smtp" && u.Scheme != "smtps" {
-		return nil, errors.New("it must look like smtp://user:password@host:587 or smtps://host, with special characters percent-encoded")
-	}
-	port := 587
-	options := []gomail.Option{gomail.WithTimeout(15 * time.Second), gomail.WithTLSPolicy(gomail.TLSMandatory)}
-	auth := gomail.SMTPAuthAutoDiscover
-	if u.Scheme == "smtps" {
-		port = 465
-		options = append(options, gomail.WithSSL())
-	} else if urls.Loopback(u.Hostname()) {
-		auth = gomail.SMTPAuthPlainNoEnc
-		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
-	}
-	if given, err := strconv.Atoi(u.Port()); err == nil {
-		port = given
-	}
-	if password, ok := u.User.Password(); ok {
-		options = append(options, gomail.WithSMTPAuth(auth), gomail.WithUsername(u.User.Username()), gomail.WithPassword(password))
-	}
-	return gomail.NewClient(u.Hostname(), append(options, gomail.WithPort(port))...)
-}
-
-func (s *Sender) setFrom(m *gomail.Msg) error {
-	if strings.Contains(s.cfg.From, "<") {
-		return m.From(s.cfg.From)
-	}
-	return m.From((&netmail.Address{Name: s.cfg.Name, Address: strings.TrimSpace(s.cfg.From)}).String())
-}
-
-// Send queues one of the messages in messages.txt, with its values given as
-// names and values. Each value is reduced to one line of plain text.
-func (s *Sender) Send(to, message string, values ...string) {
-	data := map[string]string{
-		"Service": s.cfg.Name,
-		"Account": s.cfg.Issuer.URL("/account"),
-		"Reset":   s.cfg.Issuer.URL("/reset"),
-	}
-	for i := 0; i+1 < len(values); i += 2 {
-		data[values[i]] = text.Line(values[i+1])
-	}
-	var composed strings.Builder
-	m := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
-	if err := errors.Join(messages.ExecuteTemplate(&composed, message, data), s.setFrom(m), m.To(to)); err != nil {
-		s.report(err)
-		return
-	}
-	subject, body, _ := strings.Cut(strings.TrimSpace(composed.String()), "\n\n")
-	m.Subject(subject)
-	m.SetMessageIDWithValue(rand.Text() + "@" + s.cfg.Issuer.Hostname())
-	m.SetGenHeader("Auto-Submitted", "auto-generated")
-	m.SetBodyString(gomail.TypeTextPlain, body+"\n")
-
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if s.closed {
-		return
+	if err := s.cfg.Store.QueueMail(ctx, l.ID, s.cfg.Keys.Seal(sealedAs, plain), m.Life); err != nil {
+		return err
 	}
 	select {
-	case s.queue <- m:
+	case s.due <- struct{}{}:
 	default:
-		s.report(errors.New("the queue is full"))
+	}
+	return nil
+}
+
+// SendDue makes an attempt for each message that is due. When ctx ends, it finishes those that it has begun.
+func (s *Sender) SendDue(ctx context.Context) error {
+	for ctx.Err() == nil {
+		due, err := s.cfg.Store.ClaimMails(ctx, atOnce, lease)
+		if err != nil || len(due) == 0 {
+			return err
+		}
+		var group errgroup.Group
+		for _, m := range due {
+			group.Go(func() error { return s.attempt(ctx, m) })
+		}
+		if err := group.Wait(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Sender) attempt(ctx context.Context, m *storage.Mail) error {
+	lasting := context.WithoutCancel(ctx)
+	var l letter
+	plain, ok := s.cfg.Keys.Unseal(sealedAs, m.Sealed)
+	if !ok || json.Unmarshal(plain, &l) != nil {
+		return s.cfg.Store.SettleMail(lasting, m, storage.MailResult{Error: "a stored message could not be read"})
+	}
+	sending, cancel := withGrace(ctx, 5*time.Second)
+	defer cancel()
+	failure := s.cfg.Relay.deliver(sending, l)
+	result := resultOf(failure)
+	outcome := Sent
+	if failure != nil {
+		now := s.cfg.Store.Now()
+		result.Retry = now.Add(min(max(now.Sub(m.Created)/4, shortestWait), longestWait))
+		outcome = Retried
+		if failure.isFinal() || !result.Retry.Before(m.Expires) {
+			result.Retry = time.Time{}
+			outcome = Lost
+		}
+	}
+	if l.To != "" {
+		s.report(outcome, failure)
+	}
+	return s.settle(lasting, m, result)
+}
+
+// withGrace returns a context that ends a little later than ctx.
+func withGrace(ctx context.Context, grace time.Duration) (context.Context, context.CancelFunc) {
+	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return later, func() {
+		stop()
+		cancel()
 	}
 }
 
-func (s *Sender) deliver(ctx context.Context, m *gomail.Msg) {
-	for attempt := 1; ; attempt++ {
-		err := s.client.DialAndSendWithContext(ctx, m)
-		if err == nil {
-			return
+func resultOf(failure *Failure) storage.MailResult {
+	if failure == nil {
+		return storage.MailResult{}
+	}
+	return storage.MailResult{Error: failure.Error(), Down: !failure.ofMessage}
+}
+
+// settle insists, since a message that was sent and is still stored would be sent again.
+func (s *Sender) settle(ctx context.Context, m *storage.Mail, result storage.MailResult) (err error) {
+	for range 3 {
+		if err = s.cfg.Store.SettleMail(ctx, m, result); !errors.Is(err, storage.ErrUnavailable) {
+			break
 		}
-		if refusal, ok := errors.AsType[*gomail.SendError](err); attempt == attempts || ok && !refusal.IsTemp() || ctx.Err() != nil {
-			s.report(err)
-			return
-		}
-		select {
-		case <-time.After(time.Duration(attempt) * 2 * time.Second):
-		case <-ctx.Done():
-		}
+	}
+	return err
+}
+
+func (s *Sender) report(outcome string, failure *Failure) {
+	s.cfg.Count(outcome)
+	switch outcome {
+	case Retried:
+		s.cfg.Log.Warn().Err(failure).Msg("mail was not sent, and will be tried again")
+	case Lost:
+		s.cfg.Log.Error().Err(failure).Msg("mail was not sent")
 	}
 }
 
-var addresses = regexp.MustCompile(`\S+@\S+`)
-
-// report logs a failure without the addresses that mail servers quote.
-func (s *Sender) report(err error) {
-	s.cfg.Log.Error().Str("error", addresses.ReplaceAllString(err.Error(), "(address)")).Msg("mail was not sent")
+// Test sends a message at once, and says why if the mail server does not take it.
+func (r *Relay) Test(ctx context.Context, to string) error {
+	l, err := r.compose(Message{To: to, Name: "test"})
+	if err != nil {
+		return err
+	}
+	if failure := r.deliver(ctx, l); failure != nil {
+		return failure
+	}
+	return nil
 }
 
-// Close sends what is queued, for five seconds at most.
-func (s *Sender) Close() {
-	s.mu.Lock()
-	s.closed = true
-	close(s.queue)
-	s.mu.Unlock()
-	defer s.stop()
-	defer time.AfterFunc(5*time.Second, s.stop).Stop()
-	s.working.Wait()
+// Test is [Relay.Test], and also records the result as the state of mail.
+func (s *Sender) Test(ctx context.Context, to string) error {
+	err := s.cfg.Relay.Test(ctx, to)
+	failure, _ := errors.AsType[*Failure](err)
+	return errors.Join(err, s.cfg.Store.NoteMailResult(ctx, resultOf(failure)))
 }

@@ -12,20 +12,28 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // Grant is the outcome of an exchange that was not refused.
 const Grant = "grant"
 
+var exchangeOutcomes = []string{
+	Grant, "interaction_required", "access_denied", "invalid_request", "invalid_client", "invalid_target", "invalid_scope",
+	"invalid_dpop_proof", "unauthorized_client", "temporarily_unavailable", "server_error",
+}
+
 // Metrics counts requests for Prometheus, and the outcomes of exchanges for the console.
 // Only the program chooses its labels: routes, statuses, error codes and job names.
 type Metrics struct {
-	registry  *prometheus.Registry
-	requests  *prometheus.CounterVec
-	durations *prometheus.HistogramVec
-	exchanges *prometheus.CounterVec
-	jobs      *prometheus.GaugeVec
+	registry    *prometheus.Registry
+	requests    *prometheus.CounterVec
+	durations   *prometheus.HistogramVec
+	exchanges   *prometheus.CounterVec
+	jobs        *prometheus.GaugeVec
+	mails       *prometheus.CounterVec
+	mailFailing prometheus.Gauge
 
 	mu       sync.Mutex
 	outcomes map[string]int
@@ -42,10 +50,19 @@ func NewMetrics() *Metrics {
 			Help:    "Time to answer an HTTP request.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 8),
 		}, []string{"route"}),
-		exchanges: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_exchanges_total", Help: "Token exchanges, by grant or error code."}, []string{"outcome"}),
-		jobs:      prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "idp_job_failing", Help: "1 if a background job's last run failed."}, []string{"name"}),
+		exchanges:   prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_exchanges_total", Help: "Token exchanges, by grant or error code."}, []string{"outcome"}),
+		jobs:        prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "idp_job_failing", Help: "1 if a background job's last run failed."}, []string{"name"}),
+		mails:       prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_mail_total", Help: "Attempts to send mail, by outcome."}, []string{"outcome"}),
+		mailFailing: prometheus.NewGauge(prometheus.GaugeOpts{Name: "idp_mail_failing", Help: "1 if the mail server took no mail at the last attempt."}),
 	}
-	m.registry.MustRegister(m.requests, m.durations, m.exchanges, m.jobs,
+	// An alert on a series that does not exist yet would miss its first rise.
+	for _, outcome := range exchangeOutcomes {
+		m.exchanges.WithLabelValues(outcome)
+	}
+	for _, outcome := range []string{mail.Sent, mail.Retried, mail.Lost} {
+		m.mails.WithLabelValues(outcome)
+	}
+	m.registry.MustRegister(m.requests, m.durations, m.exchanges, m.jobs, m.mails, m.mailFailing,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -64,12 +81,19 @@ func (m *Metrics) Request(route string, status int, took time.Duration) {
 }
 
 // Job notes how a background job's run ended.
-func (m *Metrics) Job(name string, failed bool) {
-	var value float64
-	if failed {
-		value = 1
+func (m *Metrics) Job(name string, failed bool) { m.jobs.WithLabelValues(name).Set(oneIf(failed)) }
+
+// Mail counts an attempt to send mail.
+func (m *Metrics) Mail(outcome string) { m.mails.WithLabelValues(outcome).Inc() }
+
+// MailFailing notes whether mail is getting out.
+func (m *Metrics) MailFailing(failing bool) { m.mailFailing.Set(oneIf(failing)) }
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
 	}
-	m.jobs.WithLabelValues(name).Set(value)
+	return 0
 }
 
 // Exchange counts an exchange.

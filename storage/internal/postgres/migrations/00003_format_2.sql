@@ -155,3 +155,13 @@ CREATE TABLE idp_aliases (
     business text COLLATE "C",
     PRIMARY KEY (name, business)
 );
+
+CREATE TABLE idp_mails (
+    id      text COLLATE "C" PRIMARY KEY,
+    sealed  text NOT NULL,
+    created timestamptz NOT NULL,
+    due     timestamptz NOT NULL,
+    expires timestamptz NOT NULL
+);
+CREATE INDEX ON idp_mails (due, id);
+CREATE INDEX ON idp_mails (expires);

@@ -1,0 +1,119 @@
+package storage
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// A Mail waits to be sent.
+type Mail struct {
+	ID string `json:"id"`
+	// Sealed holds the address and the message, and belongs to the caller.
+	Sealed  string    `json:"sealed"`
+	Created time.Time `json:"created"`
+	// Due is the time of the next attempt.
+	Due     time.Time `json:"due"`
+	Expires time.Time `json:"expires"`
+}
+
+// MailState says how sending has been going, on all replicas together. It is zero while all is well.
+type MailState struct {
+	// Error is why the last attempt failed.
+	Error string `json:"error"`
+	// Since is the time of the first failure after the last success.
+	Since time.Time `json:"since"`
+	// Down is set if the failure would hit any message, and not just the one.
+	Down bool `json:"down"`
+}
+
+// A MailResult is the end of one attempt.
+type MailResult struct {
+	// Retry is when to try again. If it is zero, the mail is deleted.
+	Retry time.Time
+	// Error is empty for a success. Down is as in [MailState].
+	Error string
+	Down  bool
+}
+
+// QueueMail stores a mail, which is due at once.
+func (s *Store) QueueMail(ctx context.Context, id, sealed string, life time.Duration) error {
+	return s.write(ctx, func(tx *tx) error {
+		mails.put(tx, &Mail{ID: id, Sealed: sealed, Created: tx.now, Due: tx.now, Expires: tx.now.Add(life)})
+		return nil
+	})
+}
+
+// ClaimMails returns some of the mails that are due, and keeps other replicas from them for the lease.
+func (s *Store) ClaimMails(ctx context.Context, most int, lease time.Duration) ([]*Mail, error) {
+	due := func(tx *tx) ([]*Mail, error) {
+		return mails.scanAll(tx, table.Range{Index: "due", Until: tx.now, Limit: most}), nil
+	}
+	if waiting, err := reading(ctx, s, due); err != nil || len(waiting) == 0 {
+		return nil, err
+	}
+	return writing(ctx, s, func(tx *tx) (claimed []*Mail, err error) {
+		waiting, err := due(tx)
+		for _, m := range waiting {
+			if !mails.live(tx, m) {
+				mails.remove(tx, m)
+				continue
+			}
+			m.Due = tx.now.Add(lease)
+			claimed = append(claimed, m)
+		}
+		mails.put(tx, claimed...)
+		return claimed, err
+	})
+}
+
+// SettleMail records how an attempt ended.
+func (s *Store) SettleMail(ctx context.Context, m *Mail, result MailResult) error {
+	return s.write(ctx, func(tx *tx) error {
+		if result.Retry.IsZero() {
+			mails.remove(tx, m)
+		} else {
+			later := *m
+			later.Due = result.Retry
+			mails.put(tx, &later)
+		}
+		return tx.noteMailResult(result)
+	})
+}
+
+// NoteMailResult records the result of an attempt that had no stored mail.
+func (s *Store) NoteMailResult(ctx context.Context, result MailResult) error {
+	return s.write(ctx, func(tx *tx) error { return tx.noteMailResult(result) })
+}
+
+func (tx *tx) noteMailResult(result MailResult) error {
+	before, err := tx.mailState()
+	if err != nil || before.Error == result.Error {
+		return err
+	}
+	if result.Error == "" {
+		settings.clear(tx, under(settingMailState))
+		return nil
+	}
+	state := MailState{Error: result.Error, Since: before.Since, Down: result.Down}
+	if state.Since.IsZero() {
+		state.Since = tx.now
+	}
+	encoded, err := json.Marshal(state)
+	tx.setSetting(settingMailState, string(encoded))
+	return err
+}
+
+func (tx *tx) mailState() (state MailState, err error) {
+	if encoded := tx.setting(settingMailState); encoded != "" {
+		err = json.Unmarshal([]byte(encoded), &state)
+	}
+	return state, err
+}
+
+// MailState returns how sending has been going.
+func (s *Store) MailState(ctx context.Context) (MailState, error) {
+	return reading(ctx, s, (*tx).mailState)
+}
