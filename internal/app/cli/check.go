@@ -25,7 +25,7 @@ func (c checkCmd) Run(e *env) error {
 	if err != nil || u.Host == "" {
 		return usage("%q is not a URL", c.URL)
 	}
-	policy := outbound.Policy{Loopback: urls.Loopback(u.Hostname()), Networks: e.AllowNetwork.prefixes()}
+	policy := outbound.Policy{Loopback: urls.Loopback(u.Hostname()), Networks: e.AllowNetwork}
 	report := check.Run(e.ctx, policy.Client(), address, c.As)
 	if e.JSON {
 		err = e.printJSON(report)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -47,14 +48,16 @@ type commands struct {
 
 type globals struct {
 	Data          string   `env:"IDP_DATA" default:"./data" placeholder:"DIR" help:"The data folder (default: ${default})."`
-	Database      string   `env:"IDP_DATABASE" placeholder:"URL" help:"A postgres:// URL, in place of the store in the data folder."`
+	Database      string   `env:"IDP_DATABASE" secret:"" placeholder:"URL" help:"A postgres:// URL, in place of the store in the data folder."`
 	MasterKeyFile string   `env:"IDP_MASTER_KEY_FILE" placeholder:"FILE" help:"The master key (default: master.key in the data folder). IDP_MASTER_KEY may hold the key itself."`
 	AcceptClock   bool     `env:"IDP_ACCEPT_CLOCK" help:"Open a store that has seen a later time than now. What expired in between works again."`
 	AllowNetwork  networks `env:"IDP_ALLOW_NETWORK" placeholder:"CIDR" help:"A private range that outbound requests may reach. Repeatable."`
 	Server        string   `env:"IDP_SERVER" placeholder:"URL" help:"Manage the server with this issuer through its API, in place of a local one."`
-	Token         string   `env:"IDP_TOKEN" placeholder:"TOKEN" help:"The API token for --server."`
+	Token         string   `env:"IDP_TOKEN" secret:"" placeholder:"TOKEN" help:"The API token for --server."`
 	JSON          bool     `env:"IDP_JSON" help:"Print results as JSON."`
 	LogLevel      string   `env:"IDP_LOG_LEVEL" default:"info" enum:"debug,info,warn,error" placeholder:"LEVEL" help:"One of ${enum} (default: ${default})."`
+
+	ShowVersion kong.VersionFlag `name:"version" help:"Print the version."`
 }
 
 // An env is what a command runs in.
@@ -69,11 +72,24 @@ func (e *env) data() server.Data {
 	return server.Data{
 		Dir:           e.Data,
 		Database:      strings.TrimSpace(e.Database),
-		MasterKey:     os.Getenv("IDP_MASTER_KEY"),
+		MasterKey:     os.Getenv(masterKeyVariable),
 		MasterKeyFile: e.MasterKeyFile,
 		AcceptClock:   e.AcceptClock,
 		Progress:      func(text string) { e.log.Info().Msg(text) },
 	}
+}
+
+func (e *env) warn(warning string) { e.log.Warn().Msg(warning) }
+
+// warnings names the flags that have no effect beside others.
+func (g globals) warnings() (warnings []string) {
+	if g.Token != "" && g.Server == "" {
+		warnings = append(warnings, "--token has no effect without --server, so this works on the local data")
+	}
+	if g.MasterKeyFile != "" && os.Getenv(masterKeyVariable) != "" {
+		warnings = append(warnings, "--master-key-file has no effect while IDP_MASTER_KEY is set")
+	}
+	return warnings
 }
 
 // A usageError is a command line that cannot be right, whatever the store holds.
@@ -87,7 +103,12 @@ func Main(args []string, stdout, stderr io.Writer) int {
 	helped := false
 	parser, err := kong.New(&cmds, kong.Name("idp"), kong.Writers(stdout, stderr), kong.Exit(func(int) { helped = true }),
 		kong.Description("A self-hosted identity provider for agentic commerce. Start with `idp serve`."),
+		kong.Vars{"version": versionLine()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}))
+	if err != nil {
+		return fail(stderr, err)
+	}
+	warnings, err := tidyEnvironment(variablesOf(parser.Model))
 	if err != nil {
 		return fail(stderr, err)
 	}
@@ -107,6 +128,9 @@ func Main(args []string, stdout, stderr io.Writer) int {
 	}
 	e := &env{globals: cmds.Globals, ctx: ctx, stdout: stdout, stderr: stderr, log: telemetry.NewLogger(stderr, level)}
 	telemetry.CaptureSlog(e.log)
+	for _, warning := range slices.Concat(warnings, e.warnings()) {
+		e.warn(warning)
+	}
 	if err := command.Run(e); err != nil {
 		return fail(stderr, err)
 	}

@@ -23,7 +23,7 @@ type siteClientAddCmd struct {
 }
 
 func (c siteClientAddCmd) Run(e *env) error {
-	in, err := c.Flags.input(nil)
+	in, err := c.Flags.input(e, nil)
 	if err != nil {
 		return err
 	}

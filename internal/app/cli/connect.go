@@ -62,11 +62,11 @@ func (e *env) manage(fn func(*admin.Client) error) error {
 		if err != nil {
 			return err
 		}
-		return fn(client)
+		return e.throughServer(client, fn)
 	}
-	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork.prefixes()})
+	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork})
 	if errors.Is(err, errServing) {
-		return fn(e.socket())
+		return e.throughServer(e.socket(), fn)
 	} else if err != nil {
 		return err
 	}
@@ -77,6 +77,13 @@ func (e *env) manage(fn func(*admin.Client) error) error {
 	err = fn(admin.LocalClient(pipe.Dial))
 	stop()
 	return errors.Join(err, <-served, s.Close())
+}
+
+func (e *env) throughServer(client *admin.Client, fn func(*admin.Client) error) error {
+	if len(e.AllowNetwork) > 0 {
+		e.warn("--allow-network has no effect here: the running server makes the requests, under the --allow-network that it was started with")
+	}
+	return fn(client)
 }
 
 // ask makes one call to the API.

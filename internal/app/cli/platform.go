@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"os"
 
+	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
@@ -36,7 +37,7 @@ type clientFlags struct {
 	RateLimit                  *int  `placeholder:"N" help:"Its most token requests a second on each replica; 0 for the server's default."`
 }
 
-func (f clientFlags) input(name *string) (registry.ClientInput, error) {
+func (f clientFlags) input(e *env, name *string) (registry.ClientInput, error) {
 	in := registry.ClientInput{
 		Name:                  name,
 		RedirectURIs:          given(f.RedirectURI),
@@ -57,6 +58,9 @@ func (f clientFlags) input(name *string) (registry.ClientInput, error) {
 	if err != nil {
 		return in, fmt.Errorf("--key-file: %w", err)
 	}
+	if _, skipped, err := jwks.FromFile(string(saved)); err == nil && skipped > 0 {
+		e.warn(fmt.Sprintf("%d of the keys in --key-file cannot be used, and are left out; %s", skipped, jwks.Kinds))
+	}
 	in.Keys = new(string(saved))
 	return in, nil
 }
@@ -68,7 +72,7 @@ type platformAddCmd struct {
 }
 
 func (c platformAddCmd) Run(e *env) error {
-	in, err := c.Flags.input(&c.Name)
+	in, err := c.Flags.input(e, &c.Name)
 	if err != nil {
 		return err
 	}
@@ -86,7 +90,7 @@ type clientUpdateCmd[K kind] struct {
 }
 
 func (c clientUpdateCmd[K]) Run(e *env) error {
-	in, err := c.Flags.input(c.Name)
+	in, err := c.Flags.input(e, c.Name)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
@@ -27,7 +28,7 @@ func (c *serveCmd) Run(e *env) (err error) {
 	}
 	defer on.Public.Close()
 	if c.MetricsListen != "" {
-		if on.Metrics, err = new(net.ListenConfig).Listen(e.ctx, "tcp", c.MetricsListen); err != nil {
+		if on.Metrics, err = new(net.ListenConfig).Listen(e.ctx, "tcp", string(c.MetricsListen)); err != nil {
 			return fmt.Errorf("--metrics-listen: %w", err)
 		}
 		defer on.Metrics.Close()
@@ -68,7 +69,7 @@ func heapFloor() []byte {
 
 // listen opens the public listener, and derives the issuer from it if none was given.
 func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
-	l, err := new(net.ListenConfig).Listen(e.ctx, "tcp", c.Listen)
+	l, err := new(net.ListenConfig).Listen(e.ctx, "tcp", string(c.Listen))
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --listen", err)
 	}
@@ -87,9 +88,14 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 		err = usage("the issuer is HTTPS, so give --tls-cert and --tls-key, or name the proxy that ends TLS with --trusted-proxy")
 	case bare:
 		e.log.Warn().Msg("no --trusted-proxy: all clients share the proxy's address, and so its rate limits")
+	case c.TLSCert != "" && !iss.HTTPS() && strings.HasSuffix(iss.Origin(), fmt.Sprint(":", addr.Port())):
+		err = usage("with --tls-cert this port speaks only HTTPS, so the issuer must start with https://")
 	case c.TLSCert != "":
+		if !iss.HTTPS() {
+			e.warn("the issuer starts with http://, and --tls-cert makes this server speak only HTTPS")
+		}
 		var secure net.Listener
-		if secure, err = server.WithTLS(l, c.TLSCert, c.TLSKey, e.log); err == nil {
+		if secure, err = server.WithTLS(l, c.TLSCert, c.TLSKey, iss.Hostname(), e.log); err == nil {
 			return secure, nil
 		}
 	}

@@ -3,7 +3,9 @@ package cli
 import (
 	"fmt"
 	"net/netip"
+	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,19 +17,19 @@ import (
 
 // serveCmd holds the server's settings.
 type serveCmd struct {
-	Listen              string   `env:"IDP_LISTEN" default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where to listen (default: ${default})."`
-	Issuer              string   `env:"IDP_ISSUER" placeholder:"URL" help:"The public address, used byte for byte (default: localhost, on the port of --listen)."`
-	ConfirmIssuerChange bool     `env:"IDP_CONFIRM_ISSUER_CHANGE" help:"Serve an existing store under another issuer."`
-	TLSCert             string   `env:"IDP_TLS_CERT" name:"tls-cert" and:"tls" placeholder:"FILE" help:"Serve HTTPS with this certificate chain, read again when it changes."`
-	TLSKey              string   `env:"IDP_TLS_KEY" name:"tls-key" and:"tls" placeholder:"FILE" help:"The private key of --tls-cert."`
-	TrustedProxy        networks `env:"IDP_TRUSTED_PROXY" placeholder:"CIDR" help:"A proxy that ends TLS and sets X-Forwarded-For. Repeatable."`
+	Listen              listenAddress `env:"IDP_LISTEN" default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where to listen; a port alone is on loopback (default: ${default})."`
+	Issuer              string        `env:"IDP_ISSUER" placeholder:"URL" help:"The public address, used byte for byte (default: localhost, on the port of --listen)."`
+	ConfirmIssuerChange bool          `env:"IDP_CONFIRM_ISSUER_CHANGE" help:"Serve an existing store under another issuer."`
+	TLSCert             string        `env:"IDP_TLS_CERT" name:"tls-cert" and:"tls" placeholder:"FILE" help:"Serve HTTPS with this certificate chain, read again when it changes."`
+	TLSKey              string        `env:"IDP_TLS_KEY" name:"tls-key" and:"tls" placeholder:"FILE" help:"The private key of --tls-cert."`
+	TrustedProxy        networks      `env:"IDP_TRUSTED_PROXY" placeholder:"CIDR" help:"A proxy that ends TLS and sets X-Forwarded-For. Repeatable."`
 
-	MetricsListen string `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
+	MetricsListen listenAddress `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 
-	MaxConnections int           `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
-	RateLimit      int           `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
-	RefreshGrace   time.Duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
-	KeyRotation    time.Duration `env:"IDP_KEY_ROTATION" default:"2160h" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
+	MaxConnections int      `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
+	RateLimit      int      `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
+	RefreshGrace   duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
+	KeyRotation    duration `env:"IDP_KEY_ROTATION" default:"90d" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
 
 	TrustClientHost  []string `env:"IDP_TRUST_CLIENT_HOST" placeholder:"HOST" help:"Admit platforms whose client_id is the URL of a document on this host; * for any. Repeatable."`
 	OpenRegistration bool     `env:"IDP_OPEN_REGISTRATION" help:"Let any platform register itself (RFC 7591), as MCP clients do. Buyers see it as unverified."`
@@ -51,11 +53,11 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		Log:                 e.log,
 		Issuer:              strings.TrimSpace(c.Issuer),
 		ConfirmIssuerChange: c.ConfirmIssuerChange,
-		TrustedProxies:      c.TrustedProxy.prefixes(),
-		RefreshGrace:        c.RefreshGrace,
-		KeyRotation:         c.KeyRotation,
+		TrustedProxies:      c.TrustedProxy,
+		RefreshGrace:        time.Duration(c.RefreshGrace),
+		KeyRotation:         time.Duration(c.KeyRotation),
 		TrustedClientHosts:  text.List(c.TrustClientHost...),
-		AllowedNetworks:     e.AllowNetwork.prefixes(),
+		AllowedNetworks:     e.AllowNetwork,
 		OpenApplications:    c.OpenApplications,
 		OpenRegistration:    c.OpenRegistration,
 		RateLimit:           c.RateLimit,
@@ -78,9 +80,32 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 			return cfg, usage("--trust-client-host takes a host such as agent.example, or *, and not %q", host)
 		}
 	}
+	for _, warning := range c.warnings(e) {
+		e.warn(warning)
+	}
 	var err error
 	cfg.Brand, err = c.brand()
 	return cfg, err
+}
+
+// warnings names the settings that are allowed, and do not do what they seem to.
+func (c *serveCmd) warnings(e *env) (warnings []string) {
+	warnIf := func(condition bool, warning string) {
+		if condition {
+			warnings = append(warnings, warning)
+		}
+	}
+	trustsAll := func(network netip.Prefix) bool { return network.Bits() == 0 }
+	isLoopback := func(network netip.Prefix) bool { return network.Addr().IsLoopback() }
+	smtp, _ := url.Parse(c.Mail.SMTPURL) // One that cannot be read is refused later.
+	warnIf(e.Server != "", "--server has no effect on serve; the public address is --issuer")
+	warnIf(c.Mail.SMTPURL == "" && (c.Mail.MailFrom != "" || c.Mail.SMTPPlaintext), "--mail-from and --smtp-plaintext have no effect without --smtp-url")
+	warnIf(smtp != nil && smtp.User != nil && !strings.Contains(smtp.User.String(), ":"), "--smtp-url has a user and no password, so mail is sent without signing in")
+	warnIf(smtp != nil && smtp.RawQuery != "", "the query of --smtp-url has no effect; use smtps:// for implicit TLS, or --smtp-plaintext for none")
+	warnIf(c.KeyRotation > 0 && c.KeyRotation < duration(time.Hour), "--key-rotation is under an hour, and no key takes over sooner than that")
+	warnIf(slices.ContainsFunc(c.TrustedProxy, trustsAll), "--trusted-proxy covers every address, so any client can choose the address that limits go by")
+	warnIf(slices.ContainsFunc(e.AllowNetwork, isLoopback), "--allow-network has no effect on loopback, which is reached only while the issuer is on it")
+	return warnings
 }
 
 func (c *serveCmd) brand() (b page.Brand, err error) {
@@ -109,29 +134,4 @@ func (c *serveCmd) brand() (b page.Brand, err error) {
 		}
 	}
 	return b, nil
-}
-
-// A network is a range of addresses, or one address.
-type network netip.Prefix
-
-func (n *network) UnmarshalText(typed []byte) error {
-	s := strings.TrimSpace(string(typed))
-	prefix, err := netip.ParsePrefix(s)
-	if addr, addrErr := netip.ParseAddr(s); addrErr == nil {
-		prefix, err = addr.Prefix(addr.BitLen())
-	}
-	if err != nil {
-		return usage("%q is not an address or a range such as 10.0.0.0/8", s)
-	}
-	*n = network(prefix)
-	return nil
-}
-
-type networks []network
-
-func (ns networks) prefixes() (prefixes []netip.Prefix) {
-	for _, n := range ns {
-		prefixes = append(prefixes, netip.Prefix(n))
-	}
-	return prefixes
 }

@@ -31,7 +31,7 @@ type tryCmd struct {
 	Device   bool     `help:"Link by device code, for a browser on another machine."`
 
 	ClientID     string `placeholder:"ID" help:"Act as this platform. Unless --device is given, it needs the redirect URI http://127.0.0.1/callback (default: a public one named \"idp try\", which is registered if it is missing)."`
-	ClientSecret string `env:"IDP_CLIENT_SECRET" placeholder:"SECRET" help:"The secret of --client-id, if it has one."`
+	ClientSecret string `env:"IDP_CLIENT_SECRET" secret:"" placeholder:"SECRET" help:"The secret of --client-id, if it has one."`
 	Provider     string `placeholder:"URL" help:"The issuer of a provider that you do not operate. It needs --client-id and a business (default: the running server)."`
 }
 
@@ -52,7 +52,7 @@ func (c tryCmd) Run(e *env) error {
 	if err != nil {
 		return usage("%w", err)
 	}
-	opts.HTTP = outbound.Policy{Loopback: issuer.Loopback(), Networks: e.AllowNetwork.prefixes()}.Client()
+	opts.HTTP = outbound.Policy{Loopback: issuer.Loopback(), Networks: e.AllowNetwork}.Client()
 	result, err := try.Run(e.ctx, opts)
 	if e.JSON {
 		return errors.Join(err, e.printJSON(result))

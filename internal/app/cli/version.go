@@ -18,12 +18,14 @@ func currentVersion() string {
 	return cmp.Or(version, module, "(devel)")
 }
 
+func versionLine() string { return fmt.Sprintf("idp %s (%s)", currentVersion(), runtime.Version()) }
+
 type versionCmd struct{}
 
 func (versionCmd) Run(e *env) error {
 	if e.JSON {
 		return e.printJSON(map[string]string{"version": currentVersion(), "go": runtime.Version()})
 	}
-	_, err := fmt.Fprintf(e.stdout, "idp %s (%s)\n", currentVersion(), runtime.Version())
+	_, err := fmt.Fprintln(e.stdout, versionLine())
 	return err
 }

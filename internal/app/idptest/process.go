@@ -10,6 +10,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -70,7 +72,8 @@ var Binary = sync.OnceValue(func() string {
 // Command returns an idp command for a deployment.
 func Command(t testing.TB, data server.Data, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), Binary(), args...)
-	cmd.Env = append(os.Environ(), "IDP_DATA="+data.Dir, "IDP_MASTER_KEY="+data.MasterKey, "IDP_DATABASE="+data.Database)
+	ofTheSuite := func(variable string) bool { return strings.HasPrefix(variable, "IDP_") }
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), ofTheSuite), "IDP_DATA="+data.Dir, "IDP_MASTER_KEY="+data.MasterKey, "IDP_DATABASE="+data.Database)
 	return cmd
 }
 

@@ -1,21 +1,33 @@
 package server
 
 import (
+	"crypto"
 	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/ucpidp/ucp-idp/internal/base/pemfile"
 )
 
 // WithTLS serves TLS on a listener, and picks up a renewed certificate by itself.
-func WithTLS(l net.Listener, certFile, keyFile string, log zerolog.Logger) (net.Listener, error) {
+func WithTLS(l net.Listener, certFile, keyFile, host string, log zerolog.Logger) (net.Listener, error) {
 	c := &certificate{certFile: certFile, keyFile: keyFile}
-	if _, err := c.current(); err != nil {
-		return nil, fmt.Errorf("read --tls-cert and --tls-key: %w", err)
+	first, err := c.current()
+	if err != nil {
+		return nil, err
+	}
+	if time.Now().After(first.Leaf.NotAfter) {
+		log.Warn().Time("expired", first.Leaf.NotAfter).Msg("the certificate has expired")
+	}
+	if first.Leaf.VerifyHostname(host) != nil {
+		log.Warn().Str("host", host).Msg("the certificate is not for the issuer's host")
 	}
 	return tls.NewListener(l, &tls.Config{
 		MinVersion: tls.VersionTLS12,
@@ -52,9 +64,42 @@ func (c *certificate) current() (*tls.Certificate, error) {
 		return c.loaded, nil
 	}
 	c.changed = changed
-	cert, err := tls.LoadX509KeyPair(c.certFile, c.keyFile)
+	cert, err := loadCertificate(c.certFile, c.keyFile)
 	if err == nil {
-		c.loaded = &cert
+		c.loaded = cert
 	}
 	return c.loaded, err
+}
+
+// loadCertificate takes the chain in any order, since TLS needs only the key's own certificate to come first.
+func loadCertificate(certFile, keyFile string) (*tls.Certificate, error) {
+	chain, err := readFile("--tls-cert", certFile, pemfile.Certificates)
+	if err != nil {
+		return nil, err
+	}
+	key, err := readFile("--tls-key", keyFile, pemfile.PrivateKey)
+	if err != nil {
+		return nil, err
+	}
+	public, _ := key.Public().(interface{ Equal(crypto.PublicKey) bool }) // Every key of the standard library has that.
+	own := slices.IndexFunc(chain, func(c *x509.Certificate) bool { return public.Equal(c.PublicKey) })
+	if own < 0 {
+		return nil, fmt.Errorf("--tls-key: %s is not the key of any certificate in %s", keyFile, certFile)
+	}
+	cert := &tls.Certificate{Leaf: chain[own], PrivateKey: key, Certificate: [][]byte{chain[own].Raw}}
+	for _, issuer := range slices.Delete(chain, own, own+1) {
+		cert.Certificate = append(cert.Certificate, issuer.Raw)
+	}
+	return cert, nil
+}
+
+func readFile[T any](flag, path string, parse func([]byte) (T, error)) (parsed T, _ error) {
+	saved, err := os.ReadFile(path) //nolint:gosec // The operator names the file.
+	if err != nil {
+		return parsed, fmt.Errorf("%s: %w", flag, err)
+	}
+	if parsed, err = parse(saved); err != nil {
+		return parsed, fmt.Errorf("%s: %s %w", flag, path, err)
+	}
+	return parsed, nil
 }

@@ -2,17 +2,20 @@
 package jwks
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rsa"
 	"crypto/x509"
 	"encoding/json"
-	"encoding/pem"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/base/pemfile"
 )
 
 const maxKeys = 20
@@ -55,41 +58,56 @@ func ParsePublic(data []byte) ([]jose.JSONWebKey, error) {
 		}
 		keys[i] = jose.JSONWebKey{Key: key.Key, KeyID: key.KeyID}
 	}
+	first := keys[0]
+	if keys = slices.DeleteFunc(keys, func(key jose.JSONWebKey) bool { return oddCurve(key) != "" }); len(keys) == 0 {
+		return nil, fmt.Errorf("holds a %s key and none that can be used; %s", oddCurve(first), Kinds)
+	}
 	return keys, nil
+}
+
+// Kinds names the keys with which a client can sign.
+const Kinds = "a key must be P-256, Ed25519 or RSA"
+
+// oddCurve returns the name of an ECDSA key's curve, unless that is P-256.
+func oddCurve(key jose.JSONWebKey) string {
+	if public, ok := key.Key.(*ecdsa.PublicKey); ok && public.Curve != elliptic.P256() {
+		return public.Curve.Params().Name
+	}
+	return ""
 }
 
 var errPrivateKey = errors.New("holds a private or shared key; give the public key alone")
 
 // FromFile turns a JWKS, one JWK, or PEM public keys or certificates into a JWKS.
-func FromFile(saved string) (string, error) {
+// It also returns how many signing keys it left out, as being of no use.
+func FromFile(saved string) (set string, skipped int, err error) {
 	data := []byte(strings.TrimSpace(saved))
 	if len(data) == 0 {
-		return "", errors.New("is empty")
+		return "", 0, errors.New("is empty")
 	}
 	var lone struct{ Kty string }
 	if strings.Contains(saved, "-----BEGIN") {
-		var err error
 		if data, err = pemKeys(saved); err != nil {
-			return "", err
+			return "", 0, err
 		}
 	} else if json.Unmarshal(data, &lone) == nil && lone.Kty != "" {
 		data = fmt.Appendf(nil, `{"keys":[%s]}`, data)
 	}
+	all, err := Parse(data)
+	if err != nil {
+		return "", 0, err
+	}
 	keys, err := ParsePublic(data)
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
 	data, err = json.Marshal(jose.JSONWebKeySet{Keys: keys})
-	return string(data), err
+	return string(data), len(all) - len(keys), err
 }
 
 func pemKeys(saved string) ([]byte, error) {
-	var lines []string // A pasted key is often indented, or has another system's line ends.
-	for line := range strings.FieldsFuncSeq(saved, func(r rune) bool { return r == '\r' || r == '\n' }) {
-		lines = append(lines, strings.TrimSpace(line))
-	}
 	var set jose.JSONWebKeySet
-	for block, rest := pem.Decode([]byte(strings.Join(lines, "\n") + "\n")); block != nil; block, rest = pem.Decode(rest) {
+	for _, block := range pemfile.Blocks(saved) {
 		var key any
 		var err error
 		switch block.Type {

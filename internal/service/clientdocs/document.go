@@ -162,7 +162,7 @@ func parseDocument(id storage.ClientID, body []byte) (*storage.Client, error) {
 		return nil, errors.New("has a jwks_uri that is not an HTTPS URL")
 	case doc.JWKS != nil && doc.JWKSURI == "":
 		var err error
-		if c.JWKS, err = jwks.FromFile(string(*doc.JWKS)); err != nil && !c.Public {
+		if c.JWKS, _, err = jwks.FromFile(string(*doc.JWKS)); err != nil && !c.Public {
 			return nil, fmt.Errorf("has a jwks that %w", err)
 		}
 	}

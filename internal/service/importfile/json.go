@@ -61,7 +61,7 @@ func (f *File) readJSON(data []byte) error {
 	return nil
 }
 
-var listColumns = []string{Scopes, RequiredClaims, OptionalScopes, ScopePolicies, Platforms}
+var listColumns = []string{OtherSites, Scopes, RequiredClaims, OptionalScopes, ScopePolicies, Platforms}
 
 func (f *File) rowOfObject(object json.RawMessage, line int) Row {
 	row := Row{Line: line, Cells: map[string]string{}}

@@ -129,7 +129,7 @@ func (in ClientInput) applyKeys(c *storage.Client) (err error) {
 	case in.Keys != nil:
 		c.SecretDigest = ""
 		c.JWKSURI = ""
-		if c.JWKS, err = jwks.FromFile(*in.Keys); err != nil {
+		if c.JWKS, _, err = jwks.FromFile(*in.Keys); err != nil {
 			return invalid("keys", "must be a JWKS, a JWK or PEM, and the file %v", err)
 		}
 		return nil
