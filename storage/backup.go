@@ -166,19 +166,29 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 
 var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
 
+// isUntouched reports whether nobody has ever been added, so that the store's keys have signed nothing.
+func (tx *tx) isUntouched() bool {
+	first := table.Range{Limit: 1}
+	parties := len(businesses.scanAll(tx, first)) + len(clients.scanAll(tx, first)) + len(buyers.scanAll(tx, first))
+	traces := len(removals.scanAll(tx, first)) + len(apiTokens.scanAll(tx, first)) + len(applications.scanAll(tx, first))
+	return parties+traces == 0
+}
+
 // Restore fills a new store from a backup, which the caller has verified, and
-// migrates it if the backup is of an older format. It never overwrites a store.
+// migrates it if the backup is of an older format. It never overwrites a store that is in use.
 // Until it has finished the store cannot be opened, and
 // Restore can be run again.
 func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
 	ctx = table.WithoutTimeout(ctx)
 	opts.BeforeMigration = func(string) error { return errOccupied }
 	s, err := open(ctx, opts, func(tx *tx) error {
-		if tx.setting(settingKeyring) != "" && tx.setting(settingRestoring) == "" {
+		if tx.setting(settingRestoring) == "" && !tx.isUntouched() {
 			return errOccupied
 		}
 		tx.setSetting(settingRestoring, "yes")
-		settings.clear(tx, under(settingMigration))
+		for _, name := range []string{settingMigration, settingIssuer, settingMailState} {
+			settings.clear(tx, under(name))
+		}
 		return nil
 	})
 	if err != nil {

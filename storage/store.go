@@ -15,6 +15,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -147,6 +149,22 @@ func open(ctx context.Context, opts Options, check func(*tx) error) (*Store, err
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+// Exists reports whether there is a store, of any format, and neither makes nor migrates one.
+func Exists(ctx context.Context, opts Options) (bool, error) {
+	if opts.URL != "" {
+		found, err := postgres.HasStore(ctx, opts.URL)
+		if err != nil {
+			return false, fmt.Errorf("database: %w", err)
+		}
+		return found, nil
+	}
+	_, err := os.Lstat(opts.File)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // Close releases the store.

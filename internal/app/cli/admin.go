@@ -45,5 +45,6 @@ type tokenAddCmd struct {
 }
 
 func (c tokenAddCmd) Run(e *env) error {
+	e.mayCreate = true
 	return askAndShow[admin.Token](e, http.MethodPost, "/tokens", admin.TokenInput{Name: c.Name})
 }

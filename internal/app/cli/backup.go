@@ -30,9 +30,6 @@ func (c backupCmd) Run(e *env) error {
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := e.data().MustExist(e.ctx); err != nil && e.Server == "" && e.refuseIfServing() == nil {
-		return err
-	}
 	var info storage.BackupInfo
 	err := e.manage(func(client *admin.Client) error {
 		stream, err := client.Send(e.ctx, http.MethodPost, "/backup", nil, nil)

@@ -71,6 +71,7 @@ type businessAddCmd struct {
 }
 
 func (c businessAddCmd) Run(e *env) error {
+	e.mayCreate = true
 	in, err := c.Flags.input()
 	if err != nil {
 		return err

@@ -66,6 +66,8 @@ type env struct {
 	ctx            context.Context //nolint:containedctx // It lasts as long as the command.
 	stdout, stderr io.Writer
 	log            zerolog.Logger
+	// mayCreate is set by a command that adds something. Any other would only hide a wrong --data by making a store.
+	mayCreate bool
 }
 
 func (e *env) data() server.Data {

@@ -7,8 +7,11 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
@@ -64,7 +67,26 @@ func (e *env) manage(fn func(*admin.Client) error) error {
 		}
 		return e.throughServer(client, fn)
 	}
-	s, err := e.open(server.Config{Data: e.data(), Log: e.log, AllowedNetworks: e.AllowNetwork})
+	if !e.mayCreate && e.refuseIfServing() == nil {
+		if err := e.data().MustExist(e.ctx); err != nil {
+			return err
+		}
+	}
+	return e.manageAt(e.data(), e.log, fn)
+}
+
+// manageEmpty runs fn against a store that is thrown away afterwards.
+func (e *env) manageEmpty(fn func(*admin.Client) error) error {
+	dir, err := os.MkdirTemp("", "idp")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	return e.manageAt(server.Data{Dir: dir}, zerolog.Nop(), fn)
+}
+
+func (e *env) manageAt(data server.Data, log zerolog.Logger, fn func(*admin.Client) error) error {
+	s, err := e.open(server.Config{Data: data, Log: log, AllowedNetworks: e.AllowNetwork})
 	if errors.Is(err, errServing) {
 		return e.throughServer(e.socket(), fn)
 	} else if err != nil {

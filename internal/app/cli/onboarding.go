@@ -10,6 +10,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/service/importfile"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
@@ -37,24 +38,37 @@ func (c importCmd) Run(e *env) error {
 	if len(data) > importfile.MaxBytes {
 		return errors.New("the file is larger than 64 MiB")
 	}
-	return e.manage(func(client *admin.Client) error {
-		result, err := c.send(e, client, data)
-		if err != nil {
-			return err
-		}
-		if e.JSON {
-			return e.printJSON(result)
-		}
-		for _, note := range result.Notes {
-			e.note("%s", harmless(note))
-		}
-		summary := fmt.Sprintf("%d added, %d updated, %d unchanged", result.Added, result.Updated, result.Unchanged)
-		if c.DryRun {
-			summary = describeChanges(result) + summary + " (a dry run: nothing was changed)"
-		}
-		_, err = fmt.Fprintln(e.stdout, summary)
+	var result registry.Imported
+	err = e.manageImport(c.DryRun, func(client *admin.Client) (err error) {
+		result, err = c.send(e, client, data)
 		return err
 	})
+	if err != nil {
+		return err
+	}
+	if e.JSON {
+		return e.printJSON(result)
+	}
+	for _, note := range result.Notes {
+		e.note("%s", harmless(note))
+	}
+	summary := fmt.Sprintf("%d added, %d updated, %d unchanged", result.Added, result.Updated, result.Unchanged)
+	if c.DryRun {
+		summary = describeChanges(result) + summary + " (a dry run: nothing was changed)"
+	}
+	_, err = fmt.Fprintln(e.stdout, summary)
+	return err
+}
+
+// manageImport makes a store for an import if there is none, but not for a dry run.
+func (e *env) manageImport(dryRun bool, fn func(*admin.Client) error) error {
+	e.mayCreate = !dryRun
+	err := e.manage(fn)
+	if errors.Is(err, server.ErrNoStore) {
+		e.warn(err.Error() + "; the dry run takes it to be empty")
+		return e.manageEmpty(fn)
+	}
+	return err
 }
 
 func describeChanges(result registry.Imported) string {

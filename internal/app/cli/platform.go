@@ -72,6 +72,7 @@ type platformAddCmd struct {
 }
 
 func (c platformAddCmd) Run(e *env) error {
+	e.mayCreate = true
 	in, err := c.Flags.input(e, &c.Name)
 	if err != nil {
 		return err

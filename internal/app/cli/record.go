@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
@@ -32,13 +34,21 @@ func (o one[K]) path() string {
 	return at(k.path(), o.Which)
 }
 
+// listedWithoutStore holds the lists by which a script finds out whether there is anything yet.
+var listedWithoutStore = []string{"/businesses", "/platforms", "/buyers"}
+
 type listCmd[K kind, Record any] struct {
 	Search string `arg:"" optional:"" help:"Keep those that contain this text."`
 }
 
 func (c listCmd[K, Record]) Run(e *env) error {
 	var k K
-	return listAll[Record](e, k.path(), c.Search, k.columns()...)
+	err := listAll[Record](e, k.path(), c.Search, k.columns()...)
+	if errors.Is(err, server.ErrNoStore) && slices.Contains(listedWithoutStore, k.path()) {
+		e.warn(err.Error())
+		return table(e, []Record{})
+	}
+	return err
 }
 
 type showCmd[K kind, Record any] struct {

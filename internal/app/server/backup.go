@@ -12,26 +12,6 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// MustExist fails if there is no store yet, for a command that must not make one.
-func (d Data) MustExist(ctx context.Context) error {
-	missing := errors.New("there is no store there; check --data and --database")
-	if d.Database == "" {
-		if !exists(d.StoreFile()) {
-			return missing
-		}
-		return nil
-	}
-	store, err := d.OpenStore(ctx)
-	if err != nil {
-		return err
-	}
-	defer store.Close() //nolint:errcheck // It was only read.
-	if keyring, err := store.Keyring(ctx); err != nil || keyring != "" {
-		return err
-	}
-	return missing
-}
-
 // Restore checks a whole backup, and that the master key opens it, before it writes anything.
 func (d Data) Restore(ctx context.Context, backup io.ReadSeeker) (storage.BackupInfo, error) {
 	info, err := storage.VerifyBackup(backup)
@@ -43,7 +23,7 @@ func (d Data) Restore(ctx context.Context, backup io.ReadSeeker) (storage.Backup
 		return info, err
 	}
 	if !master.Opens(info.Keyring) {
-		return info, errors.New("the master key is not the one that this backup was sealed with")
+		return info, errors.New("the master key is not the one that this backup was sealed with; give that with --master-key-file or IDP_MASTER_KEY")
 	}
 	if _, err := backup.Seek(0, io.SeekStart); err != nil {
 		return info, err

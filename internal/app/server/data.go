@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
 	"time"
@@ -49,12 +50,53 @@ func exists(path string) bool {
 	return err == nil
 }
 
-// open opens the store and its keys, and makes both for a new deployment.
-func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *keys.Ring, error) {
+// ErrNoStore means that a deployment has not been started in that place.
+var ErrNoStore = errors.New("there is no store")
+
+// MustExist fails if there is no store yet, for a command that must not make one. It changes nothing.
+func (d Data) MustExist(ctx context.Context) error {
+	if err := d.checkNotLost(); err != nil {
+		return err
+	}
+	found, err := storage.Exists(ctx, storage.Options{File: d.StoreFile(), URL: d.Database})
+	if err == nil && !found {
+		return fmt.Errorf("%w at %s; check --data and --database", ErrNoStore, d.place())
+	}
+	return err
+}
+
+func (d Data) checkNotLost() error {
 	for _, witness := range []string{d.defaultKeyFile(), d.markFile()} {
 		if d.Database == "" && !exists(d.StoreFile()) && exists(witness) {
-			return nil, nil, fmt.Errorf("%s is missing, though %s shows that there was one; run `idp restore` or, to start afresh, empty the folder", d.StoreFile(), witness)
+			return fmt.Errorf("%s is missing, though %s shows that there was one; run `idp restore` or, to start afresh, empty the folder", d.StoreFile(), witness)
 		}
+	}
+	return nil
+}
+
+// place says where the store is, without a database's password.
+func (d Data) place() string {
+	if d.Database == "" {
+		return absolute(d.StoreFile())
+	}
+	u, err := url.Parse(d.Database)
+	if err != nil {
+		return "the database"
+	}
+	return u.Scheme + "://" + u.Host + u.Path
+}
+
+func absolute(path string) string {
+	if full, err := filepath.Abs(path); err == nil {
+		return full
+	}
+	return path
+}
+
+// open opens the store and its keys, and makes both for a new deployment.
+func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *keys.Ring, error) {
+	if err := d.checkNotLost(); err != nil {
+		return nil, nil, err
 	}
 	store, err := d.OpenStore(ctx)
 	if err != nil {
@@ -128,16 +170,19 @@ func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Lo
 		return nil, fmt.Errorf("the database is empty, and %s is a store; move it with `idp backup` and `idp restore` or, to start afresh, choose another folder with --data", d.StoreFile())
 	}
 	master, err := d.Master()
-	if err == nil && sealed == "" {
-		log.Warn().Msg("making a new, empty store; if you expected an existing one, check --data and --database")
-	}
+	ofMaster := "with the master key that was given"
 	if errors.Is(err, fs.ErrNotExist) && sealed == "" {
 		if master, err = newMasterFile(d.KeyFile()); errors.Is(err, fs.ErrExist) {
 			master, err = d.Master()
+		} else {
+			ofMaster = "and a new master key at " + absolute(d.KeyFile())
 		}
 	}
 	if err != nil {
 		return nil, err
+	}
+	if sealed == "" {
+		log.Warn().Msgf("making a new, empty store at %s, %s; if you expected an existing one, check --data and --database", d.place(), ofMaster)
 	}
 	ring, err := keys.Open(ctx, store, master)
 	if errors.Is(err, keys.ErrWrongMaster) {

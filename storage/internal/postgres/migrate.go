@@ -4,11 +4,13 @@ import (
 	"context"
 	"database/sql"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 
@@ -61,18 +63,50 @@ func (db *DB) migrate(ctx context.Context, format int, beforeChange func(keyring
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(goose.DialectPostgres, conns, files)
+	// Another program in the same schema may use goose's own table, as format 1 did.
+	options := []goose.ProviderOption{goose.WithTableName("idp_migrations")}
+	if begun, err := hasTables(ctx, conns); err != nil {
+		return err
+	} else if begun {
+		options = append(options, goose.WithExcludeVersions([]int64{1}))
+	}
+	provider, err := goose.NewProvider(goose.DialectPostgres, conns, files, options...)
 	if err != nil {
 		return err
 	}
-	if _, err := provider.Up(ctx); err != nil {
+	_, err = provider.Up(ctx)
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == codeDuplicateTable {
+		return fmt.Errorf("%s, and is another program's; use an empty database, or an empty schema with search_path=NAME in the URL", refusal.Message)
+	} else if err != nil {
 		return fmt.Errorf("migrate: %w", err)
 	}
 	return nil
 }
 
+// hasTables reports whether the first migration has run, by a table that no other program would have.
+func hasTables(ctx context.Context, conns *sql.DB) (found bool, _ error) {
+	err := conns.QueryRowContext(ctx, `SELECT count(*) > 0 FROM pg_tables
+		WHERE schemaname = current_schema() AND tablename IN ('use_batches', 'idp_use_batches')`).Scan(&found)
+	return found, err
+}
+
+// HasStore reports whether a database holds a store that has its keys.
+func HasStore(ctx context.Context, url string) (bool, error) {
+	config, err := parseURL(url)
+	if err != nil {
+		return false, err
+	}
+	conns := stdlib.OpenDB(*config.ConnConfig)
+	defer conns.Close()
+	keyring, err := storedKeyring(ctx, conns)
+	return keyring != "", err
+}
+
 // storedKeyring reads the keyring of a store of any format, or returns "" if there is none.
 func storedKeyring(ctx context.Context, conns *sql.DB) (keyring string, _ error) {
+	if begun, err := hasTables(ctx, conns); err != nil || !begun {
+		return "", err
+	}
 	const settingsTable = `SELECT coalesce(min(tablename), '') FROM pg_tables
 		WHERE schemaname = current_schema() AND tablename IN ('idp_settings', 'settings')`
 	var name string

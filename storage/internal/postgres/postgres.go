@@ -6,7 +6,6 @@
 package postgres
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,6 +33,7 @@ const (
 	codeReadOnly           = "25006"
 	codeUnknownStatement   = "26000"
 	codeUnknownTable       = "42P01"
+	codeDuplicateTable     = "42P07"
 	codeDuplicateStatement = "42P05"
 )
 
@@ -52,19 +52,9 @@ type DB struct {
 // Open connects, and brings the tables up to a format. Before it changes those
 // of an existing store, it calls beforeChange with that store's sealed keyring.
 func Open(ctx context.Context, url string, format int, beforeChange func(keyring string) error) (*DB, error) {
-	if !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
-		return nil, errors.New("the URL must start with postgres://")
-	}
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil { // Its text could hold a password that was not percent-encoded.
-		return nil, errors.New("the URL cannot be read; check its parameters, and percent-encode special characters")
-	}
-	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, readTime)
-	// A standby may lag, and so hold a consent that has been withdrawn. This replaces the URL's target_session_attrs.
-	config.ConnConfig.ValidateConnect = requireWritable
-	config.ConnConfig.RuntimeParams["timezone"] = "UTC"
-	if !strings.Contains(url, "pool_max_conns") {
-		config.MaxConns = 10
+	config, err := parseURL(url)
+	if err != nil {
+		return nil, err
 	}
 	pool, err := pgxpool.NewWithConfig(ctx, config)
 	if err != nil {
@@ -77,13 +67,6 @@ func Open(ctx context.Context, url string, format int, beforeChange func(keyring
 		return nil, err
 	}
 	return db, nil
-}
-
-func requireWritable(ctx context.Context, conn *pgconn.PgConn) error {
-	if err := pgconn.ValidateConnectTargetSessionAttrsReadWrite(ctx, conn); err != nil {
-		return fmt.Errorf("only a writable primary may serve, never a standby: %w", err)
-	}
-	return nil
 }
 
 // Close closes the pool.
