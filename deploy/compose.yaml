@@ -2,11 +2,13 @@
 #   docker compose --profile single up -d      one process on bbolt, at 127.0.0.1:8080
 #   docker compose --profile replicas up -d    three on PostgreSQL, at 127.0.0.1:8080 to 8082
 # Put IDP_ISSUER, IDP_MASTER_KEY and, for replicas, POSTGRES_PASSWORD in .env beside this file.
+# Every other setting in .env reaches the server too.
 name: ucp-idp
 
 x-idp: &idp
   build: ..
   image: ucp-idp
+  env_file: [.env]
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -17,7 +19,7 @@ x-settings: &settings
   IDP_ISSUER: ${IDP_ISSUER:?the public address, such as https://id.example}
   IDP_MASTER_KEY: ${IDP_MASTER_KEY:?make one with openssl rand -base64 32}
   # The proxy's requests come from the network's gateway.
-  IDP_TRUSTED_PROXY: 172.29.0.1
+  IDP_TRUSTED_PROXY: ${IDP_TRUSTED_PROXY:-172.29.0.1}
 
 services:
   idp:

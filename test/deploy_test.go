@@ -2,6 +2,8 @@ package test_test
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,6 +11,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
@@ -99,4 +102,20 @@ func TestMailTestSaysWhatIsWrong(t *testing.T) {
 	box.Next("ops@example.com", "A test")
 	Contains(t, Fails(t, 1, Command(t, nowhere, "mail", "test", "ops@example.com")), "no server is running", "--smtp-url")
 	Contains(t, Fails(t, 2, Command(t, nowhere, "mail", "test", "ops")), "must be an email address")
+}
+
+func TestQuietConnectionIsClosedAfterTheIdleTimeout(t *testing.T) {
+	p := Spawn(t, NewData(t), "--idle-timeout", "50ms")
+	conn := Must(new(net.Dialer).DialContext(t.Context(), "tcp", p.Addr()))
+	defer conn.Close()
+	Check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+	Must(fmt.Fprint(conn, "GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n"))
+	Contains(t, string(Must(io.ReadAll(conn))), "200 OK")
+}
+
+// Before version 251, systemd drops a line with a specifier that it does not know.
+func TestUnitNamesTheMasterKeyWithoutASpecifier(t *testing.T) {
+	unit := string(Must(os.ReadFile(filepath.Join(Root(), "deploy", "ucp-idp.service"))))
+	Contains(t, unit, "IDP_MASTER_KEY_FILE=/etc/ucp-idp/master.key")
+	Lacks(t, unit, "%")
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
@@ -18,16 +19,21 @@ import (
 // The zero value is ready. A Resolver is safe for concurrent use, and must not
 // be copied or changed after its first.
 type Resolver struct {
-	// Client makes the requests. A server that resolves sites on behalf of
-	// strangers should give one that refuses to dial private addresses.
+	// Client makes the requests. The default is like [http.DefaultClient].
 	Client *http.Client
 	// AllowLoopbackHTTP admits plain HTTP to this machine, for development.
 	AllowLoopbackHTTP bool
 	// TrustIssuer can vouch for a site's issuer on another origin, where that
 	// issuer's own metadata does not.
 	TrustIssuer func(site, issuer string) bool
+	// RefuseSpecialUse refuses private and other special-use addresses, as UCP demands. Loopback
+	// is admitted with AllowLoopbackHTTP. The address is checked as it is dialled, and no proxy is used.
+	// If Client has a Transport of its own, the name is looked up and checked before that gets the request.
+	RefuseSpecialUse bool
 
-	cache fetch.Cache
+	cache    fetch.Cache
+	guarding sync.Once
+	guarded  *http.Client
 }
 
 // A Business is what discovery learns of a site.
@@ -56,7 +62,7 @@ func (b *Business) Scopes() []Scope {
 }
 
 func (r *Resolver) client() fetch.Client {
-	return fetch.Client{HTTP: r.Client, LoopbackHTTP: r.AllowLoopbackHTTP}
+	return fetch.Client{HTTP: r.HTTPClient(), LoopbackHTTP: r.AllowLoopbackHTTP}
 }
 
 func (r *Resolver) get(ctx context.Context, address string) ([]byte, error) {
@@ -122,15 +128,23 @@ func (r *Resolver) Resource(ctx context.Context, site string) (*ResourceMetadata
 		return nil, nil
 	case err != nil:
 		return nil, err
-	case resource == nil || !sameButForSlash(resource.Resource, site): // RFC 9728 §3.3.
+	case resource == nil:
 		return nil, fmt.Errorf("ucp: the protected-resource metadata of %s must have that origin as its resource", site)
+	case !sameButForSlash(resource.Resource, site): // RFC 9728 §3.3.
+		return nil, fmt.Errorf("ucp: the protected-resource metadata of %s must have that origin as its resource, and has %q", site, resource.Resource)
 	}
 	return resource, nil
 }
 
-// Business fetches a site's profile and finds its authorization server: the
-// first in its protected-resource metadata or, if it has none, the site itself.
+// Business fetches a site's profile and finds its authorization server: the first in its
+// protected-resource metadata that exists and vouches for it or, if it has none, the site itself.
 func (r *Resolver) Business(ctx context.Context, site string) (*Business, error) {
+	return r.BusinessAt(ctx, site, "")
+}
+
+// BusinessAt is Business with the protected-resource metadata at the URL that a challenge
+// names in resource_metadata (RFC 9728 §5.1). With "" it takes the site's own.
+func (r *Resolver) BusinessAt(ctx context.Context, site, resourceMetadata string) (*Business, error) {
 	site, err := r.origin(site)
 	if err != nil {
 		return nil, err
@@ -139,23 +153,66 @@ func (r *Resolver) Business(ctx context.Context, site string) (*Business, error)
 	if b.Profile, err = r.Profile(ctx, site); err != nil {
 		return nil, err
 	}
-	if b.Resource, err = r.Resource(ctx, site); err != nil {
+	if resourceMetadata == "" {
+		b.Resource, err = r.Resource(ctx, site)
+	} else {
+		b.Resource, err = r.resourceAt(ctx, resourceMetadata)
+	}
+	if err != nil {
 		return nil, err
 	}
-	issuer := site
-	if b.Resource != nil && len(b.Resource.AuthorizationServers) > 0 {
-		issuer = b.Resource.AuthorizationServers[0]
-	}
-	if b.Metadata, err = r.Metadata(ctx, issuer, Merged); err != nil {
+	if b.Metadata, err = r.serverOf(ctx, b); err != nil {
 		return nil, err
-	}
-	vouched := fetch.Origin(issuer) == site ||
-		slices.ContainsFunc(b.Metadata.ProtectedResources, func(listed string) bool { return sameButForSlash(listed, site) }) ||
-		r.TrustIssuer != nil && r.TrustIssuer(site, issuer)
-	if !vouched {
-		return nil, &UnvouchedError{site, issuer}
 	}
 	return b, nil
+}
+
+func (r *Resolver) resourceAt(ctx context.Context, address string) (*ResourceMetadata, error) {
+	var resource ResourceMetadata
+	if err := r.getJSON(ctx, address, &resource); err != nil {
+		return nil, err
+	}
+	if fetch.Origin(resource.Resource) != fetch.Origin(address) {
+		return nil, fmt.Errorf("ucp: %s describes a resource on another origin, %q", address, resource.Resource)
+	}
+	return &resource, nil
+}
+
+// maxServers is how many of a site's authorization_servers are tried.
+const maxServers = 5
+
+// serverOf passes over a server only for a lasting fault. After an outage the buyer would
+// otherwise be another customer, at another server. The error is that of the first.
+func (r *Resolver) serverOf(ctx context.Context, b *Business) (_ *Metadata, first error) {
+	issuers := []string{b.Site}
+	if b.Resource != nil && len(b.Resource.AuthorizationServers) > 0 {
+		issuers = b.Resource.AuthorizationServers
+	}
+	for _, issuer := range issuers[:min(len(issuers), maxServers)] {
+		m, err := r.Metadata(ctx, issuer, Merged)
+		_, mismatch := errors.AsType[*IssuerError](err)
+		switch {
+		case err == nil && r.vouches(m, b):
+			return m, nil
+		case err == nil:
+			err = &UnvouchedError{b.Site, issuer}
+		case !mismatch && !notFound(err):
+			return nil, err
+		}
+		if first == nil {
+			first = err
+		}
+	}
+	return nil, first
+}
+
+func (r *Resolver) vouches(m *Metadata, b *Business) bool {
+	isTheSite := func(listed string) bool {
+		isItsResource := b.Resource != nil && listed == b.Resource.Resource && fetch.Origin(listed) == b.Site
+		return isItsResource || sameButForSlash(listed, b.Site)
+	}
+	return fetch.Origin(m.Issuer) == b.Site || slices.ContainsFunc(m.ProtectedResources, isTheSite) ||
+		r.TrustIssuer != nil && r.TrustIssuer(b.Site, m.Issuer)
 }
 
 // Metadata fetches an issuer's metadata from where RFC 8414 puts it and, only

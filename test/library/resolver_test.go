@@ -1,8 +1,10 @@
 package library_test
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
@@ -67,4 +69,38 @@ func TestIssuerOnAnotherOriginMustVouchForTheSite(t *testing.T) {
 	Must(trusting.Business(t.Context(), site.URL))
 	host.Set(MetadataPath+"/7", ucp.Metadata{Issuer: issuer, ProtectedResources: []string{site.URL + "/"}})
 	Equal(t, "issuer", Must(resolver().Business(t.Context(), site.URL)).Metadata.Issuer, issuer)
+}
+
+// recording stands in for the network, so that no address here is dialled.
+type recording struct{ hosts []string }
+
+func (r *recording) RoundTrip(req *http.Request) (*http.Response, error) {
+	r.hosts = append(r.hosts, req.URL.Host)
+	return nil, errors.New("no network")
+}
+
+func TestResolverCanRefuseSpecialUseAddresses(t *testing.T) {
+	network := &recording{}
+	guarded := &ucp.Resolver{RefuseSpecialUse: true, Client: &http.Client{Transport: network}}
+	for _, host := range []string{"10.0.0.1", "192.168.1.1:8443", "[fd00::1]", "[::ffff:10.0.0.1]", "127.0.0.1", "localhost"} {
+		_, err := guarded.Profile(t.Context(), host)
+		Contains(t, err.Error(), "special-use address")
+	}
+	_, err := guarded.Profile(t.Context(), "8.8.8.8")
+	Equal(t, err.Error(), network.hosts, []string{"8.8.8.8"})
+
+	site := NewSite(t).Set(ProfilePath, ucp.Profile{})
+	_, err = (&ucp.Resolver{RefuseSpecialUse: true}).Profile(t.Context(), strings.Replace(site.URL, "http", "https", 1))
+	Contains(t, err.Error(), "special-use address")
+	Must((&ucp.Resolver{RefuseSpecialUse: true, AllowLoopbackHTTP: true}).Profile(t.Context(), site.URL))
+}
+
+func TestServerThatDoesNotExistIsPassedOverAndOneThatIsDownIsNot(t *testing.T) {
+	site := NewSite(t).Set(ProfilePath, ucp.Profile{})
+	site.Set(MetadataPath+"/second", ucp.Metadata{Issuer: site.URL + "/second"})
+	site.Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, AuthorizationServers: []string{site.URL + "/first", site.URL + "/second"}})
+	Equal(t, "issuer", Must((&ucp.Resolver{AllowLoopbackHTTP: true}).Business(t.Context(), site.URL)).Metadata.Issuer, site.URL+"/second")
+	site.Set(MetadataPath+"/first", 503)
+	_, err := (&ucp.Resolver{AllowLoopbackHTTP: true}).Business(t.Context(), site.URL)
+	Contains(t, err.Error(), "answered 503")
 }

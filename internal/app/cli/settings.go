@@ -27,6 +27,7 @@ type serveCmd struct {
 	MetricsListen listenAddress `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 
 	MaxConnections int      `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
+	IdleTimeout    duration `env:"IDP_IDLE_TIMEOUT" default:"11m" placeholder:"TIME" help:"How long a quiet connection stays open. Keep it above your load balancer's (default: ${default})."`
 	RateLimit      int      `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
 	RefreshGrace   duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
 	KeyRotation    duration `env:"IDP_KEY_ROTATION" default:"90d" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
@@ -62,6 +63,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		OpenRegistration:    c.OpenRegistration,
 		RateLimit:           c.RateLimit,
 		MaxConnections:      c.MaxConnections,
+		IdleTimeout:         time.Duration(c.IdleTimeout),
 		StandingConsent:     c.StandingConsent,
 		SignUpClosed:        c.CloseSignup,
 	}
@@ -69,8 +71,8 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
 	}
-	if c.MaxConnections < 1 {
-		return cfg, usage("--max-connections must be at least 1")
+	if c.MaxConnections < 1 || c.IdleTimeout <= 0 {
+		return cfg, usage("--max-connections must be at least 1, and --idle-timeout more than 0")
 	}
 	if _, err := urls.ParseIssuer(cfg.Issuer); err != nil && cfg.Issuer != "" {
 		return cfg, usageError{err}

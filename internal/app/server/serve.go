@@ -34,7 +34,7 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 		if remote {
 			hs.ReadTimeout = 15 * time.Second
 			hs.WriteTimeout = 30 * time.Second
-			hs.IdleTimeout = 90 * time.Second
+			hs.IdleTimeout = cmp.Or(s.cfg.IdleTimeout, DefaultIdleTimeout)
 			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
 		}
 		if l != nil {

@@ -39,6 +39,8 @@ const (
 	DefaultIssuer         = "http://localhost:8080"
 	DefaultName           = "UCP IdP"
 	DefaultMaxConnections = 2000
+	// DefaultIdleTimeout outlasts the ten minutes for which some load balancers keep a connection.
+	DefaultIdleTimeout = 11 * time.Minute
 )
 
 // Config holds a server's settings.
@@ -57,6 +59,7 @@ type Config struct {
 	OpenRegistration    bool
 	RateLimit           int
 	MaxConnections      int
+	IdleTimeout         time.Duration
 	SignUpClosed        bool
 	// SMTPURL is empty if there is no mail server.
 	SMTPURL, MailFrom string

@@ -7,12 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/netip"
 	"slices"
 	"syscall"
 	"time"
+
+	"golang.org/x/net/http/httpproxy"
 
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/ucp"
@@ -27,24 +28,6 @@ type Policy struct {
 	Networks []netip.Prefix
 }
 
-// specialUse holds the ranges of RFC 6890 and its registries, and multicast.
-// Of IPv6 it lists only what lies within global unicast.
-var specialUse = prefixes(
-	"0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16", "172.16.0.0/12", "192.0.0.0/24", "192.0.2.0/24",
-	"192.31.196.0/24", "192.52.193.0/24", "192.88.99.0/24", "192.168.0.0/16", "192.175.48.0/24", "198.18.0.0/15", "198.51.100.0/24",
-	"203.0.113.0/24", "224.0.0.0/4", "240.0.0.0/4",
-	"2001::/23", "2001:db8::/32", "2002::/16", "2620:4f:8000::/48", "3fff::/20",
-)
-
-var globalUnicast = netip.MustParsePrefix("2000::/3")
-
-func prefixes(ranges ...string) (list []netip.Prefix) {
-	for _, r := range ranges {
-		list = append(list, netip.MustParsePrefix(r))
-	}
-	return list
-}
-
 // Allows is the address rule.
 func (p Policy) Allows(addr netip.Addr) bool {
 	addr = addr.Unmap().WithZone("")
@@ -52,24 +35,26 @@ func (p Policy) Allows(addr netip.Addr) bool {
 	if addr.IsLoopback() {
 		return p.Loopback
 	}
-	return slices.ContainsFunc(p.Networks, holds) || (addr.Is4() || holds(globalUnicast)) && !slices.ContainsFunc(specialUse, holds)
+	return slices.ContainsFunc(p.Networks, holds) || !ucp.IsSpecialUse(addr)
 }
+
+var errSpecialUse = errors.New("that is a special-use address; --allow-network admits a private range")
 
 // control checks the address that is about to be dialled, after DNS has had its say.
 func (p Policy) control(_, address string, _ syscall.RawConn) error {
 	if target, err := netip.ParseAddrPort(address); err != nil || !p.Allows(target.Addr()) {
-		return errors.New("that is a special-use address; --allow-network admits a private range")
+		return errSpecialUse
 	}
 	return nil
 }
 
-// Client returns a client that keeps to the policy. It uses no proxy, which would dial unchecked.
+// Client returns a client that keeps to the policy. It follows HTTPS_PROXY and NO_PROXY.
 func (p Policy) Client() *http.Client {
 	return &http.Client{
 		Timeout:       10 * time.Second,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &transport{p, &http.Transport{
-			DialContext:            (&net.Dialer{Timeout: 5 * time.Second, Control: p.control}).DialContext,
+			DialContext:            p.dialer(httpproxy.FromEnvironment()).dial,
 			TLSHandshakeTimeout:    5 * time.Second,
 			MaxResponseHeaderBytes: 32 << 10,
 			MaxIdleConns:           64,

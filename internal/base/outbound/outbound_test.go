@@ -12,7 +12,7 @@ import (
 
 // The rule is tested as a function. None of these addresses is dialled.
 func TestAddressRule(t *testing.T) {
-	relaxed := Policy{Loopback: true, Networks: prefixes("10.1.0.0/16")}
+	relaxed := Policy{Loopback: true, Networks: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}}
 	for want, addresses := range map[[2]bool]string{
 		{true, true}:  "8.8.8.8 100.63.255.255 172.32.0.1 2606:4700::1 ::ffff:8.8.8.8",
 		{false, true}: "127.0.0.1 127.9.9.9 ::1 ::ffff:127.0.0.1 10.1.2.3",

@@ -72,12 +72,14 @@ func ClientAddr(r *http.Request, trusted []netip.Prefix) netip.Addr {
 	return addr
 }
 
+// parseAddr reads an address as proxies write it: with or without a port, brackets or quotes.
 func parseAddr(s string) netip.Addr {
+	s = strings.Trim(s, `"`)
 	if withPort, err := netip.ParseAddrPort(s); err == nil {
-		return withPort.Addr().Unmap()
+		return withPort.Addr().Unmap().WithZone("")
 	}
-	addr, _ := netip.ParseAddr(s) // The zero address stands for one that cannot be read.
-	return addr.Unmap()
+	addr, _ := netip.ParseAddr(strings.Trim(s, "[]")) // The zero address stands for one that cannot be read.
+	return addr.Unmap().WithZone("")
 }
 
 // LimitBody caps a request's body. Before any of it is read, a later call can raise the cap.
