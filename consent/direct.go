@@ -17,7 +17,7 @@ func bindToConsent(a *storage.Authorization, st *storage.LinkState, change stora
 	}
 	change.Code.Hosted = a.Hosted
 	change.Code.Hosted.ConsentGiven = c.Given
-	if len(a.Scopes) == 0 {
+	if len(a.Scopes) == 0 || a.Hosted.KeepGranted {
 		change.Code.Scopes, _ = Approved(c, rel.Business)
 	}
 	return nil

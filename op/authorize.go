@@ -193,7 +193,7 @@ func (c *call) aimAtBusiness(a *storage.Authorization) error {
 		return refuse("invalid_scope", "the business has none of these scopes; its metadata lists those that it has")
 	}
 	a.Businesses = []storage.BusinessID{b.ID}
-	a.Hosted = storage.Hosted{Business: b.ID, Resource: resource}
+	a.Hosted = storage.Hosted{Business: b.ID, Resource: resource, KeepGranted: c.form.Get("include_granted_scopes") == "true"}
 	a.Demand = consent.WithPolicies(a.Demand, b, a.Scopes)
 	return nil
 }

@@ -13,6 +13,8 @@ type Hosted struct {
 	Business BusinessID `json:"business"`
 	// Resource is the audience that the client asked for, if any.
 	Resource string `json:"resource,omitempty"`
+	// KeepGranted stands for include_granted_scopes=true.
+	KeepGranted bool `json:"keep_granted,omitempty"`
 	// ConsentGiven is the Given of the consent that it rests on, so that a later consent revives nothing.
 	ConsentGiven time.Time `json:"consent_given,omitzero"`
 }

@@ -8,10 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/operator/admin"
-
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
 func TestScriptedDemo(t *testing.T) {
@@ -54,8 +53,7 @@ func TestGoProgramsInTheDocsRunOnLoopback(t *testing.T) {
 	onLoopback := strings.NewReplacer(
 		"https://id.example", p.Issuer, "https://shop.example", shop, "shop.example", shop,
 		"https://agent.example", "http://"+agentAddr, "127.0.0.1:8081", shopAddr, "127.0.0.1:8082", agentAddr,
-		".Config{\n", ".Config{\nResolver: &ucp.Resolver{AllowLoopbackHTTP: true},\n",
-		`ucp/platform"`, `ucp/platform"; "`+module+`ucp"`,
+		"RefuseSpecialUse: true", "RefuseSpecialUse: true, AllowLoopbackHTTP: true",
 	)
 	start := func(page, addr string, env ...string) {
 		dir := t.TempDir()

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
@@ -39,9 +38,9 @@ type (
 		Config  json.RawMessage   `json:"config,omitempty"`
 	}
 	wireProvider struct {
-		Type           string   `json:"type,omitempty"`
-		AuthURL        string   `json:"auth_url"`
-		RequiredClaims []string `json:"required_claims,omitempty"`
+		Type           string            `json:"type,omitempty"`
+		AuthURL        string            `json:"auth_url"`
+		RequiredClaims oneOrMany[string] `json:"required_claims,omitempty"`
 	}
 	wirePolicy struct {
 		Description json.RawMessage `json:"description,omitempty"`
@@ -63,6 +62,7 @@ func ParseProfile(data []byte) (*Profile, error) {
 		UCP *struct {
 			Version      string          `json:"version"`
 			Capabilities json.RawMessage `json:"capabilities"`
+			Services     any             `json:"services"`
 		} `json:"ucp"`
 	}
 	if err := fetch.Decode(data, &doc); err != nil {
@@ -75,7 +75,7 @@ func ParseProfile(data []byte) (*Profile, error) {
 	if err != nil {
 		return nil, fmt.Errorf("ucp: the profile's capabilities: %w", err)
 	}
-	p := &Profile{Version: doc.UCP.Version}
+	p := &Profile{Version: doc.UCP.Version, Endpoints: endpointsOf(doc.UCP.Services)}
 	for _, name := range slices.Sorted(maps.Keys(entries)) {
 		for _, e := range entries[name] {
 			p.Capabilities = append(p.Capabilities, Capability{
@@ -99,6 +99,34 @@ func ParseProfile(data []byte) (*Profile, error) {
 		p.warn("%s is not a capability; the name is %s", misnamed, IdentityLinking)
 	}
 	return p, nil
+}
+
+// endpointsOf reads services in both shapes: an array of transports, or an object with a member for each.
+func endpointsOf(services any) (endpoints []string) {
+	for _, service := range membersOf(services) {
+		for _, transport := range append(membersOf(service), service) {
+			fields, _ := transport.(map[string]any)
+			if endpoint, ok := fields["endpoint"].(string); ok && len(endpoints) < maxListed {
+				endpoints = append(endpoints, endpoint)
+			}
+		}
+	}
+	slices.Sort(endpoints)
+	return slices.Compact(endpoints)
+}
+
+func membersOf(value any) []any {
+	if object, ok := value.(map[string]any); ok {
+		return slices.Collect(maps.Values(object))
+	}
+	array, _ := value.([]any)
+	return array
+}
+
+// isEmptyArray recognises how PHP and others write an empty object.
+func isEmptyArray(data json.RawMessage) bool {
+	var array []any
+	return json.Unmarshal(data, &array) == nil && len(array) == 0
 }
 
 func (p *Profile) warn(format string, args ...any) {
@@ -129,13 +157,13 @@ func byName[T any](data json.RawMessage, name func(T) string) (map[string]oneOrM
 
 func (p *Profile) parseLinking(data json.RawMessage) error {
 	var config struct {
-		Providers    map[string]json.RawMessage `json:"providers"`
-		Scopes       json.RawMessage            `json:"scopes"`
-		Capabilities json.RawMessage            `json:"capabilities"`
-		Mechanisms   json.RawMessage            `json:"supported_mechanisms"`
+		Providers    json.RawMessage `json:"providers"`
+		Scopes       json.RawMessage `json:"scopes"`
+		Capabilities json.RawMessage `json:"capabilities"`
+		Mechanisms   json.RawMessage `json:"supported_mechanisms"`
 	}
 	p.Linking = (&Linking{})
-	if len(data) == 0 {
+	if len(data) == 0 || isEmptyArray(data) {
 		return nil
 	}
 	if err := fetch.Decode(data, &config); err != nil {
@@ -164,7 +192,13 @@ func (p *Profile) parseLinking(data json.RawMessage) error {
 }
 
 // parseProviders reports whether any provider has no type, as in the proposal.
-func (p *Profile) parseProviders(providers map[string]json.RawMessage) (untyped bool, _ error) {
+func (p *Profile) parseProviders(data json.RawMessage) (untyped bool, _ error) {
+	var providers map[string]json.RawMessage
+	if len(data) > 0 && !isEmptyArray(data) {
+		if err := fetch.Decode(data, &providers); err != nil {
+			return false, fmt.Errorf("config.providers %w", err)
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(providers)) {
 		var mechanisms oneOrMany[json.RawMessage]
 		if err := fetch.Decode(providers[name], &mechanisms); err != nil {
@@ -194,7 +228,7 @@ func (p *Profile) parseProviders(providers map[string]json.RawMessage) (untyped 
 }
 
 func (p *Profile) parseScopes(data json.RawMessage) error {
-	var policies map[string]wirePolicy
+	var policies map[string]any
 	var names []string
 	if len(data) > 0 && json.Unmarshal(data, &names) != nil { // An empty map is often written as [].
 		if err := fetch.Decode(data, &policies); err != nil {
@@ -202,17 +236,7 @@ func (p *Profile) parseScopes(data json.RawMessage) error {
 		}
 	}
 	for _, name := range slices.Sorted(slices.Values(slices.AppendSeq(names, maps.Keys(policies)))) {
-		policy := policies[name]
-		s := Scope{
-			Name:        name,
-			Description: plainText(policy.Description),
-			MinACR:      policy.MinACR,
-			RequireMFA:  policy.RequireMFA,
-		}
-		if age := policy.MaxTokenAge; age != nil {
-			s.MaxAge = time.Duration(min(max(*age, 1), 1e9)) * time.Second // Zero would mean no limit.
-		}
-		p.addScope(s)
+		p.addScope(p.readPolicy(name, policies[name]))
 	}
 	return nil
 }
@@ -238,13 +262,4 @@ func (p *Profile) addScope(s Scope) {
 		return
 	}
 	p.Linking.Scopes = append(p.Linking.Scopes, s)
-}
-
-// plainText reads a description: an object with a plain member, or just a string.
-func plainText(data json.RawMessage) string {
-	var description struct{ Plain string }
-	if json.Unmarshal(data, &description) != nil && json.Unmarshal(data, &description.Plain) != nil {
-		return ""
-	}
-	return description.Plain
 }

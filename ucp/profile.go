@@ -16,6 +16,8 @@ type Profile struct {
 	Linking *Linking
 	// Warnings describes what was read leniently or ignored, for the profile's author.
 	Warnings []string
+	// Endpoints are the URLs of its services. They are read, and never written.
+	Endpoints []string
 }
 
 // A Capability is one version of something that a business or a platform can do.

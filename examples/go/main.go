@@ -20,7 +20,7 @@ func main() {
 		Site:         os.Getenv("UCP_SITE"),
 		ClientID:     os.Getenv("UCP_CLIENT_ID"), // Optional: with credentials, it introspects.
 		ClientSecret: os.Getenv("UCP_CLIENT_SECRET"),
-		Resolver:     &ucp.Resolver{AllowLoopbackHTTP: true}, // For an IdP on this machine.
+		Resolver:     &ucp.Resolver{RefuseSpecialUse: true, AllowLoopbackHTTP: true}, // For an IdP on this machine.
 	})
 	if err != nil {
 		log.Fatal(err)

@@ -70,8 +70,7 @@ func TestBadProfilesNameTheCause(t *testing.T) {
 		nested(65): "deeper than 64", padded(1<<20 + 1): "larger than 1 MiB",
 		`{"ucp":{"capabilities":[{}]}}`:                           "entry 1 has no name",
 		withConfig(`{"providers":{"a.b":[{"type":"oauth2"}]}}`):   `provider "a.b" has no auth_url`,
-		withConfig(`{"providers":["https://id.example"]}`):        "array where an object belongs, at providers",
-		withConfig(`{"scopes":{"a.b:c":{"max_token_age":"5m"}}}`): "string where a number belongs",
+		withConfig(`{"providers":["https://id.example"]}`):        "config.providers has a JSON array where an object belongs",
 	} {
 		_, err := ucp.ParseProfile([]byte(profile))
 		Contains(t, fmt.Sprint(err), cause)
@@ -121,4 +120,23 @@ func TestSelectSkipsTheBusinessAndMissingClaims(t *testing.T) {
 	}}
 	Equal(t, "any claims", l.Select("https://shop.example", nil), l.Providers[1:])
 	Equal(t, "email alone", l.Select("https://shop.example", func(_ ucp.Provider, claim string) bool { return claim == "email" }), l.Providers[2:])
+}
+
+func TestSlipInOnePolicyLeavesTheProfileReadable(t *testing.T) {
+	for policy, want := range map[string]ucp.Scope{
+		`{"min_acr": 2}`:            {MinACR: "2"},
+		`{"min_acr": ["2"]}`:        {MinACR: "unreadable"},
+		`{"max_token_age": "300"}`:  {MaxAge: 300 * time.Second},
+		`{"max_token_age": "soon"}`: {MinACR: "unreadable"},
+		`{"require_mfa": "true"}`:   {RequireMFA: true},
+		`{"require_mfa": 0}`:        {},
+		`{"require_mfa": "always"}`: {RequireMFA: true},
+		`[]`:                        {},
+	} {
+		const profile = `{"ucp":{"capabilities":{"dev.ucp.common.identity_linking":[{"config":{"providers":[],"scopes":{%q:%s}}}]}}}`
+		p := Must(ucp.ParseProfile(fmt.Appendf(nil, profile, Read, policy)))
+		want.Name = Read
+		Equal(t, policy, p.Linking.Scopes, []ucp.Scope{want})
+		Equal(t, policy+" is warned of", len(p.Warnings) > 0, policy != "[]")
+	}
 }

@@ -98,7 +98,7 @@ func TestChallengeFitsUCPsSchema(t *testing.T) {
 }
 
 func TestProfileInTheManualFitsUCPsSchema(t *testing.T) {
-	_, rest, _ := strings.Cut(string(Must(os.ReadFile(filepath.Join(Root(), "docs", "business.md")))), "```json\n")
+	_, rest, _ := strings.Cut(string(Must(os.ReadFile(filepath.Join(Root(), "docs", "own-server.md")))), "```json\n")
 	document, _, _ := strings.Cut(rest, "```")
 	parsed := Must(ucp.ParseProfile([]byte(document)))
 	Equal(t, "warnings", len(parsed.Warnings), 0)

@@ -20,6 +20,7 @@ var linking = ucp.Linking{
 // A merchant without an authorization server mounts one, and guards its own handlers.
 func Example() {
 	auth, err := business.New(business.Config{
+		Resolver:     &ucp.Resolver{RefuseSpecialUse: true},
 		Issuer:       "https://shop.example",
 		Linking:      linking,
 		Authenticate: business.Secrets(map[string]string{"agent": "its secret"}),
@@ -45,7 +46,11 @@ func Example() {
 // A merchant with an authorization server calls the verifier from its token
 // endpoint, after authenticating the platform.
 func ExampleVerifier() {
-	verifier, err := business.NewVerifier(business.Config{Issuer: "https://shop.example", Linking: linking})
+	verifier, err := business.NewVerifier(business.Config{
+		Issuer:   "https://shop.example",
+		Linking:  linking,
+		Resolver: &ucp.Resolver{RefuseSpecialUse: true},
+	})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -46,7 +46,7 @@ type Hosted struct {
 // NewHosted returns a Hosted. It makes no request yet.
 func NewHosted(cfg HostedConfig) (*Hosted, error) {
 	cfg.Resolver = cmp.Or(cfg.Resolver, &ucp.Resolver{})
-	client := fetch.Client{HTTP: cfg.Resolver.Client, LoopbackHTTP: cfg.Resolver.AllowLoopbackHTTP}
+	client := fetch.Client{HTTP: cfg.Resolver.HTTPClient(), LoopbackHTTP: cfg.Resolver.AllowLoopbackHTTP}
 	if _, err := client.Check(cfg.Issuer); err != nil {
 		return nil, fmt.Errorf("business: the issuer %w", err)
 	}

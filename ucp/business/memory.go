@@ -77,38 +77,3 @@ func (m *memoryReplays) Use(ctx context.Context, u Use) (bool, error) {
 	err := m.put(key, u.Until)
 	return err == nil, err
 }
-
-type memoryTokens struct{ bounded[string, *Token] }
-
-// NewMemoryTokens returns a [TokenStore] for a business that runs as one
-// process. It holds up to capacity tokens, or 100,000 for zero, and fails
-// beyond that. After a restart, platforms simply chain again.
-func NewMemoryTokens(capacity int) TokenStore {
-	return &memoryTokens{newBounded[string](capacity, func(t *Token) time.Time { return t.Expires })}
-}
-
-func (m *memoryTokens) Put(_ context.Context, digest string, t *Token) error {
-	m.Lock()
-	defer m.Unlock()
-	return m.put(digest, t)
-}
-
-func (m *memoryTokens) Get(_ context.Context, digest string) (*Token, error) {
-	m.Lock()
-	defer m.Unlock()
-	return m.entries[digest], nil
-}
-
-func (m *memoryTokens) Delete(_ context.Context, digest string) error {
-	m.Lock()
-	defer m.Unlock()
-	delete(m.entries, digest)
-	return nil
-}
-
-func (m *memoryTokens) DeleteMatching(_ context.Context, f Filter) error {
-	m.Lock()
-	defer m.Unlock()
-	maps.DeleteFunc(m.entries, func(_ string, t *Token) bool { return f.Match(t) })
-	return nil
-}

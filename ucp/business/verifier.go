@@ -70,7 +70,7 @@ func NewVerifier(cfg Config) (*Verifier, error) {
 	if resolver == nil {
 		resolver = &ucp.Resolver{}
 	}
-	client := fetch.Client{HTTP: resolver.Client, LoopbackHTTP: resolver.AllowLoopbackHTTP}
+	client := fetch.Client{HTTP: resolver.HTTPClient(), LoopbackHTTP: resolver.AllowLoopbackHTTP}
 	if _, err := client.Check(cfg.Issuer); err != nil {
 		return nil, fmt.Errorf("business: the issuer %w", err)
 	}

@@ -26,6 +26,8 @@ type Request struct {
 	// MaxAge and ACRValues ask for a recent or a strong sign-in, if they are not zero.
 	MaxAge    time.Duration `json:"max_age,omitempty"`
 	ACRValues []string      `json:"acr_values,omitempty"`
+	// Held are scopes that the buyer has granted there before, which the new tokens should keep.
+	Held []string `json:"held,omitempty"`
 }
 
 func (r Request) params() url.Values {
@@ -41,6 +43,9 @@ func (r Request) params() url.Values {
 	}
 	if r.MaxAge > 0 {
 		params.Set("max_age", strconv.Itoa(int(r.MaxAge.Seconds())))
+	}
+	if len(r.Held) > 0 {
+		params.Set("include_granted_scopes", "true")
 	}
 	return params
 }
@@ -122,10 +127,15 @@ func (b *Buyer) adopt(req Request, r *reply) error {
 	b.refreshing.Lock()
 	defer b.refreshing.Unlock()
 	earlier := linkedAt(req.Issuer, req.Direct)
+	adopted := Link{ID: rand.Text(), Issuer: req.Issuer, Business: req.Direct}.with(r, req.Scopes)
+	dropped := without(req.Held, adopted.Scopes)
+	adopted.Refused = union(adopted.Refused, dropped) // They are asked for again when they are needed.
+	adopted.Replaced = len(dropped) > 0
 	return b.change(func(links []Link) []Link {
 		for i, l := range links {
+			adopted.Replaced = adopted.Replaced || earlier(l) && l.Replaced
 			links[i].Retired = l.Retired || earlier(l) || !req.Direct && l.Via == req.Issuer
 		}
-		return append(links, Link{ID: rand.Text(), Issuer: req.Issuer, Business: req.Direct}.with(r, req.Scopes))
+		return append(links, adopted)
 	})
 }

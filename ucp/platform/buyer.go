@@ -38,6 +38,8 @@ type Link struct {
 	Spent bool `json:"spent,omitempty"`
 	// Retired is set on a link that is no longer used, and is kept only to be revoked.
 	Retired bool `json:"retired,omitempty"`
+	// Replaced is set if the server, when asked for more scopes, did not keep the earlier ones.
+	Replaced bool `json:"replaced,omitempty"`
 }
 
 func (l Link) fresh() bool { return !l.Spent && !l.Retired && time.Until(l.Expiry) > margin }

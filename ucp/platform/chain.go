@@ -46,10 +46,15 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 	var requests []Request
 	tried := t.direct
 	for _, from := range providers {
+		leg, err := t.within(from)
+		if err != nil {
+			cause = errors.Join(cause, err)
+			continue
+		}
 		upstream, linked := t.buyer.find(linkedAt(from.Issuer, false))
 		chosen := t.via == "" || t.via == from.Issuer
 		if linked && chosen && !tried {
-			l, err := t.through(ctx, from, upstream)
+			l, err := leg.through(ctx, from, upstream)
 			tried = true
 			cause = err
 			if deadEnd(err) {
@@ -59,17 +64,13 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 			}
 		}
 		if !t.direct {
-			request := t.request(from)
+			request := leg.request(from)
 			request.Businesses = []string{t.to.Issuer}
 			requests = append(requests, request)
 		}
 	}
 	if t.to.AuthorizationEndpoint != "" {
-		direct := t.request(t.to)
-		held, _ := t.buyer.find(linkedAt(t.to.Issuer, true))
-		direct.Direct = true
-		direct.Scopes = union(held.Scopes, direct.Scopes)
-		requests = append(requests, direct)
+		requests = append(requests, t.directRequest())
 	}
 	if onboarding, ok := errors.AsType[*OnboardingError](cause); ok {
 		onboarding.Requests = requests
@@ -82,6 +83,39 @@ func (t *trip) chain(ctx context.Context) (Link, error) {
 		return Link{}, fmt.Errorf("platform: %s lists no usable provider and offers no direct OAuth", t.business.Site)
 	}
 	return Link{}, &LinkError{requests, cause}
+}
+
+// within returns the trip without the scopes whose min_acr a provider does not
+// know. It fails if that leaves none, or drops one that is needed.
+func (t *trip) within(from *server) (*trip, error) {
+	var beyond []string
+	for _, s := range t.scopes {
+		if s.MinACR != "" && from.ACRValues != nil && !slices.Contains(from.ACRValues, s.MinACR) {
+			beyond = append(beyond, s.Name)
+		}
+	}
+	leg := *t
+	leg.refused = union(t.refused, beyond)
+	noneLeft := len(t.asked()) > 0 && len(leg.asked()) == 0
+	if noneLeft || len(without(t.needed, beyond)) < len(t.needed) {
+		return nil, fmt.Errorf("platform: %s has no sign-in that meets the min_acr of %q", from.Issuer, beyond)
+	}
+	return &leg, nil
+}
+
+// directRequest asks the business's own server for just the scopes that the buyer's link there
+// lacks, as UCP demands. A server that has once dropped the others for that is asked for all.
+func (t *trip) directRequest() Request {
+	r := t.request(t.to)
+	r.Direct = true
+	held, _ := t.buyer.find(linkedAt(t.to.Issuer, true))
+	if missing := without(r.Scopes, held.Scopes); len(missing) > 0 && !held.Replaced {
+		r.Scopes = missing
+		r.Held = held.Scopes
+	} else {
+		r.Scopes = union(held.Scopes, r.Scopes)
+	}
+	return r
 }
 
 // deadEnd reports a refusal that another provider, or direct OAuth, might not meet.

@@ -2,12 +2,16 @@ package platform
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/ucpidp/ucp-idp/ucp"
 	"github.com/ucpidp/ucp-idp/ucp/internal/fetch"
 )
 
@@ -16,8 +20,11 @@ import (
 // insufficient_scope one with the scopes named, and it then repeats the request
 // once, if its body can be sent again. Its errors wrap those of Token.
 //
-// It refuses any request, or redirect, to an origin that is neither the site
-// nor among the protected_resources of the site's issuer.
+// It follows a challenge's resource_metadata to another server, if that vouches for the site.
+// If the site's own documents lead to no server, it sends the first request without a token to get one.
+//
+// It refuses any request, or redirect, to an origin that is not the site, that of
+// an endpoint in its profile, or among the protected_resources of its issuer.
 func (s *Source) Client() *http.Client {
 	client := http.Client{}
 	if base := s.buyer.p.client.HTTP; base != nil {
@@ -48,13 +55,22 @@ func challenge(resp *http.Response, name string) string {
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	resp, sent, err := t.send(req, false)
+	if err := t.checkOrigin(req); err != nil {
+		closeBody(req)
+		return nil, err
+	}
+	resp, sent, err := t.sendFirst(req)
 	if err != nil {
 		return nil, err
 	}
+	redirected := t.source.follow(req, resp)
 	holding := func(l Link) bool { return l.AccessToken == sent }
 	narrow := resp.StatusCode == http.StatusForbidden && challenge(resp, "error") == "insufficient_scope"
 	switch {
+	case redirected:
+		narrow = false
+	case sent == "":
+		return resp, nil
 	case narrow:
 		l, _ := t.source.buyer.find(holding)
 		t.source.note(strings.Fields(challenge(resp, "scope")), l)
@@ -77,6 +93,60 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	return resp, err
 }
 
+// sendFirst sends a request with the token or, for a site that names no server, without one.
+func (t *transport) sendFirst(req *http.Request) (resp *http.Response, sent string, err error) {
+	if t.source.namesNoServer(req.Context()) {
+		resp, err = t.base.RoundTrip(req)
+		return resp, "", err
+	}
+	return t.send(req, false)
+}
+
+func (s *Source) namesNoServer(ctx context.Context) bool {
+	s.mu.Lock()
+	hasHadToken := s.last.ID != ""
+	s.mu.Unlock()
+	if hasHadToken {
+		return false
+	}
+	_, err := s.business(ctx)
+	status, unserved := errors.AsType[*ucp.StatusError](err)
+	return unserved && status.Status == http.StatusNotFound && strings.HasSuffix(status.URL, "/openid-configuration")
+}
+
+// follow takes up a challenge's resource_metadata, and reports whether that leads to another server than before.
+func (s *Source) follow(req *http.Request, resp *http.Response) bool {
+	address := challenge(resp, "resource_metadata")
+	isChallenge := resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden
+	if !isChallenge || fetch.Origin(address) != fetch.Origin(req.URL.String()) {
+		return false
+	}
+	named, err := s.buyer.p.cfg.Resolver.BusinessAt(req.Context(), s.site, address)
+	if err != nil || !covers(named.Resource.Resource, req.URL) {
+		return false
+	}
+	if before, err := s.business(req.Context()); err == nil && before.Metadata.Issuer == named.Metadata.Issuer {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.resourceMetadata.Store(&address)
+	s.last = Link{}
+	return true
+}
+
+// covers reports whether a request is for a resource, or for something below it (RFC 9728 §3.3).
+func covers(resource string, requested *url.URL) bool {
+	u, err := url.Parse(resource)
+	return err == nil && strings.HasPrefix(requested.Path+"/", strings.TrimSuffix(u.Path, "/")+"/")
+}
+
+func closeBody(req *http.Request) {
+	if req.Body != nil {
+		req.Body.Close()
+	}
+}
+
 // note records what a business found wanting in a link's token. If that had the
 // scopes, its sign-in no longer meets their policy.
 func (s *Source) note(scopes []string, l Link) {
@@ -91,9 +161,7 @@ const maxDemanded = 100
 func (t *transport) send(req *http.Request, makeUp bool) (resp *http.Response, sent string, err error) {
 	authorized := req.Clone(req.Context())
 	if sent, err = t.authorize(authorized, makeUp); err != nil {
-		if req.Body != nil {
-			req.Body.Close()
-		}
+		closeBody(req)
 		return nil, "", err
 	}
 	resp, err = t.base.RoundTrip(authorized)
@@ -102,9 +170,6 @@ func (t *transport) send(req *http.Request, makeUp bool) (resp *http.Response, s
 
 // authorize adds the token to a request, with a proof if it is bound, and returns it.
 func (t *transport) authorize(req *http.Request, makeUp bool) (token string, _ error) {
-	if err := t.checkOrigin(req); err != nil {
-		return "", err
-	}
 	l, err := t.source.link(req.Context(), makeUp)
 	if err != nil {
 		return "", err
@@ -134,8 +199,13 @@ func (t *transport) checkOrigin(req *http.Request) error {
 	if origin == fetch.Origin(t.source.site) {
 		return nil
 	}
-	b, err := p.cfg.Resolver.Business(req.Context(), t.source.site)
-	if err == nil && !slices.ContainsFunc(b.Metadata.ProtectedResources, func(r string) bool { return fetch.Origin(r) == origin }) {
+	onOrigin := func(address string) bool { return fetch.Origin(address) == origin }
+	profile, err := p.cfg.Resolver.Profile(req.Context(), t.source.site)
+	if err != nil || slices.ContainsFunc(profile.Endpoints, onOrigin) {
+		return err
+	}
+	b, err := t.source.business(req.Context())
+	if err == nil && !slices.ContainsFunc(b.Metadata.ProtectedResources, onOrigin) {
 		err = fmt.Errorf("platform: the token for %s is not sent to %s", b.Site, origin)
 	}
 	return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 
+	"github.com/ucpidp/ucp-idp/ucp"
 	"github.com/ucpidp/ucp-idp/ucp/platform"
 )
 
@@ -16,10 +17,13 @@ func Example() {
 		"https://id.example":   {ClientID: "the agent's id at the provider"},
 		"https://shop.example": {ClientID: "agent", Secret: "its secret at the shop"},
 	}
-	agent, err := platform.New(platform.Config{Credentials: func(issuer string) (platform.Credentials, bool) {
-		c, ok := credentials[issuer]
-		return c, ok
-	}})
+	agent, err := platform.New(platform.Config{
+		Resolver: &ucp.Resolver{RefuseSpecialUse: true},
+		Credentials: func(issuer string) (platform.Credentials, bool) {
+			c, ok := credentials[issuer]
+			return c, ok
+		},
+	})
 	if err != nil {
 		log.Fatal(err)
 	}

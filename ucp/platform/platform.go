@@ -65,5 +65,5 @@ func New(cfg Config) (*Platform, error) {
 	if cfg.Resolver == nil {
 		cfg.Resolver = &ucp.Resolver{}
 	}
-	return &Platform{cfg, fetch.Client{HTTP: cfg.Resolver.Client, LoopbackHTTP: cfg.Resolver.AllowLoopbackHTTP}}, nil
+	return &Platform{cfg, fetch.Client{HTTP: cfg.Resolver.HTTPClient(), LoopbackHTTP: cfg.Resolver.AllowLoopbackHTTP}}, nil
 }

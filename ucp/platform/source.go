@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -36,6 +37,17 @@ type Source struct {
 	lack lack
 	// last is the link of the last token, which says what the buyer held back.
 	last Link
+	// resourceMetadata is the URL that the business has named in a challenge, if that led to its server.
+	resourceMetadata atomic.Pointer[string]
+}
+
+// business discovers the site's documents.
+func (s *Source) business(ctx context.Context) (*ucp.Business, error) {
+	var address string
+	if named := s.resourceMetadata.Load(); named != nil {
+		address = *named
+	}
+	return s.buyer.p.cfg.Resolver.BusinessAt(ctx, s.site, address)
 }
 
 // TokenSource returns the source of tokens for a business's site, which is a
@@ -74,7 +86,7 @@ func (s *Source) Via(issuer string) {
 
 // Unlink revokes and forgets the buyer's tokens at the business. The link at the provider stays.
 func (s *Source) Unlink(ctx context.Context) error {
-	business, err := s.buyer.p.cfg.Resolver.Business(ctx, s.site)
+	business, err := s.business(ctx)
 	if err != nil {
 		return err
 	}
@@ -132,7 +144,7 @@ func (s *Source) link(ctx context.Context, makeUp bool) (Link, error) {
 
 // obtain finds a link that serves, or makes one.
 func (s *Source) obtain(ctx context.Context, wanting lack) (Link, error) {
-	business, err := s.buyer.p.cfg.Resolver.Business(ctx, s.site)
+	business, err := s.business(ctx)
 	if err != nil {
 		return Link{}, err
 	}

@@ -65,7 +65,7 @@ func newAgent(d *Demo, id, secret string, mux *http.ServeMux) (*agent, error) {
 	p, err := platform.New(platform.Config{
 		Credentials: func(issuer string) (platform.Credentials, bool) { c, ok := credentials[issuer]; return c, ok },
 		RedirectURI: d.AgentURL + "/callback",
-		Resolver:    &ucp.Resolver{Client: &http.Client{Transport: a.tracer}, AllowLoopbackHTTP: true},
+		Resolver:    &ucp.Resolver{Client: &http.Client{Transport: a.tracer}, RefuseSpecialUse: true, AllowLoopbackHTTP: true},
 	})
 	if err != nil {
 		return nil, err

@@ -41,7 +41,7 @@ func (d *Demo) openHosted(ctx context.Context, s *shop, mux *http.ServeMux) erro
 		Site:         s.site,
 		ClientID:     string(client.ClientID),
 		ClientSecret: client.ClientSecret,
-		Resolver:     &ucp.Resolver{AllowLoopbackHTTP: true},
+		Resolver:     &ucp.Resolver{RefuseSpecialUse: true, AllowLoopbackHTTP: true},
 	})
 	if err != nil {
 		return err

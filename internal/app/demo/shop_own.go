@@ -26,7 +26,7 @@ func (d *Demo) openWithOwnServer(ctx context.Context, s *shop, mux *http.ServeMu
 		Issuer:   s.issuer,
 		Linking:  s.linking,
 		Account:  s.admit,
-		Resolver: &ucp.Resolver{AllowLoopbackHTTP: true},
+		Resolver: &ucp.Resolver{RefuseSpecialUse: true, AllowLoopbackHTTP: true},
 		Metadata: func(m *ucp.Metadata) { m.AuthMethods = append(m.AuthMethods, "private_key_jwt") },
 		Authenticate: func(r *http.Request) (business.Platform, error) {
 			authenticate := bySecret

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -72,20 +73,26 @@ func TestRestartDoesNotReopenTheReplayWindow(t *testing.T) {
 	})
 }
 
-func TestFullStoresFailClosedAndRecover(t *testing.T) {
+func TestFullReplayStoreFailsClosedAndRecovers(t *testing.T) {
 	inScene(t, func(_ *testing.T, s *scene) {
 		s.config.Replays = business.NewMemoryReplays(1)
-		s.config.Tokens = business.NewMemoryTokens(2)
 		s.start()
 		s.token(nil, "")
 		s.expect(s.present(s.grant(nil), ""), 500, "server_error")
 		time.Sleep(71 * time.Second)
 		s.token(nil, "")
-		time.Sleep(71 * time.Second)
-		s.expect(s.present(s.grant(nil), ""), 500, "server_error")
-		time.Sleep(time.Hour)
-		s.token(nil, "")
 	})
+}
+
+func TestFullTokenStoreForgetsTheOldest(t *testing.T) {
+	store := business.NewMemoryTokens(0)
+	token := &business.Token{Expires: time.Now().Add(time.Hour)}
+	for i := range 100_001 {
+		Check(t, store.Put(t.Context(), strconv.Itoa(i), token))
+	}
+	for digest, want := range map[string]*business.Token{"0": nil, "1": token, "100000": token} {
+		Equal(t, "token "+digest, Must(store.Get(t.Context(), digest)), want)
+	}
 }
 
 func TestUnknownKidRefreshesOnceAMinute(t *testing.T) {
