@@ -12,7 +12,11 @@ import (
 
 func (c *checker) business(ctx context.Context, site string) {
 	profile, err := c.resolver.Profile(ctx, site)
-	if !c.step("/.well-known/ucp serves a profile", err, "Serve the UCP profile there, as JSON. To check a provider instead, add --as idp.") {
+	fix := "Serve the UCP profile there, as JSON. To check a provider instead, add --as idp."
+	if looksHosted(site) {
+		fix = "This is a hosted issuer. Check the business's own site instead."
+	}
+	if !c.step("/.well-known/ucp serves a profile", err, fix) {
 		return
 	}
 	warnings := strings.Join(profile.Warnings, "; ")
@@ -21,7 +25,12 @@ func (c *checker) business(ctx context.Context, site string) {
 		return
 	}
 	c.rule(should, "Nothing in that entry is ignored", warnings == "", warnings, "Correct or remove what is named.")
+	c.profile(ctx, site, profile)
 
+	if _, err := c.resolver.Resource(ctx, site); err != nil {
+		c.step("The protected-resource metadata can be read, and is this site's", err, "Publish the file for this very origin, with that origin as its resource.")
+		return
+	}
 	b, err := c.resolver.Business(ctx, site)
 	if _, unvouched := errors.AsType[*ucp.UnvouchedError](err); unvouched {
 		// UCP does not demand this, but a careful platform does.
@@ -36,6 +45,7 @@ func (c *checker) business(ctx context.Context, site string) {
 	c.rule(should, "The site has protected-resource metadata (RFC 9728)", b.Resource != nil, "it has none",
 		"Serve /.well-known/oauth-protected-resource, naming the issuer in authorization_servers.")
 	c.authorizationServer(b)
+	c.probeEndpoints(ctx, b.Metadata)
 	c.providers(ctx, b)
 }
 
@@ -49,7 +59,11 @@ func (c *checker) authorizationServer(b *ucp.Business) {
 			unsupported = append(unsupported, s.Name)
 		}
 	}
-	c.rule(must, "scopes_supported has every scope of the profile", unsupported == nil, fmt.Sprintf("it lacks %q", unsupported), "Add them to scopes_supported.")
+	fix := "Add them to scopes_supported."
+	if looksHosted(m.Issuer) {
+		fix = "Ask the operator who hosts the business to add them, or for its two files as they are now."
+	}
+	c.rule(must, "scopes_supported has every scope of the profile", unsupported == nil, fmt.Sprintf("it lacks %q", unsupported), fix)
 	c.rule(must, "The metadata has token_endpoint_auth_methods_supported", len(m.AuthMethods) > 0, "it is missing", "List how platforms authenticate.")
 	c.rule(should, "Platforms can authenticate with a key", slices.Contains(m.AuthMethods, "private_key_jwt") || slices.Contains(m.AuthMethods, "tls_client_auth"),
 		fmt.Sprintf("the methods are %q", m.AuthMethods), "Offer private_key_jwt or tls_client_auth.")

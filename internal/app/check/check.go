@@ -1,6 +1,6 @@
 // Package check tells, rule by rule, whether an identity provider or a business
-// meets UCP identity linking. It reads published documents and nothing else, so
-// it cannot vouch for what the endpoints do.
+// meets UCP identity linking. It reads published documents, and sends each endpoint
+// one request without credentials. So it cannot vouch for what a real request gets.
 package check
 
 import (
@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
@@ -100,10 +101,21 @@ func (c *checker) step(rule string, err error, fix string) bool {
 	if status, ok := errors.AsType[*ucp.StatusError](err); ok && status.Location != "" {
 		fix = fmt.Sprintf("Serve %s with status 200; platforms follow no redirect.", status.URL)
 	}
+	if status, ok := errors.AsType[*ucp.StatusError](err); ok && status.Status == http.StatusNotFound && looksHosted(status.URL) {
+		fix = "Ask the operator who hosts the business whether it is enabled, and for its two files. If you gave its issuer, check its site instead."
+	}
 	if mismatch, ok := errors.AsType[*ucp.IssuerError](err); ok {
 		fix = fmt.Sprintf("Write %q wherever the issuer is named, as in auth_url or authorization_servers, or make the metadata say %q.", mismatch.Got, mismatch.Want)
 	}
 	return c.rule(must, rule, err == nil, strings.TrimPrefix(fmt.Sprint(err), "ucp: "), fix)
+}
+
+// looksHosted reports whether an address is at or below the issuer of a business that a ucp-idp hosts.
+func looksHosted(address string) bool { return strings.Contains(address, urls.HostedRoute+"biz_") }
+
+// none records a rule that holds if nothing breaks it.
+func (c *checker) none(level, rule string, faults []string, fix string) {
+	c.rule(level, rule, len(faults) == 0, text.Clip(strings.Join(faults, "; "), 600), fix)
 }
 
 // endpoint demands that metadata names an endpoint.

@@ -27,6 +27,7 @@ func (c *checker) provider(ctx context.Context, issuer string) {
 		c.step("The JWKS holds public signing keys, and no private one", c.keys(ctx, m.JWKSURI), "Serve the public keys, and only those, at jwks_uri.")
 	}
 	c.codeFlow(must, m)
+	c.probeEndpoints(ctx, m)
 	c.endpoint(should, "device_authorization_endpoint", m.DeviceAuthorizationEndpoint, "Offer the device grant (RFC 8628), for agents that have no browser.")
 	c.lists(should, "claims_supported", m.Claims, "email", "Put email and email_verified in grants where the buyer agrees, and list them.")
 }

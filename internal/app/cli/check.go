@@ -40,7 +40,7 @@ func (c checkCmd) Run(e *env) error {
 
 func (e *env) printReport(report check.Report) {
 	role := map[string]string{check.Provider: "an identity provider", check.Business: "a business"}[report.Role]
-	fmt.Fprintf(e.stdout, "%s, as %s, by its published documents:\n\n", harmless(report.URL), role)
+	fmt.Fprintf(e.stdout, "%s, as %s:\n\n", harmless(report.URL), role)
 	for _, r := range report.Results {
 		mark := "ok"
 		if !r.OK {

@@ -27,7 +27,7 @@ func (idp *IdP) Kit(b admin.Business) registry.Kit {
 
 // Publish makes a site serve a kit.
 func (s *Site) Publish(kit registry.Kit) *Site {
-	return s.Set(ProfilePath, kit.Profile).Set(ResourcePath, kit.Resource)
+	return s.Set(ProfilePath, Cached("public, max-age=300", kit.Profile)).Set(ResourcePath, kit.Resource)
 }
 
 // A HostedScene has a buyer who has linked a platform, and approved a hosted business for both its scopes.

@@ -73,3 +73,11 @@ const (
 	ResourcePath = "/.well-known/oauth-protected-resource"
 	MetadataPath = "/.well-known/oauth-authorization-server"
 )
+
+// Cached returns an answer that is a text with a Cache-Control header.
+func Cached(caching, body string) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", caching)
+		io.WriteString(w, body) //nolint:errcheck // The client may have gone.
+	})
+}
