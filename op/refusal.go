@@ -103,7 +103,8 @@ func (r *postedRefusal) Error() string { return r.response.Params.Get("error") }
 
 func (s *server) writeRefusal(w http.ResponseWriter, c *call) {
 	if posted, ok := errors.AsType[*postedRefusal](c.err); ok {
-		if c.err = s.Respond(w, c.request, posted.response); c.err == nil {
+		c.err = s.Respond(w, c.request, posted.response)
+		if c.err == nil {
 			return
 		}
 	}

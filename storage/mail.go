@@ -48,15 +48,12 @@ func (s *Store) QueueMail(ctx context.Context, id, sealed string, life time.Dura
 
 // ClaimMails returns some of the mails that are due, and keeps other replicas from them for the lease.
 func (s *Store) ClaimMails(ctx context.Context, most int, lease time.Duration) ([]*Mail, error) {
-	due := func(tx *tx) ([]*Mail, error) {
-		return mails.scanAll(tx, table.Range{Index: "due", Until: tx.now, Limit: most}), nil
-	}
-	if waiting, err := reading(ctx, s, due); err != nil || len(waiting) == 0 {
+	anyDue, err := reading(ctx, s, func(tx *tx) (bool, error) { return len(tx.dueMails(1)) > 0, nil })
+	if !anyDue {
 		return nil, err
 	}
-	return writing(ctx, s, func(tx *tx) (claimed []*Mail, err error) {
-		waiting, err := due(tx)
-		for _, m := range waiting {
+	return writing(ctx, s, func(tx *tx) (claimed []*Mail, _ error) {
+		for _, m := range tx.dueMails(most) {
 			if !mails.live(tx, m) {
 				mails.remove(tx, m)
 				continue
@@ -65,8 +62,12 @@ func (s *Store) ClaimMails(ctx context.Context, most int, lease time.Duration) (
 			claimed = append(claimed, m)
 		}
 		mails.put(tx, claimed...)
-		return claimed, err
+		return claimed, nil
 	})
+}
+
+func (tx *tx) dueMails(most int) []*Mail {
+	return mails.scanAll(tx, table.Range{Index: "due", Until: tx.now, Limit: most})
 }
 
 // SettleMail records how an attempt ended.

@@ -25,7 +25,7 @@ func serveWith(t *testing.T, variables ...string) *Process {
 	t.Helper()
 	p := &Process{IdP: &IdP{T: t, Log: &Buffer{}}, Data: NewData(t)}
 	cmd := Command(t, p.Data, "serve", "--json", "--listen", "0")
-	cmd.Env = append(variables, slices.DeleteFunc(cmd.Env, func(v string) bool { return v == "IDP_DATABASE=" })...)
+	cmd.Env = slices.Concat(variables, slices.DeleteFunc(cmd.Env, func(v string) bool { return v == "IDP_DATABASE=" }))
 	var addr string
 	p.Issuer, addr = p.Launch(cmd)
 	p.Addr = func() string { return addr }

@@ -55,7 +55,7 @@ func serveKit(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "public, max-age=300")
 	w.Header().Set("Access-Control-Allow-Origin", "*")
-	http.ServeFileFS(w, r, os.DirFS(cmp.Or(os.Getenv("UCP_KIT"), "public")), r.URL.Path)
+	http.ServeFileFS(w, r, os.DirFS(cmp.Or(os.Getenv("UCP_KIT"), "public")), r.URL.Path) //nolint:gosec // The routes admit two paths.
 }
 
 func writeJSON(w http.ResponseWriter, body any) {

@@ -132,7 +132,7 @@ func agent(t *testing.T, idp *IdP) (p *Platform, callback, start string) {
 	end := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "Back at the agent") }))
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/cb" {
-			r.ParseForm()
+			Check(t, r.ParseForm())
 			http.Redirect(w, r, end.URL+"/?"+r.Form.Encode(), http.StatusFound)
 			return
 		}

@@ -68,9 +68,9 @@ func TestBadProfilesNameTheCause(t *testing.T) {
 	for profile, cause := range map[string]string{
 		"<html>": "not JSON: line 1", "{\n\n,}": "line 3", `{}`: `no "ucp" object`, "{\x00}\x00": "not UTF-8",
 		nested(65): "deeper than 64", padded(1<<20 + 1): "larger than 1 MiB",
-		`{"ucp":{"capabilities":[{}]}}`:                           "entry 1 has no name",
-		withConfig(`{"providers":{"a.b":[{"type":"oauth2"}]}}`):   `provider "a.b" has no auth_url`,
-		withConfig(`{"providers":["https://id.example"]}`):        "config.providers has a JSON array where an object belongs",
+		`{"ucp":{"capabilities":[{}]}}`:                         "entry 1 has no name",
+		withConfig(`{"providers":{"a.b":[{"type":"oauth2"}]}}`): `provider "a.b" has no auth_url`,
+		withConfig(`{"providers":["https://id.example"]}`):      "config.providers has a JSON array where an object belongs",
 	} {
 		_, err := ucp.ParseProfile([]byte(profile))
 		Contains(t, fmt.Sprint(err), cause)

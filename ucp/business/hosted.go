@@ -50,7 +50,8 @@ func NewHosted(cfg HostedConfig) (*Hosted, error) {
 	if _, err := client.Check(cfg.Issuer); err != nil {
 		return nil, fmt.Errorf("business: the issuer %w", err)
 	}
-	if cfg.Site = fetch.Origin(cfg.Site); cfg.Site == "" {
+	cfg.Site = fetch.Origin(cfg.Site)
+	if cfg.Site == "" {
 		return nil, errors.New("business: HostedConfig.Site is not an absolute URL")
 	}
 	if (cfg.ClientID == "") != (cfg.ClientSecret == "") {

@@ -113,9 +113,9 @@ func (c *checker) step(rule string, err error, fix string) bool {
 // looksHosted reports whether an address is at or below the issuer of a business that a ucp-idp hosts.
 func looksHosted(address string) bool { return strings.Contains(address, urls.HostedRoute+"biz_") }
 
-// none records a rule that holds if nothing breaks it.
-func (c *checker) none(level, rule string, faults []string, fix string) {
-	c.rule(level, rule, len(faults) == 0, text.Clip(strings.Join(faults, "; "), 600), fix)
+// none records a MUST that holds if nothing breaks it.
+func (c *checker) none(rule string, faults []string, fix string) {
+	c.rule(must, rule, len(faults) == 0, text.Clip(strings.Join(faults, "; "), 600), fix)
 }
 
 // endpoint demands that metadata names an endpoint.

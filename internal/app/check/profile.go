@@ -33,13 +33,13 @@ func (c *checker) profile(ctx context.Context, site string, p *ucp.Profile) {
 	caching := strings.Join(header.Values("Cache-Control"), ", ")
 	c.rule(must, "The profile may be cached by anyone, for a minute or more", isCacheable(caching), fmt.Sprintf("Cache-Control is %q", caching),
 		`Serve it with "Cache-Control: public, max-age=300".`)
-	c.none(must, "Every version is a date", undated(p), "Write the release that you implement, such as "+ucp.Merged.Version()+".")
-	c.none(must, "Every capability names its schema, on the domain of its name", badDocuments(p),
+	c.none("Every version is a date", undated(p), "Write the release that you implement, such as "+ucp.Merged.Version()+".")
+	c.none("Every capability names its schema, on the domain of its name", badDocuments(p),
 		"Give each a schema URL. For dev.ucp.* it is on https://ucp.dev, and for com.example.* on https://example.com.")
-	c.none(must, "Every provider has a reverse-domain name", badProviderNames(p), "Name each after its domain, as example.id for id.example.")
-	c.none(must, "The profile lists the capability of every scope", orphanScopes(p), "Add those to ucp.capabilities, or no platform asks for the scopes.")
+	c.none("Every provider has a reverse-domain name", badProviderNames(p), "Name each after its domain, as example.id for id.example.")
+	c.none("The profile lists the capability of every scope", orphanScopes(p), "Add those to ucp.capabilities, or no platform asks for the scopes.")
 	if p.Linking.Form == ucp.Merged {
-		c.none(must, "The profile has the shape of UCP's schema", shapeFaults(served.UCP, p), "Correct what is named. An empty object is {}.")
+		c.none("The profile has the shape of UCP's schema", shapeFaults(served.UCP, p), "Correct what is named. An empty object is {}.")
 	}
 }
 

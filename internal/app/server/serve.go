@@ -74,7 +74,7 @@ func run(ctx context.Context, hs *http.Server, l net.Listener) error {
 		return err
 	case <-ctx.Done():
 	}
-	defer func() { <-failed }() // Until Serve has returned, the listener may still be open.
+	defer func() { <-failed }() //nolint:errcheck // Until Serve has returned, the listener may still be open.
 	patience, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTime)
 	defer cancel()
 	if err := hs.Shutdown(patience); !errors.Is(err, context.DeadlineExceeded) {

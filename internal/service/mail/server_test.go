@@ -131,7 +131,7 @@ func (s *quirkyServer) answer(wire *textproto.Conn, line string, secure bool) (c
 func (s *quirkyServer) signIn(wire *textproto.Conn, words []string) string {
 	decode := func(line string) string { return string(Must(base64.StdEncoding.DecodeString(line))) }
 	ask := func(prompt string) string {
-		wire.PrintfLine("334 %s", base64.StdEncoding.EncodeToString([]byte(prompt)))
+		Must(0, wire.PrintfLine("334 %s", base64.StdEncoding.EncodeToString([]byte(prompt))))
 		return decode(Must(wire.ReadLine()))
 	}
 	var given string

@@ -228,7 +228,7 @@ func TestSourceKeepsToItsPathAndOffersAnotherAtADeadEnd(t *testing.T) {
 	s.saved = append(s.saved, platform.Link{ID: "d", Issuer: s.shop.URL, Business: true, AccessToken: direct, Expiry: time.Now().Add(time.Hour), Scopes: []string{Read}})
 	s.restart()
 	source := s.source(Read)
-	want := []platform.Request{{Issuer: s.shop.URL, Direct: true, Scopes: []string{Read, Manage}}}
+	want := []platform.Request{{Issuer: s.shop.URL, Direct: true, Scopes: []string{Manage}, Held: []string{Read}}}
 	Equal(t, "requests", as[*platform.LinkError](t, failure(s.call(source.Client(), s.shop.URL+"/manage"))).Requests, want)
 	Equal(t, "exchanges", s.count("token-exchange"), 0)
 
