@@ -122,3 +122,14 @@ func (s *Service) declineSiteLate(ctx context.Context, by *storage.Session, id s
 	})
 	return declined, err
 }
+
+// TakeBack undoes an Allow. Its code and the tokens from that end, and so does the link, if that Allow made one.
+func (s *Service) TakeBack(ctx context.Context, by *storage.Session, codeDigest string, linked storage.ClientID) error {
+	if err := s.store.CancelCode(ctx, by, codeDigest); err != nil || linked == "" {
+		return err
+	}
+	if err := s.Disconnect(ctx, by, linked); !errors.Is(err, storage.ErrNotFound) {
+		return err
+	}
+	return nil
+}

@@ -76,3 +76,14 @@ func (s *Store) CodeIsUnused(ctx context.Context, digest string) (bool, error) {
 		return c != nil && c.Family == "", nil
 	})
 }
+
+// CancelCode ends one of the buyer's codes, and the family that it has started, if any.
+func (s *Store) CancelCode(ctx context.Context, by *Session, digest string) error {
+	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
+		if c := codes.get(tx, digest); c != nil && c.Buyer == b.ID {
+			families.remove(tx, families.get(tx, string(c.Family)))
+			codes.remove(tx, c)
+		}
+		return nil
+	})
+}

@@ -94,17 +94,13 @@ func (p *pages) declineConsent(v *page.Visit) error {
 	if err == nil {
 		err = p.Consents.Decline(v.Context(), v.Session, a.ID, shown)
 	}
-	if errors.Is(err, storage.ErrNotFound) { // There is no client left to go back to.
-		err = p.declineLate(v, shown)
-		if errors.Is(err, storage.ErrNotFound) {
-			return p.showWayBack(v)
-		}
-		return confirm(v, err, "declined", "/account")
+	if errors.Is(err, storage.ErrNotFound) {
+		return p.declineAnswered(v, shown)
 	}
 	if err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {"access_denied"}})
+	return p.answerClient(v, a, url.Values{"error": {"access_denied"}}, nil)
 }
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {
@@ -119,7 +115,7 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 	if outcome.Linked != nil {
 		p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked)
 	}
-	return p.answerClient(v, a, url.Values{"code": {outcome.Code}})
+	return p.answerClient(v, a, url.Values{"code": {outcome.Code}}, outcome.Linked)
 }
 
 // askAgain shows a page afresh if the answer to it was overtaken by events.
@@ -136,5 +132,5 @@ func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) err
 	if err := p.Store.DropAuthorization(v.Context(), a.ID); err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {code}})
+	return p.answerClient(v, a, url.Values{"error": {code}}, nil)
 }

@@ -26,3 +26,5 @@ func (p *pages) declineLate(v *page.Visit, shown []consent.Choice) error {
 	}
 	return err
 }
+
+func declines(v *page.Visit) bool { return v.Field("decision") != "allow" }

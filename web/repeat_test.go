@@ -72,12 +72,12 @@ func TestChangeOfMindAfterAllowHolds(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := NewScene(t)
 			page := s.Buyer.Open(s.Platform.AuthURL("resource", s.B.Issuer))
-			token := s.Platform.Redeem(page.Press("Allow").Code()).OK().Access()
+			s.Platform.Redeem(page.Press("Allow").Code()).OK()
 			s.Buyer.Submit(change(s, page))
-			s.Platform.Exchange(token, s.B.Issuer).Refused(400, "access_denied")
+			s.Exchange(s.B).Refused(400, "access_denied")
 
 			page.Press("Allow") // Nor does the old form give it back.
-			s.Platform.Exchange(token, s.B.Issuer).Refused(400, "access_denied")
+			s.Exchange(s.B).Refused(400, "access_denied")
 		})
 	}
 }
@@ -157,4 +157,47 @@ func TestOldSignInFormDoesNotOutliveSignOut(t *testing.T) {
 	b.Open("/account").At("/signin")
 	before.Submit(form)
 	before.Open("/account").At("/signin")
+}
+
+func TestLateNoTakesAnAllowBack(t *testing.T) {
+	s := NewScene(t)
+	page := s.Buyer.Open(s.Platform.AuthURL("prompt", "consent"))
+	code := page.Press("Allow").Code()
+	page.Press("Don").Refused("access_denied")
+	page.Press("Don").Refused("access_denied")
+	s.Platform.Redeem(code).Refused(400, "invalid_grant")
+	Lacks(t, s.Buyer.Open(page.URL.String()).Says("You have declined this").Body, code)
+	s.Exchange(s.A).OK()
+
+	newcomer := s.IdP.Platform("Newcomer")
+	page = s.Buyer.Open(newcomer.AuthURL())
+	tokens := newcomer.Redeem(page.Press("Allow").Code()).OK()
+	page.Press("Don").At("/account").Omits("Newcomer")
+	newcomer.Refresh(tokens.Refresh()).Refused(400, "invalid_grant")
+}
+
+func TestRepeatedNoIsNeverJustAnEcho(t *testing.T) {
+	s := NewScene(t)
+	approval := s.Buyer.Open(s.Exchange(s.B).Approval())
+	approval.Press("Don").Says("Declined")
+	elsewhere := s.Visitor(s.Buyer.Email)
+	elsewhere.SignIn(Password)
+	elsewhere.Link(s.Platform, "resource", s.B.Issuer)
+	s.Exchange(s.B).OK()
+	approval.Press("Don").Says("Declined")
+	s.Exchange(s.B).Refused(400, "access_denied")
+}
+
+func TestFormThatIsSentAgainAfterAnotherIsCarriedOut(t *testing.T) {
+	s := NewScene(t)
+	page := s.Buyer.Open("/account/security/password")
+	for _, password := range []string{"the first new password", "the second new password", "the first new password"} {
+		page.Press("Save", "password", password)
+		s.Visitor(s.Buyer.Email).SignIn(password).At("/account")
+	}
+}
+
+func TestFaultyFormGetsAPage(t *testing.T) {
+	s := NewScene(t)
+	s.Buyer.Open(s.Exchange(s.B).Approval()).Press("Allow", "shown_at", "x").Says("Go to your account")
 }

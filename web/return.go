@@ -25,6 +25,8 @@ type wayBack struct {
 	Allowed  bool
 	// CodeDigest finds the code, which is of no use once it has been redeemed.
 	CodeDigest string
+	// Linked is the client, if this answer linked it for the first time.
+	Linked storage.ClientID
 }
 
 func wayBackOf(v *page.Visit) session.Memory {
@@ -32,8 +34,11 @@ func wayBackOf(v *page.Visit) session.Memory {
 }
 
 // answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
-func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values) error {
-	way := wayBack{Allowed: params.Has("code")}
+func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, linked *storage.Client) error {
+	way := wayBack{Allowed: params.Has("code"), CodeDigest: a.DeviceCode}
+	if linked != nil {
+		way.Linked = linked.ID
+	}
 	if !a.IsDevice() {
 		issuer := p.Site.Issuer
 		if a.Hosted.Business != "" {
@@ -44,7 +49,6 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 		way.CodeDigest = secret.DigestAt(string(a.Hosted.Business), params.Get("code"))
 	}
 	if !a.Silent { // Nobody saw that page, so nobody goes back to it.
-		v.OutdatePages()
 		if err := wayBackOf(v).Keep(v.Context(), way, wayBackLife); err != nil {
 			request.From(v.Context()).Err = err // The answer itself is stored, and must go out.
 		}
@@ -98,4 +102,38 @@ func (p *pages) allowLate(v *page.Visit, choices []consent.Choice) error {
 		return v.Respond(way.Response)
 	}
 	return p.showWayBack(v)
+}
+
+// declineAnswered takes a no for a request that is over. If this browser had allowed it, that is taken back.
+func (p *pages) declineAnswered(v *page.Visit, shown []consent.Choice) error {
+	declinedErr := p.declineLate(v, shown)
+	if declinedErr != nil && !errors.Is(declinedErr, storage.ErrNotFound) {
+		return declinedErr
+	}
+	way, usable, err := p.recallAnswer(v)
+	if errors.Is(err, storage.ErrNotFound) { // There is no client left to go back to.
+		return confirm(v, declinedErr, "declined", "/account")
+	}
+	if err == nil && way.Allowed {
+		err = p.takeBack(v, &way)
+	}
+	switch {
+	case err != nil:
+		return err
+	case way.Response.URI == "" || !usable:
+		return confirm(v, nil, "declined", "/account")
+	}
+	return v.Respond(way.Response)
+}
+
+func (p *pages) takeBack(v *page.Visit, way *wayBack) error {
+	if err := p.Consents.TakeBack(v.Context(), v.Session, way.CodeDigest, way.Linked); err != nil {
+		return err
+	}
+	way.Allowed = false
+	if way.Response.URI != "" {
+		way.Response.Params.Del("code")
+		way.Response.Params.Set("error", "access_denied")
+	}
+	return wayBackOf(v).Keep(v.Context(), way, wayBackLife)
 }

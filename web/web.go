@@ -50,10 +50,9 @@ func Mount(cfg Config) {
 		"GET /recover/{token}":  p.showRecovery,
 		"POST /recover/{token}": p.recoverAccount,
 
-		"GET /consent/{id}":  p.showConsent,
-		"GET /device":        signedIn(p.device),
-		"GET /approve/{id}":  signedIn(p.showApproval),
-		"POST /approve/{id}": signedIn(p.answerApproval),
+		"GET /consent/{id}": p.showConsent,
+		"GET /device":       signedIn(p.device),
+		"GET /approve/{id}": signedIn(p.showApproval),
 
 		"GET /account":                signedIn(p.showAccount),
 		"GET /account/consents":       signedIn(p.showOffers),
@@ -108,7 +107,8 @@ func Mount(cfg Config) {
 		cfg.Site.Handle("GET /apply/hosted", show(hostingPage(nil, nil)))
 		cfg.Site.Handle("POST /apply/hosted", p.applyForHosting)
 	}
-	cfg.Site.HandleWith("POST /consent/{id}", page.Options{MaxBody: maxOffersForm, ClickOnly: true}, signedIn(p.answerConsent))
+	cfg.Site.HandleWith("POST /consent/{id}", page.Options{MaxBody: maxOffersForm, ClickOnly: true, IsNo: declines}, signedIn(p.answerConsent))
+	cfg.Site.HandleWith("POST /approve/{id}", page.Options{IsNo: declines}, signedIn(p.answerApproval))
 	cfg.Site.HandleWith("POST /account/consents", page.Options{MaxBody: maxOffersForm, EveryTime: true}, signedIn(p.giveConsents))
 }
 

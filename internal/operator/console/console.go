@@ -55,11 +55,13 @@ func Mount(site *page.Site, service *admin.Service) {
 	} {
 		site.Handle("GET /admin"+route, c.guarded(p.show))
 		if p.action != nil {
-			site.Handle("POST /admin"+route, c.guarded(func(r *request) error { return p.run(r, p.view) }))
+			site.HandleWith("POST /admin"+route, page.Options{IsNo: disables}, c.guarded(func(r *request) error { return p.run(r, p.view) }))
 		}
 	}
 	site.Handle("GET /admin/{$}", func(v *page.Visit) error { v.Redirect("/admin"); return nil })
 }
+
+func disables(v *page.Visit) bool { return v.Field("action") == "disable" }
 
 func (c console) enter(v *page.Visit) error {
 	if err := c.UseConsoleLink(admin.As(v.Context(), "console link"), v.R.PathValue("token")); err != nil {

@@ -76,8 +76,10 @@ func (s *Site) Handle(pattern string, handle func(*Visit) error) {
 type Options struct {
 	// MaxBody is how many bytes a signed-in browser may send, if more than usual.
 	MaxBody int64
-	// EveryTime runs the handler for a repeat too. It is for a form whose repeat does no harm, and for every no.
+	// EveryTime runs the handler for a repeat too. It is for a form whose repeat does no harm.
 	EveryTime bool
+	// IsNo recognises a post that takes access away. Its repeat waits for the first, and then runs the handler too.
+	IsNo func(*Visit) bool
 	// ClickOnly repeats the answer for a second click, and runs the handler for any later repeat.
 	ClickOnly bool
 	// Entrance marks a form for getting in. If the browser has signed in since it was shown, it just goes on.

@@ -16,12 +16,13 @@ import (
 )
 
 // People click twice, reload, and go back. So each form that is shown carries a value of its own, and
-// the answer to it is kept. Only a browser that sends the very same fields again can get that answer.
+// the answer to it is kept. Only a browser that sends the very same fields again can get that answer,
+// and only until it sends another form, after which the answer may no longer be true.
 const (
 	shownField = "form_id"
 	// workTime is the longest that the first post is served, and a repeat waits for it.
 	workTime = 20 * time.Second
-	// How long an answer is kept: for a second click alone, for a browser that was not signed in, and for one that was.
+	// How long an answer is kept: for a second click, for a browser that was not signed in, and for a reload.
 	clickLife   = 5 * time.Second
 	visitorLife = time.Minute
 	reloadLife  = 15 * time.Minute
@@ -29,12 +30,15 @@ const (
 
 // An answer is a response that can be given again.
 type answer struct {
-	// Browsers holds the CSRF tokens from before and after it, which differ if it signed the browser in or out.
+	// Browsers holds the browser's states before and after it.
 	Browsers []string
 	Status   int
 	Header   http.Header
 	Body     []byte
 }
+
+// state changes with each form that the browser sends, and when it signs in or out.
+func (v *Visit) state() string { return v.CSRF() + v.Turn() }
 
 // post serves a form.
 func (v *Visit) post(opts Options, handle func(*Visit) error) error {
@@ -52,6 +56,7 @@ func (v *Visit) post(opts Options, handle func(*Visit) error) error {
 	}
 	switch {
 	case genuine:
+		v.NextTurn()
 		return handle(v)
 	case opts.Entrance && secret.Equal(token, v.FormerCSRF()):
 		v.Redirect("/signin", "next", v.Field("next"))
@@ -63,11 +68,12 @@ func (v *Visit) post(opts Options, handle func(*Visit) error) error {
 // postOnce serves a genuine form for the first time, or repeats the answer that this browser got.
 func (v *Visit) postOnce(opts Options, genuine bool, handle func(*Visit) error) (served bool, _ error) {
 	memory := v.Memory("answer", v.R.URL.RequestURI(), v.R.PostForm.Encode())
+	isNo := opts.IsNo != nil && opts.IsNo(v)
 	for {
 		var earlier answer
 		err := memory.Recall(v.Context(), &earlier)
 		switch {
-		case err == nil && slices.Contains(earlier.Browsers, v.CSRF()):
+		case err == nil && slices.Contains(earlier.Browsers, v.state()) && !isNo:
 			earlier.send(v.W)
 			return true, nil
 		case err == nil, errors.Is(err, storage.ErrNotFound) && !genuine:
@@ -95,32 +101,30 @@ func (v *Visit) postOnce(opts Options, genuine bool, handle func(*Visit) error) 
 func (v *Visit) serveFirst(opts Options, memory session.Memory, handle func(*Visit) error) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(v.Context()), workTime)
 	defer cancel()
-	before := v.CSRF()
-	browser := v.W
-	held := &heldResponse{ResponseWriter: browser, status: http.StatusOK}
-	v.R = v.R.WithContext(ctx)
-	v.W = held
-	err := handle(v)
-	v.W = browser
+	before := v.state()
+	sessionBefore := v.Session
+	v.NextTurn()
+	held := &heldResponse{ResponseWriter: v.W, status: http.StatusOK}
+	err := handle(&Visit{Browser: v.Browser, W: held, R: v.R.WithContext(ctx), site: v.site})
 
-	a := answer{Browsers: []string{before, v.CSRF()}, Status: held.status, Header: browser.Header().Clone(), Body: held.body.Bytes()}
+	a := answer{Browsers: []string{before, v.state()}, Status: held.status, Header: v.W.Header().Clone(), Body: held.body.Bytes()}
 	a.Header.Del("X-Request-Id")
 	var notKept error
 	switch {
 	case err != nil || a.Status >= http.StatusBadRequest:
 		notKept = memory.Release(ctx)
-	case opts.ClickOnly:
-		notKept = memory.Keep(ctx, a, clickLife)
-	case v.Session != nil && before == v.CSRF():
-		notKept = memory.Keep(ctx, a, reloadLife)
-	default:
+	case v.Session == nil || v.Session != sessionBefore:
 		notKept = memory.Keep(ctx, a, visitorLife)
+	case opts.ClickOnly || a.Status == http.StatusSeeOther: // After a redirect, a reload posts nothing.
+		notKept = memory.Keep(ctx, a, clickLife)
+	default:
+		notKept = memory.Keep(ctx, a, reloadLife)
 	}
 	if notKept != nil {
 		request.From(ctx).Err = notKept
 	}
 	if err == nil {
-		a.send(browser)
+		a.send(v.W)
 	}
 	return err
 }

@@ -2,6 +2,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strings"
@@ -54,6 +55,7 @@ type Browser struct {
 
 	cookies *Cookies
 	state   *sessions.Session
+	turn    string
 	w       http.ResponseWriter
 	r       *http.Request
 }
@@ -130,8 +132,17 @@ func (b *Browser) SetKnownBrowserToken(token string) {
 	b.setCookie(knownBrowserCookie, token, 365*24*time.Hour)
 }
 
-// OutdatePages makes the Back button ask for a page again. Chrome keeps even a no-store page until a cookie changes.
-func (b *Browser) OutdatePages() { b.setCookie("changed", secret.ID(""), time.Minute) }
+const turnCookie = "turn"
+
+// Turn returns a value that is new after each [Browser.NextTurn].
+func (b *Browser) Turn() string { return cmp.Or(b.turn, b.cookie(turnCookie)) }
+
+// NextTurn marks that the browser has sent a form. That also makes the Back button ask for
+// a page again, since Chrome keeps even a no-store page until a cookie changes.
+func (b *Browser) NextTurn() {
+	b.turn = secret.ID("")
+	b.setCookie(turnCookie, b.turn, time.Hour)
+}
 
 func (b *Browser) cookie(name string) string {
 	if cookie, err := b.r.Cookie(b.cookies.prefix + name); err == nil {
