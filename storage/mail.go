@@ -17,6 +17,8 @@ type Mail struct {
 	// Due is the time of the next attempt.
 	Due     time.Time `json:"due"`
 	Expires time.Time `json:"expires"`
+	// Unconfirmed is set if an earlier attempt may have delivered it.
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
 }
 
 // MailState says how sending has been going, on all replicas together. It is zero while all is well.
@@ -27,15 +29,19 @@ type MailState struct {
 	Since time.Time `json:"since"`
 	// Down is set if the failure would hit any message, and not just the one.
 	Down bool `json:"down"`
+	// Late is set if it came only once the recipient was named.
+	Late bool `json:"late"`
 }
 
 // A MailResult is the end of one attempt.
 type MailResult struct {
 	// Retry is when to try again. If it is zero, the mail is deleted.
 	Retry time.Time
-	// Error is empty for a success. Down is as in [MailState].
-	Error string
-	Down  bool
+	// Error is empty for a success. Down and Late are as in [MailState].
+	Error      string
+	Down, Late bool
+	// Partial is set if the attempt named no recipient, so that its success says nothing of a late failure.
+	Partial bool
 }
 
 // QueueMail stores a mail, which is due at once.
@@ -91,14 +97,14 @@ func (s *Store) NoteMailResult(ctx context.Context, result MailResult) error {
 
 func (tx *tx) noteMailResult(result MailResult) error {
 	before, err := tx.mailState()
-	if err != nil || before.Error == result.Error {
+	if err != nil || before.Error == result.Error || before.Late && result.Partial && result.Error == "" {
 		return err
 	}
 	if result.Error == "" {
 		settings.clear(tx, under(settingMailState))
 		return nil
 	}
-	state := MailState{Error: result.Error, Since: before.Since, Down: result.Down}
+	state := MailState{Error: result.Error, Since: before.Since, Down: result.Down, Late: result.Late}
 	if state.Since.IsZero() {
 		state.Since = tx.now
 	}

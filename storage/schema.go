@@ -156,7 +156,7 @@ var (
 	})
 	mails = declare[Mail](definition{
 		name:       "mails",
-		columns:    "id sealed created due expires",
+		columns:    "id sealed created due expires unconfirmed",
 		key:        "id",
 		indexes:    "due expires",
 		hiddenFrom: "expires",

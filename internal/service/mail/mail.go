@@ -106,12 +106,15 @@ func (s *Sender) attempt(ctx context.Context, m *storage.Mail) error {
 	defer cancel()
 	failure := s.cfg.Relay.deliver(sending, l)
 	result := resultOf(failure)
+	result.Partial = l.To == ""
 	outcome := Sent
 	if failure != nil {
 		now := s.cfg.Store.Now()
 		result.Retry = now.Add(min(max(now.Sub(m.Created)/4, shortestWait), longestWait))
 		outcome = Retried
-		if failure.isFinal() || !result.Retry.Before(m.Expires) {
+		mayHaveArrivedTwice := failure.unconfirmed && m.Unconfirmed
+		m.Unconfirmed = m.Unconfirmed || failure.unconfirmed
+		if failure.isFinal() || mayHaveArrivedTwice || !result.Retry.Before(m.Expires) {
 			result.Retry = time.Time{}
 			outcome = Lost
 		}
@@ -136,7 +139,7 @@ func resultOf(failure *Failure) storage.MailResult {
 	if failure == nil {
 		return storage.MailResult{}
 	}
-	return storage.MailResult{Error: failure.Error(), Down: !failure.ofMessage}
+	return storage.MailResult{Error: failure.Error(), Down: !failure.ofMessage, Late: failure.late}
 }
 
 // settle insists, since a message that was sent and is still stored would be sent again.

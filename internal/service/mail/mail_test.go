@@ -36,11 +36,13 @@ func taken(s *quirkyServer) int {
 
 func TestEveryKindOfServerTakesOurMail(t *testing.T) {
 	for name, s := range map[string]*quirkyServer{
-		"CRAM-MD5 is offered first":   {offers: "CRAM-MD5 PLAIN", works: "PLAIN"},
-		"NTLM is offered first":       {offers: "GSSAPI NTLM LOGIN", works: "LOGIN"},
-		"PLAIN is offered and broken": {offers: "PLAIN LOGIN", works: "LOGIN"},
-		"only LOGIN":                  {offers: "LOGIN", works: "LOGIN"},
-		"AUTH only after STARTTLS":    {offers: "PLAIN", works: "PLAIN", needsTLS: true},
+		"CRAM-MD5 is offered first":     {offers: "CRAM-MD5 PLAIN", works: "PLAIN"},
+		"NTLM is offered first":         {offers: "GSSAPI NTLM LOGIN", works: "LOGIN"},
+		"PLAIN is offered and broken":   {offers: "PLAIN LOGIN", works: "LOGIN"},
+		"only LOGIN":                    {offers: "LOGIN", works: "LOGIN"},
+		"it offers nothing that we see": {works: "LOGIN"},
+		"its STARTTLS is broken":        {needsTLS: true, works: "PLAIN", replies: map[string]string{"STARTTLS": ""}},
+		"AUTH only after STARTTLS":      {offers: "PLAIN", works: "PLAIN", needsTLS: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			idp := through(t, "smtp://idp:p%40ss@"+s.start(t).addr)
@@ -71,13 +73,13 @@ func TestServerOffLoopbackNeedsTLSOrTheSwitch(t *testing.T) {
 
 func TestMailOutlastsAnOutageAndARestart(t *testing.T) {
 	for name, replies := range map[string]map[string]string{
-		"it hangs up at once":          {"connect": ""},
-		"it is shutting down":          {"connect": "421 later"},
-		"it refuses the sender":        {"MAIL": "553 not your address"},
-		"it wants a sign-in":           {"RCPT": "530 5.7.0 authenticate first"},
-		"it greylists":                 {"RCPT": "451 4.7.1 later"},
-		"it hangs up in the middle":    {"RCPT": ""},
-		"it hangs up before its reply": {".": ""},
+		"it hangs up at once":       {"connect": ""},
+		"it is shutting down":       {"connect": "421 later"},
+		"it refuses the sender":     {"MAIL": "553 not your address"},
+		"it wants a sign-in":        {"RCPT": "530 5.7.0 authenticate first"},
+		"it greylists":              {"RCPT": "451 4.7.1 later"},
+		"it hangs up in the middle": {"RCPT": ""},
+		"it will not relay":         {"RCPT": "554 5.7.1 Relay access denied"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := (&quirkyServer{replies: replies}).start(t)
@@ -106,6 +108,7 @@ func TestMailIsNotSentTwiceOrTooLate(t *testing.T) {
 	}{
 		"the goodbye fails":        {map[string]string{"QUIT": ""}, time.Minute, 1},
 		"the recipient is unknown": {map[string]string{"RCPT": "550 5.1.1 unknown"}, time.Minute, 0},
+		"one end is not confirmed": {map[string]string{".": ""}, time.Minute, 1},
 		"its code has expired":     {map[string]string{"connect": ""}, 15 * time.Minute, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -155,4 +158,26 @@ func TestFailureShowsToBuyersAndOperatorsUntilItEnds(t *testing.T) {
 	idp.Maintain()
 	signUp(idp, "cy@example.com").Omits("trouble")
 	console().Says("The last mail was refused").Omits("bo@")
+}
+
+func TestMessageThatIsNeverConfirmedIsSentTwiceAtMost(t *testing.T) {
+	s := (&quirkyServer{replies: map[string]string{".": ""}}).start(t)
+	idp := through(t, "smtp://"+s.addr)
+	signUp(idp, "ann@example.com")
+	for range 5 {
+		idp.Maintain()
+		idp.Advance(time.Minute)
+	}
+	heard, _ := s.transcript()
+	Equal(t, "copies", strings.Count(heard, "DATA"), 2)
+}
+
+func TestRefusalToRelayStaysInSightUntilAMessageGetsThrough(t *testing.T) {
+	s := (&quirkyServer{replies: map[string]string{"RCPT": "554 5.7.1 Relay access denied"}}).start(t)
+	idp := through(t, "smtp://"+s.addr)
+	signUp(idp, "ann@example.com")
+	idp.Maintain()
+	idp.Visitor("").Open("/reset").Press("Send a code", "email", "unknown@example.com")
+	idp.Maintain()
+	signUp(idp, "bo@example.com").Says("trouble sending mail")
 }

@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	netmail "net/mail"
 	"net/textproto"
 	"net/url"
-	"slices"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -60,13 +61,16 @@ func senderOf(settings Settings) (*netmail.Address, error) {
 	if typed == "" {
 		typed = "no-reply@" + strings.Trim(strings.ReplaceAll(settings.Issuer.Hostname(), ":", "-"), "-")
 	}
+	name := settings.Name
+	if before, address, named := strings.Cut(typed, "<"); named { // People leave out the quotes that a comma needs.
+		name = strings.Trim(before, `" `)
+		typed = "<" + address
+	}
 	from, err := netmail.ParseAddress(typed)
 	if err != nil {
 		return nil, err
 	}
-	if !strings.Contains(typed, "<") {
-		from.Name = settings.Name
-	}
+	from.Name = text.Line(name)
 	from.Address = text.ASCIIDomain(from.Address)
 	return from, nil
 }
@@ -75,8 +79,10 @@ func senderOf(settings Settings) (*netmail.Address, error) {
 type Failure struct {
 	Step string
 	Err  error
-	// ofMessage is set if the server was ready, and it is this recipient or message that it did not take.
-	ofMessage bool
+	// late is set from the naming of the recipient on, and ofMessage if the fault is that recipient's or message's.
+	late, ofMessage bool
+	// unconfirmed is set if the whole message was sent, and no reply came.
+	unconfirmed bool
 }
 
 // Error leaves out the addresses that mail servers quote.
@@ -94,11 +100,13 @@ func replyCode(err error) int {
 	return 0
 }
 
-// messageFailure is for the steps that concern one message, at which the server may still turn out to be at fault.
-func messageFailure(step string, err error) *Failure {
-	const closing, mustAuthenticate = 421, 530
-	code := replyCode(err)
-	return &Failure{Step: step, Err: err, ofMessage: code != 0 && code != closing && code != mustAuthenticate}
+// ourFault matches how a server says, once it knows the recipient, that it is closing, wants a sign-in, or will not relay for us.
+var ourFault = regexp.MustCompile(`(?i)^(421|530)|\b5\.7\.\d|relay`)
+
+// lateFailure is for the steps that concern one message, at which every message may still be bound to fail.
+func lateFailure(step string, err error) *Failure {
+	ofMessage := replyCode(err) != 0 && !ourFault.MatchString(text.WithoutAddresses(err.Error()))
+	return &Failure{Step: step, Err: err, late: true, ofMessage: ofMessage}
 }
 
 // deliver makes one attempt. For a letter without a recipient it goes only as far as every message does.
@@ -117,87 +125,31 @@ func (r *Relay) deliver(ctx context.Context, l letter) *Failure {
 		return nil
 	}
 	if err := client.Rcpt(envelope(l.To)); err != nil {
-		return messageFailure("naming the recipient", err)
+		return lateFailure("naming the recipient", err)
 	}
-	if err := r.write(client, l); err != nil {
-		return messageFailure("sending the message", err)
+	body, err := r.write(client, l)
+	if err != nil {
+		return lateFailure("sending the message", err)
 	}
-	return nil
+	if err := body.Close(); err != nil {
+		failure = lateFailure("ending the message", err)
+		failure.unconfirmed = replyCode(err) == 0
+	}
+	return failure
 }
 
 func envelope(address string) string { return (&netmail.Address{Address: address}).String() }
 
-func (r *Relay) write(client *smtp.Client, l letter) error {
+// write sends all of a message but its end.
+func (r *Relay) write(client *smtp.Client, l letter) (io.Closer, error) {
 	message, err := l.message(r.from, r.Issuer.Hostname())
 	if err != nil {
-		return err
+		return nil, err
 	}
 	body, err := client.Data()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if _, err := message.WriteTo(body); err != nil {
-		return err
-	}
-	return body.Close()
-}
-
-// open returns a connection that is ready for a message. A server may offer
-// mechanisms that it cannot do, so each is tried, on a new connection.
-func (r *Relay) open(ctx context.Context) (*smtp.Client, *Failure) {
-	var tried []string
-	var refused *Failure
-	for {
-		client, failure := r.connect(ctx)
-		if _, hasPassword := r.server.User.Password(); failure != nil || !hasPassword {
-			return client, failure
-		}
-		_, offered := client.Extension("AUTH")
-		left := slices.DeleteFunc(r.usable(offered), func(name string) bool { return slices.Contains(tried, name) })
-		if len(left) == 0 {
-			return nil, &Failure{Step: "signing in", Err: fmt.Errorf("the server offers no mechanism that we know, only %q", offered)}
-		}
-		err := client.Auth(r.auth(left[0]))
-		if err == nil {
-			r.accepted.Store(left[0])
-			return client, nil
-		}
-		if refused == nil {
-			refused = &Failure{Step: "signing in with " + left[0], Err: err}
-		}
-		if len(left) == 1 {
-			return nil, refused
-		}
-		tried = append(tried, left[0])
-	}
-}
-
-// usable returns those of the offered mechanisms that we know, the likeliest first.
-func (r *Relay) usable(offered string) (names []string) {
-	accepted, _ := r.accepted.Load().(string)
-	for _, name := range []string{accepted, "PLAIN", "LOGIN", "SCRAM-SHA-256", "SCRAM-SHA-1", "CRAM-MD5", "NTLM"} {
-		if slices.Contains(strings.Fields(strings.ToUpper(offered)), name) && !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
-}
-
-func (r *Relay) auth(mechanism string) smtp.Auth {
-	const withoutTLS = true // Whether that is allowed has been decided by secure.
-	user := r.server.User.Username()
-	password, _ := r.server.User.Password()
-	switch mechanism {
-	case "LOGIN":
-		return smtp.LoginAuth(user, password, r.server.Hostname(), withoutTLS)
-	case "SCRAM-SHA-256":
-		return smtp.ScramSHA256Auth(user, password)
-	case "SCRAM-SHA-1":
-		return smtp.ScramSHA1Auth(user, password)
-	case "CRAM-MD5":
-		return smtp.CRAMMD5Auth(user, password)
-	case "NTLM":
-		return smtp.NTLMAuth(user, password, "")
-	}
-	return smtp.PlainAuth("", user, password, r.server.Hostname(), withoutTLS)
+	_, err = message.WriteTo(body)
+	return body, err
 }

@@ -157,11 +157,12 @@ CREATE TABLE idp_aliases (
 );
 
 CREATE TABLE idp_mails (
-    id      text COLLATE "C" PRIMARY KEY,
-    sealed  text NOT NULL,
-    created timestamptz NOT NULL,
-    due     timestamptz NOT NULL,
-    expires timestamptz NOT NULL
+    id          text COLLATE "C" PRIMARY KEY,
+    sealed      text NOT NULL,
+    created     timestamptz NOT NULL,
+    due         timestamptz NOT NULL,
+    expires     timestamptz NOT NULL,
+    unconfirmed boolean
 );
 CREATE INDEX ON idp_mails (due, id);
 CREATE INDEX ON idp_mails (expires);
