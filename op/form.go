@@ -105,6 +105,9 @@ func parseForm(encoded string) (url.Values, error) {
 func parseScopes(param string) (scopes []string, _ error) {
 	isSeparator := func(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == '+' }
 	for scope := range strings.FieldsFuncSeq(param, isSeparator) {
+		if lower := strings.ToLower(scope); lower != scope && slices.Contains(consent.OpenIDScopes(), lower) {
+			scope = lower
+		}
 		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, notInScope) {
 			return nil, refuse("invalid_scope", "a scope is at most %d characters of printable ASCII", maxScopeLength)
 		}

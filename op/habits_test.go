@@ -60,7 +60,7 @@ func TestFormPostCarriesCodesAndErrors(t *testing.T) {
 
 func TestScopesMayBeSeparatedAsClientsDo(t *testing.T) {
 	s := NewScene(t)
-	for _, scope := range []string{"openid,email,profile", "openid, email, profile", "openid+email+profile", " openid  email\tprofile "} {
+	for _, scope := range []string{"openid,email,profile", "openid, email, profile", "openid+email+profile", "OpenID Email Profile", " openid  email\tprofile "} {
 		Equal(t, scope, s.Buyer.Link(s.Platform, "scope", scope).String("scope"), "openid email profile")
 	}
 }

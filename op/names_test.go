@@ -72,3 +72,17 @@ func TestHostedBusinessServesItsOtherSites(t *testing.T) {
 	Equal(t, "listed", s.Get(s.Fir.Issuer + MetadataPath).JSON["protected_resources"], any([]any{s.Fir.Site, outlet}))
 	Equal(t, "its kit", Operate[registry.Kit](s.IdP, "GET", "/businesses/outlet.example/kit", nil).Site, outlet)
 }
+
+func TestAddressBelowAnIssuerIsNotTheSurroundingSites(t *testing.T) {
+	s := NewScene(t)
+	tenant := s.Business("Tenant", s.A.Issuer+"/b", atSites("https://tenant.example"))
+	s.Buyer.Approve(s.Exchange(tenant).Approval())
+	names := []string{tenant.Issuer, "a.example/b", "https://A.example/b", tenant.Issuer + "/mcp"}
+	for _, name := range names {
+		Equal(t, "aud for "+name, s.Platform.Exchange(s.Tokens.Access(), name).Grant()["aud"], any(tenant.Issuer))
+	}
+	Operate[admin.Progress](s.IdP, "DELETE", "/businesses/"+string(tenant.ID), nil)
+	for _, name := range names {
+		s.Platform.Exchange(s.Tokens.Access(), name).Refused(400, "invalid_target")
+	}
+}

@@ -81,6 +81,9 @@ func (tx *tx) activeBuyer(id BuyerID) *Buyer {
 // AddBuyer stores a new buyer with a password hash, unless the address is taken.
 func (s *Store) AddBuyer(ctx context.Context, b *Buyer, password string) error {
 	return s.write(ctx, func(tx *tx) error {
+		if tx.setting(settingRestoring) != "" { // A server was left running on a store that had nobody.
+			return ErrUnavailable
+		}
 		b.Created = tx.now
 		if err := tx.putBuyer(b); err != nil {
 			return err

@@ -65,16 +65,23 @@ type alias struct {
 	Business BusinessID `json:"business"`
 }
 
+// listedMark stands before a name for which there is only the issuer's word. Those count last.
+const listedMark = "listed "
+
 func aliasesOf(list ...*Business) (all []*alias) {
 	for _, b := range list {
 		var names []string
-		for _, site := range slices.Concat(b.OtherSites, b.ListedSites) {
+		for _, site := range b.OtherSites {
 			names = append(names, site, hostOf(site))
 		}
-		if !b.Hosted { // That host would be the IdP's.
-			names = append(names, hostOf(urls.Origin(b.Issuer)))
+		for _, site := range b.ListedSites {
+			names = append(names, listedMark+site, listedMark+hostOf(site))
 		}
-		if origin := urls.Origin(b.Issuer); strings.TrimSuffix(b.Issuer, "/") == origin { // With a path, it shares that origin.
+		origin := urls.Origin(b.Issuer)
+		if !b.Hosted { // That host would be the IdP's.
+			names = append(names, hostOf(origin))
+		}
+		if strings.TrimSuffix(b.Issuer, "/") == origin { // With a path, it shares that origin.
 			names = append(names, origin)
 		}
 		for _, name := range names {
@@ -98,44 +105,67 @@ func (tx *tx) replaceBusinesses(before, after []*Business) {
 	aliases.put(tx, aliasesOf(after...)...)
 }
 
-// siteOfAddress returns the origin of an address, or its host if it has no scheme. It returns "" for what is no address.
-func siteOfAddress(address string) string {
-	bare := !strings.Contains(address, "://")
+// An address is a target read as a URL. Its site is its origin or, if it has no scheme, its host.
+type address struct{ site, origin, path string }
+
+func parseAddress(name string) (_ address, ok bool) {
+	bare := !strings.Contains(name, "://")
 	if bare {
-		address = "https://" + address
+		name = "https://" + name
 	}
-	u, err := url.Parse(address)
-	if err != nil || u.User != nil || strings.Contains(address, `\`) {
-		return ""
+	u, err := url.Parse(name)
+	if err != nil || u.User != nil || strings.Contains(name, `\`) {
+		return address{}, false
 	}
-	host, err := idna.ToASCII(strings.ToLower(u.Host))
-	if err != nil {
-		return ""
-	}
-	origin := urls.Origin(u.Scheme + "://" + host)
+	host, err := idna.ToASCII(strings.ToLower(strings.TrimSuffix(u.Host, ".")))
+	a := address{origin: urls.Origin(u.Scheme + "://" + host), path: u.EscapedPath()}
+	a.site = a.origin
 	if bare {
-		return hostOf(origin)
+		a.site = hostOf(a.origin)
 	}
-	return origin
+	return a, err == nil && a.origin != ""
+}
+
+// maxIssuerDepth is how many segments of an address's path are tried as the end of an issuer.
+const maxIssuerDepth = 4
+
+// issuersAbove returns the issuers with a path that an address could lie at or below, the longest first.
+func (a address) issuersAbove() (issuers []string) {
+	issuer := a.origin
+	for segment := range strings.FieldsFuncSeq(a.path, func(r rune) bool { return r == '/' }) {
+		issuer += "/" + segment
+		if len(issuers) < maxIssuerDepth {
+			issuers = append(issuers, issuer)
+		}
+	}
+	slices.Reverse(issuers)
+	return issuers
 }
 
 // findTarget is resolve for a platform, which may know a business by any of its names.
 func (tx *tx) findTarget(name string) (*Business, error) {
 	b, err := tx.resolve(name)
-	site := siteOfAddress(name)
-	if !errors.Is(err, ErrNotFound) || site == "" {
+	a, isAddress := parseAddress(name)
+	if !errors.Is(err, ErrNotFound) || !isAddress {
 		return b, err
 	}
-	if b, err := tx.resolve(site); !errors.Is(err, ErrNotFound) {
-		return b, err
+	// Part of a site can be another business's issuer, or have been.
+	for _, own := range append(a.issuersAbove(), a.site) {
+		b, err := tx.resolve(own)
+		if !errors.Is(err, ErrNotFound) || own != a.site && removals.get(tx, own) != nil {
+			return b, err
+		}
 	}
-	switch fits := aliases.scan(tx, limit(under(site), 2)); len(fits) {
-	case 0:
-		return nil, ErrNotFound
-	case 1:
-		return found(businesses.get(tx, string(fits[0].Business)))
+	for _, other := range []string{a.site, listedMark + a.site} {
+		fits := aliases.scan(tx, limit(under(other), 2))
+		if len(fits) > 1 {
+			return nil, ErrAmbiguous
+		}
+		if len(fits) == 1 {
+			return found(businesses.get(tx, string(fits[0].Business)))
+		}
 	}
-	return nil, ErrAmbiguous
+	return nil, ErrNotFound
 }
 
 // FindTarget is [Store.ResolveBusiness] for a platform. It also takes an address

@@ -109,6 +109,9 @@ func (s *Source) namesNoServer(ctx context.Context) bool {
 	if hasHadToken {
 		return false
 	}
+	if resource, err := s.buyer.p.cfg.Resolver.Resource(ctx, s.site); err != nil || resource != nil {
+		return false
+	}
 	_, err := s.business(ctx)
 	status, unserved := errors.AsType[*ucp.StatusError](err)
 	return unserved && status.Status == http.StatusNotFound && strings.HasSuffix(status.URL, "/openid-configuration")
@@ -125,6 +128,9 @@ func (s *Source) follow(req *http.Request, resp *http.Response) bool {
 	if err != nil || !covers(named.Resource.Resource, req.URL) {
 		return false
 	}
+	if !declares(named, fetch.Origin(address)) { // An origin that only the present issuer lists has no say.
+		return false
+	}
 	if before, err := s.business(req.Context()); err == nil && before.Metadata.Issuer == named.Metadata.Issuer {
 		return false
 	}
@@ -133,6 +139,11 @@ func (s *Source) follow(req *http.Request, resp *http.Response) bool {
 	s.resourceMetadata.Store(&address)
 	s.last = Link{}
 	return true
+}
+
+// declares reports whether an origin is a business's site, or that of an endpoint in its profile.
+func declares(b *ucp.Business, origin string) bool {
+	return origin == b.Site || slices.ContainsFunc(b.Profile.Endpoints, func(endpoint string) bool { return fetch.Origin(endpoint) == origin })
 }
 
 // covers reports whether a request is for a resource, or for something below it (RFC 9728 §3.3).
@@ -199,13 +210,12 @@ func (t *transport) checkOrigin(req *http.Request) error {
 	if origin == fetch.Origin(t.source.site) {
 		return nil
 	}
-	onOrigin := func(address string) bool { return fetch.Origin(address) == origin }
 	profile, err := p.cfg.Resolver.Profile(req.Context(), t.source.site)
-	if err != nil || slices.ContainsFunc(profile.Endpoints, onOrigin) {
+	if err != nil || declares(&ucp.Business{Profile: profile}, origin) {
 		return err
 	}
 	b, err := t.source.business(req.Context())
-	if err == nil && !slices.ContainsFunc(b.Metadata.ProtectedResources, onOrigin) {
+	if err == nil && !slices.ContainsFunc(b.Metadata.ProtectedResources, func(listed string) bool { return fetch.Origin(listed) == origin }) {
 		err = fmt.Errorf("platform: the token for %s is not sent to %s", b.Site, origin)
 	}
 	return err

@@ -27,7 +27,8 @@ func (c *checker) business(ctx context.Context, site string) {
 	c.rule(should, "Nothing in that entry is ignored", warnings == "", warnings, "Correct or remove what is named.")
 	c.profile(ctx, site, profile)
 
-	if _, err := c.resolver.Resource(ctx, site); err != nil {
+	resource, err := c.resolver.Resource(ctx, site)
+	if err != nil {
 		c.step("The protected-resource metadata can be read, and is this site's", err, "Publish the file for this very origin, with that origin as its resource.")
 		return
 	}
@@ -39,7 +40,11 @@ func (c *checker) business(ctx context.Context, site string) {
 		c.resolver.TrustIssuer = func(string, string) bool { return true }
 		b, err = c.resolver.Business(ctx, site)
 	}
-	if !c.step("The authorization server can be discovered, and its issuer matches byte for byte", err, metadataFix) {
+	fix = metadataFix
+	if resource == nil {
+		fix = "If the server is hosted or elsewhere, publish /.well-known/oauth-protected-resource, which is missing. Otherwise: " + fix
+	}
+	if !c.step("The authorization server can be discovered, and its issuer matches byte for byte", err, fix) {
 		return
 	}
 	c.rule(should, "The site has protected-resource metadata (RFC 9728)", b.Resource != nil, "it has none",

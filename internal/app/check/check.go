@@ -104,6 +104,9 @@ func (c *checker) step(rule string, err error, fix string) bool {
 	if status, ok := errors.AsType[*ucp.StatusError](err); ok && status.Status == http.StatusNotFound && looksHosted(status.URL) {
 		fix = "Ask the operator who hosts the business whether it is enabled, and for its two files. If you gave its issuer, check its site instead."
 	}
+	if _, unreachable := errors.AsType[*url.Error](err); unreachable {
+		fix = "Check the address, and that its server runs and has a valid certificate."
+	}
 	if mismatch, ok := errors.AsType[*ucp.IssuerError](err); ok {
 		fix = fmt.Sprintf("Write %q wherever the issuer is named, as in auth_url or authorization_servers, or make the metadata say %q.", mismatch.Got, mismatch.Want)
 	}

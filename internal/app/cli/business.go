@@ -113,6 +113,9 @@ func (c businessAddCmd) addHosted(e *env, in registry.BusinessInput) error {
 	if err != nil {
 		return err
 	}
+	if _, path, _ := strings.Cut(strings.Replace(*in.Site, "://", "", 1), "/"); path != "" {
+		e.note("A site is a whole origin, so its path is left out.")
+	}
 	defer e.note("Next, write the files for its site: idp business kit %s --out DIR", b.ID)
 	return e.show(b)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/app/check"
@@ -16,11 +17,14 @@ type checkCmd struct {
 	As  string `enum:"idp,business," default:"" placeholder:"ROLE" help:"Check it as an idp or as a business (default: whichever it looks like)."`
 }
 
+var wellKnownSuffix = regexp.MustCompile(`/\.well-known/[\w-]+$`)
+
 func (c checkCmd) Run(e *env) error {
 	address := strings.TrimSpace(c.URL)
 	if !strings.Contains(address, "://") {
 		address = "https://" + address
 	}
+	address = wellKnownSuffix.ReplaceAllString(address, "") // People paste a document's address.
 	u, err := url.Parse(address)
 	if err != nil || u.Host == "" {
 		return usage("%q is not a URL", c.URL)

@@ -59,10 +59,17 @@ func (d Data) MustExist(ctx context.Context) error {
 		return err
 	}
 	found, err := storage.Exists(ctx, storage.Options{File: d.StoreFile(), URL: d.Database})
-	if err == nil && !found {
-		return fmt.Errorf("%w at %s; check --data and --database", ErrNoStore, d.place())
+	switch {
+	case err != nil || found:
+		return err
+	case exists(d.StoreFile()):
+		return d.notMoved()
 	}
-	return err
+	return fmt.Errorf("%w at %s; check --data and --database", ErrNoStore, d.place())
+}
+
+func (d Data) notMoved() error {
+	return fmt.Errorf("the database is empty, and %s is a store; move it with `idp backup` and `idp restore` or, to start afresh, choose another folder with --data", d.StoreFile())
 }
 
 func (d Data) checkNotLost() error {
@@ -167,7 +174,7 @@ func (d Data) openKeys(ctx context.Context, store *storage.Store, log zerolog.Lo
 		return nil, err
 	}
 	if sealed == "" && d.Database != "" && exists(d.StoreFile()) {
-		return nil, fmt.Errorf("the database is empty, and %s is a store; move it with `idp backup` and `idp restore` or, to start afresh, choose another folder with --data", d.StoreFile())
+		return nil, d.notMoved()
 	}
 	master, err := d.Master()
 	ofMaster := "with the master key that was given"

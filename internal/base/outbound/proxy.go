@@ -29,7 +29,15 @@ type dialer struct {
 }
 
 func (p Policy) dialer(proxies *httpproxy.Config) dialer {
-	return dialer{policy: p, proxyFor: proxies.ProxyFunc(), lookUp: net.DefaultResolver.LookupNetIP}
+	d := dialer{policy: p, proxyFor: proxies.ProxyFunc(), lookUp: net.DefaultResolver.LookupNetIP}
+	// The library takes a proxy that it cannot read for none.
+	withoutExceptions := (&httpproxy.Config{HTTPSProxy: proxies.HTTPSProxy}).ProxyFunc()
+	if proxy, _ := withoutExceptions(&url.URL{Scheme: "https", Host: "any.example"}); proxy == nil && proxies.HTTPSProxy != "" {
+		d.proxyFor = func(*url.URL) (*url.URL, error) {
+			return nil, errors.New("HTTPS_PROXY is not a URL such as http://proxy:3128")
+		}
+	}
+	return d
 }
 
 func (d dialer) dial(ctx context.Context, network, address string) (net.Conn, error) {
@@ -37,7 +45,7 @@ func (d dialer) dial(ctx context.Context, network, address string) (net.Conn, er
 	defer cancel()
 	proxy, err := d.proxyFor(&url.URL{Scheme: "https", Host: address})
 	if err != nil {
-		return nil, errors.New("HTTPS_PROXY cannot be read") // The library's words would hold its password.
+		return nil, err
 	}
 	if proxy == nil {
 		return (&net.Dialer{Control: d.policy.control}).DialContext(ctx, network, address)

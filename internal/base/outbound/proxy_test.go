@@ -52,3 +52,12 @@ func TestProxyIsGivenOnlyAddressesThatPassTheRule(t *testing.T) {
 		}
 	}
 }
+
+func TestProxyThatCannotBeReadIsNotBypassed(t *testing.T) {
+	site := httptest.NewServer(nil)
+	defer site.Close()
+	d := Policy{Loopback: true}.dialer(&httpproxy.Config{HTTPSProxy: "http://a:%zz@proxy"})
+	if _, err := d.dial(t.Context(), "tcp", site.Listener.Addr().String()); !strings.Contains(fmt.Sprint(err), "HTTPS_PROXY") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -119,11 +119,16 @@ func notWestern(data []byte) (number int) {
 			}
 			longest = max(longest, run)
 		}
-		if longest >= 4 || longest > 0 && utf8.Valid(line) {
+		if longest >= 4 || longest > 0 && utf8.Valid(line) || hasAccentInUTF8(line) {
 			return number
 		}
 	}
 	return 0
+}
+
+// hasAccentInUTF8 finds a letter such as é, which Windows-1252 would turn into Ã©.
+func hasAccentInUTF8(line []byte) bool {
+	return bytes.ContainsFunc(line, func(r rune) bool { return 'À' <= r && r <= 'ÿ' })
 }
 
 // YesOrNo reads an answer as people type it, or as spreadsheets in several languages save it. Nothing means no.

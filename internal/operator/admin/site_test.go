@@ -34,6 +34,9 @@ func TestBestOfASitesServersIsChosenAndKept(t *testing.T) {
 	Equal(t, "issuer", b.Issuer, best.Issuer)
 	s.Buyer.Approve(s.Platform.Exchange(s.Tokens.Access(), "outlet.example").Approval())
 	s.Exchange(b).OK()
+	s.Patch("businesses", string(s.A.ID), "other_sites", []string{"outlet.example"})
+	Equal(t, "by the operator's word", s.Platform.Exchange(s.Tokens.Access(), "outlet.example").Grant()["aud"], any(s.A.Issuer))
+	s.Patch("businesses", string(s.A.ID), "other_sites", []string{})
 
 	host.Set(MetadataPath+"/staff", ucp.Metadata{Issuer: host.URL + "/staff", GrantTypes: takesGrants, ProtectedResources: []string{m.URL}})
 	best.ProtectedResources = []string{m.URL}

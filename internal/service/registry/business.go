@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/net/idna"
+
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
@@ -98,6 +100,9 @@ func (s *Service) FindBusiness(ctx context.Context, name string) (*storage.Busin
 	b, err := s.Store.Business(ctx, storage.BusinessID(name))
 	if errors.Is(err, storage.ErrNotFound) {
 		b, err = s.Store.ResolveBusiness(ctx, name)
+	}
+	if ascii, idnaErr := idna.ToASCII(name); errors.Is(err, storage.ErrNotFound) && idnaErr == nil && ascii != name {
+		b, err = s.Store.ResolveBusiness(ctx, ascii)
 	}
 	if errors.Is(err, storage.ErrAmbiguous) {
 		return nil, invalid("business", "%q %v; name it by its id or its exact issuer", name, err)

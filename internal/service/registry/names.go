@@ -59,10 +59,10 @@ func (s *Service) applyOtherSites(in BusinessInput, b *storage.Business) error {
 }
 
 // listedSites returns the sites besides its own that a business's issuer says it answers for.
-func listedSites(m *ucp.Metadata, own string) (sites []string) {
+func (s *Service) listedSites(m *ucp.Metadata, own string) (sites []string) {
 	for _, resource := range m.ProtectedResources {
 		site, err := CleanSite(urls.Origin(resource))
-		isNew := site != "" && site != own && !slices.Contains(sites, site)
+		isNew := site != "" && site != own && site != s.Issuer.Origin() && !slices.Contains(sites, site)
 		if err == nil && isNew && len(sites) < maxOtherSites {
 			sites = append(sites, site)
 		}

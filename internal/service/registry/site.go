@@ -56,7 +56,7 @@ func (s *Service) read(ctx context.Context, typed, expected string) (*reading, e
 	b := &r.business
 	b.Issuer = chosen.Issuer
 	b.Site = site
-	b.ListedSites = listedSites(chosen.Metadata, site)
+	b.ListedSites = s.listedSites(chosen.Metadata, site)
 	b.Name = b.Domain()
 	if found.Resource != nil {
 		b.Name = cmp.Or(text.Clip(found.Resource.Name, text.MaxName), b.Name)
