@@ -3,6 +3,7 @@ package consent
 import (
 	"slices"
 
+	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
@@ -26,8 +27,10 @@ func disclose(b *storage.Buyer, names []string) (c Claims) {
 	for _, name := range names {
 		switch name {
 		case "email":
-			c.Email = b.Email
-			c.EmailVerified = &b.EmailVerified
+			if !text.IsRelayAddress(b.Email) { // Nobody else could write to it.
+				c.Email = b.Email
+				c.EmailVerified = &b.EmailVerified
+			}
 		case "name":
 			c.Name = b.Name
 		case "phone_number":

@@ -20,6 +20,9 @@ func meets(in storage.SignIn, p storage.Policy, now time.Time) bool {
 }
 
 func tooOldAt(in storage.SignIn, p storage.Policy) time.Time {
+	if in.Undated {
+		return time.Unix(0, 0)
+	}
 	return time.Unix(in.Time.Unix()+p.MaxAge, 0).Add(policyLeeway)
 }
 

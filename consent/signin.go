@@ -40,6 +40,8 @@ func shortfall(d storage.Demand, in storage.SignIn, now time.Time) Shortfall {
 		return NeedsPasskey
 	case weak:
 		return NeedsTwoFactors
+	case d.MaxAge != nil && in.Undated:
+		return NeedsRecent
 	case d.MaxAge != nil && age.Seconds() > float64(*d.MaxAge) && !answered:
 		return NeedsRecent
 	}

@@ -39,17 +39,21 @@ type confirmation struct {
 }
 
 type signInClaims struct {
-	AuthTime int64    `json:"auth_time"`
+	AuthTime int64    `json:"auth_time,omitempty"`
 	AMR      []string `json:"amr,omitempty"`
 	ACR      string   `json:"acr"`
 }
 
 func claimsOf(in storage.SignIn) signInClaims {
-	return signInClaims{AuthTime: in.Time.Unix(), AMR: in.AMR, ACR: in.ACR}
+	claims := signInClaims{AMR: in.AMR, ACR: in.ACR}
+	if !in.Undated {
+		claims.AuthTime = in.Time.Unix()
+	}
+	return claims
 }
 
 func (c signInClaims) signIn() storage.SignIn {
-	return storage.SignIn{Time: time.Unix(c.AuthTime, 0), AMR: c.AMR, ACR: c.ACR}
+	return storage.SignIn{Time: time.Unix(c.AuthTime, 0), AMR: c.AMR, ACR: c.ACR, Undated: c.AuthTime == 0}
 }
 
 type grantResponse struct {

@@ -45,7 +45,7 @@ func (s *server) introspect(ctx context.Context, c *call) (*oidc.IntrospectionRe
 		Subject:    s.Keys.ClientSubject(f.Buyer, c.client),
 		Scope:      f.Scopes,
 		Expiration: oidc.FromTime(f.Expires),
-		AuthTime:   oidc.FromTime(f.SignIn.Time),
+		AuthTime:   oidc.Time(claimsOf(f.SignIn).AuthTime),
 	}
 	boundTo := f.Thumbprint
 	if t := subject.Token; t != nil {

@@ -10,7 +10,7 @@ import (
 // Credentials are what a buyer knows.
 type Credentials struct {
 	Buyer BuyerID `json:"buyer"`
-	// Password is an argon2id hash.
+	// Password is a hash, or empty for none.
 	Password string `json:"password"`
 	// TOTP is the sealed seed, and TOTPStep the last time step that was used.
 	TOTP     string `json:"totp,omitempty"`
@@ -35,6 +35,7 @@ type Account struct {
 	Buyer       *Buyer
 	Credentials *Credentials
 	Passkeys    []*Passkey
+	Identities  []*Identity
 }
 
 func (tx *tx) account(b *Buyer) (*Account, error) {
@@ -42,7 +43,12 @@ func (tx *tx) account(b *Buyer) (*Account, error) {
 		return nil, ErrNotFound
 	}
 	c, err := found(credentials.get(tx, string(b.ID)))
-	return &Account{Buyer: b, Credentials: c, Passkeys: passkeys.scan(tx, where("buyer", string(b.ID)))}, err
+	return &Account{
+		Buyer:       b,
+		Credentials: c,
+		Passkeys:    passkeys.scan(tx, where("buyer", string(b.ID))),
+		Identities:  identities.scan(tx, where("buyer", string(b.ID))),
+	}, err
 }
 
 // Account returns a buyer's account.
@@ -92,8 +98,12 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 		return nil, err
 	}
 	before := slices.Clone(a.Passkeys)
+	identitiesBefore := slices.Clone(a.Identities)
 	kind, err := change(a)
 	if err != nil {
+		return nil, err
+	}
+	if err := tx.replaceIdentities(identitiesBefore, a.Identities); err != nil {
 		return nil, err
 	}
 	passkeys.remove(tx, slices.DeleteFunc(before, func(p *Passkey) bool { return slices.Contains(a.Passkeys, p) })...)
@@ -129,20 +139,36 @@ func (s *Store) RecoverAccount(ctx context.Context, ticket string, change Accoun
 		if b == nil {
 			return nil, ErrNotFound
 		}
-		b.Generation++
-		b.Era++
-		b.RecoveryEra = b.Era
-		tx.signOutEverywhere(b.ID)
-		return tx.changeAccount(b, func(a *Account) (ActivityKind, error) {
-			proved := b.EmailVerified
-			kind, err := change(a)
-			followUp := &job{Subject: string(b.ID), Kind: jobRecover, Era: b.Era - 1, Initiator: byBuyer}
-			if b.EmailVerified && !proved {
-				tx.endLinks(tx.cause(), links.scan(tx, under(string(b.ID))))
-				followUp.Kind = jobReclaim
-			}
-			tx.addJob(followUp)
-			return kind, err
-		})
+		return tx.recoverAccount(b, change)
+	})
+}
+
+// ReclaimAccount returns the account of an address that has just been proved. If that
+// is its first proof, it does what [Store.RecoverAccount] does, and otherwise nothing.
+func (s *Store) ReclaimAccount(ctx context.Context, email string, change AccountChange) (*Account, error) {
+	return writing(ctx, s, func(tx *tx) (*Account, error) {
+		b := tx.buyerByEmail(email)
+		if b == nil || b.EmailVerified || b.Disabled {
+			return tx.account(b)
+		}
+		return tx.recoverAccount(b, change)
+	})
+}
+
+func (tx *tx) recoverAccount(b *Buyer, change AccountChange) (*Account, error) {
+	b.Generation++
+	b.Era++
+	b.RecoveryEra = b.Era
+	tx.signOutEverywhere(b.ID)
+	return tx.changeAccount(b, func(a *Account) (ActivityKind, error) {
+		proved := b.EmailVerified
+		kind, err := change(a)
+		followUp := &job{Subject: string(b.ID), Kind: jobRecover, Era: b.Era - 1, Initiator: byBuyer}
+		if b.EmailVerified && !proved {
+			tx.endLinks(tx.cause(), links.scan(tx, under(string(b.ID))))
+			followUp.Kind = jobReclaim
+		}
+		tx.addJob(followUp)
+		return kind, err
 	})
 }

@@ -41,6 +41,10 @@ const (
 	TOTPRemoved       ActivityKind = "totp_removed"
 	RecoveryCodeUsed  ActivityKind = "recovery_code_used"
 	RecoveryCodesMade ActivityKind = "recovery_codes_made"
+	PasswordRemoved   ActivityKind = "password_removed"
+	Reclaimed         ActivityKind = "reclaimed"
+	UpstreamLinked    ActivityKind = "upstream_linked"
+	UpstreamUnlinked  ActivityKind = "upstream_unlinked"
 )
 
 // ByStandingConsent is the Detail of a consent that a standing one gave.

@@ -170,7 +170,8 @@ var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites o
 func (tx *tx) isUntouched() bool {
 	first := table.Range{Limit: 1}
 	parties := len(businesses.scanAll(tx, first)) + len(clients.scanAll(tx, first)) + len(buyers.scanAll(tx, first))
-	traces := len(removals.scanAll(tx, first)) + len(apiTokens.scanAll(tx, first)) + len(applications.scanAll(tx, first))
+	traces := len(removals.scanAll(tx, first)) + len(apiTokens.scanAll(tx, first)) + len(applications.scanAll(tx, first)) +
+		len(upstreams.scanAll(tx, first))
 	return parties+traces == 0
 }
 

@@ -33,6 +33,8 @@ type Buyer struct {
 	// Era is raised by the store at each new link and each recovery, and RecoveryEra is that of the last recovery.
 	Era         int `json:"era,omitempty"`
 	RecoveryEra int `json:"recovery_era,omitempty"`
+	// PasskeyOffered is set once the buyer has been shown the offer of a passkey.
+	PasskeyOffered bool `json:"passkey_offered,omitempty"`
 }
 
 // An Address is a postal address, as in OpenID Connect Core §5.1.1.
@@ -47,13 +49,17 @@ type Address struct {
 // buyerByEmail finds the buyer with an address, in any spelling. Format 1 took a domain and its
 // punycode for two addresses. Where it made two accounts so, each keeps its own spelling as its key.
 func (tx *tx) buyerByEmail(email string) *Buyer {
-	key := text.EmailKey(email)
-	for _, spelling := range slices.Compact([]string{text.Fold(strings.TrimSpace(email)), key, text.UnicodeDomain(key)}) {
+	for _, spelling := range spellingsOf(email) {
 		if b := buyers.first(tx, "email_key", spelling); b != nil {
 			return b
 		}
 	}
 	return nil
+}
+
+func spellingsOf(email string) []string {
+	key := text.EmailKey(email)
+	return slices.Compact([]string{text.Fold(strings.TrimSpace(email)), key, text.UnicodeDomain(key)})
 }
 
 func (tx *tx) putBuyer(b *Buyer) error {
@@ -78,19 +84,21 @@ func (tx *tx) activeBuyer(id BuyerID) *Buyer {
 	return nil
 }
 
-// AddBuyer stores a new buyer with a password hash, unless the address is taken.
+// AddBuyer stores a new buyer with a password hash, which may be empty, unless the address is taken.
 func (s *Store) AddBuyer(ctx context.Context, b *Buyer, password string) error {
-	return s.write(ctx, func(tx *tx) error {
-		if tx.setting(settingRestoring) != "" { // A server was left running on a store that had nobody.
-			return ErrUnavailable
-		}
-		b.Created = tx.now
-		if err := tx.putBuyer(b); err != nil {
-			return err
-		}
-		credentials.put(tx, &Credentials{Buyer: b.ID, Password: password})
-		return nil
-	})
+	return s.write(ctx, func(tx *tx) error { return tx.addBuyer(b, password) })
+}
+
+func (tx *tx) addBuyer(b *Buyer, password string) error {
+	if tx.setting(settingRestoring) != "" { // A server was left running on a store that had nobody.
+		return ErrUnavailable
+	}
+	b.Created = tx.now
+	if err := tx.putBuyer(b); err != nil {
+		return err
+	}
+	credentials.put(tx, &Credentials{Buyer: b.ID, Password: password})
+	return nil
 }
 
 // Buyers lists buyers by address, which is also what a search covers.

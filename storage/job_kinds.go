@@ -21,6 +21,7 @@ const (
 	jobDisableBusiness jobKind = "business.disable"
 	jobEndConsents     jobKind = "business.end-consents"
 	jobRemoveBusiness  jobKind = "business.remove"
+	jobRemoveUpstream  jobKind = "upstream.remove"
 )
 
 // stages says what a job does. A stored job counts them, so to change them, or the
@@ -57,6 +58,8 @@ func (j *job) stages() []stage {
 		return []stage{consents.stage(ofBusiness, j.tellEnded), j.tellSiteClients}
 	case jobEndConsents:
 		return []stage{consents.stage(ofBusiness, j.emptyOldEpochs)}
+	case jobRemoveUpstream:
+		return []stage{identities.deleting(under(j.Subject))}
 	case jobRemoveBusiness:
 		return []stage{
 			consents.stage(ofBusiness, j.deleteConsents),

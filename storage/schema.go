@@ -37,7 +37,7 @@ var (
 	buyers = declare[Buyer](definition{
 		name: "buyers",
 		columns: `id email email_verified name phone address operator disabled generation created email_key era
-			recovery_era`,
+			recovery_era passkey_offered`,
 		key:      "id",
 		indexes:  "email_key",
 		recovery: editedByRecovery,
@@ -52,6 +52,18 @@ var (
 		name:     "passkeys",
 		columns:  "id buyer name credential created used",
 		key:      "id",
+		indexes:  "buyer",
+		recovery: editedByRecovery,
+	})
+	upstreams = declare[Upstream](definition{
+		name:    "upstreams",
+		columns: "id kind name issuer client_id secret team_id key_id disabled created",
+		key:     "id",
+	})
+	identities = declare[Identity](definition{
+		name:     "identities",
+		columns:  "upstream subject buyer label created",
+		key:      "upstream subject",
 		indexes:  "buyer",
 		recovery: editedByRecovery,
 	})
@@ -274,5 +286,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations, replies, aliases, mails,
+	revocations, replies, aliases, mails, upstreams, identities,
 }

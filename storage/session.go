@@ -14,6 +14,8 @@ type SignIn struct {
 	Time time.Time `json:"time"`
 	AMR  []string  `json:"amr"`
 	ACR  string    `json:"acr"`
+	// Undated is set if another provider vouched for the buyer at that time, and did not say when they had signed in there.
+	Undated bool `json:"undated,omitempty"`
 }
 
 // A Session is a signed-in browser. One without a buyer is an operator's, who

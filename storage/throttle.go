@@ -10,7 +10,11 @@ type Allowance struct {
 	Digest string
 	Burst  int
 	Every  time.Duration
+	// Weight is how many attempts this one counts as, if more than one.
+	Weight int
 }
+
+func (a Allowance) cost() time.Duration { return time.Duration(max(a.Weight, 1)) * a.Every }
 
 // A throttle expires at the moment when its allowance is whole again.
 type throttle struct {
@@ -21,22 +25,34 @@ type throttle struct {
 // Attempt takes one attempt from every allowance or, if one is used up, takes
 // none and returns how long to wait. So a refused attempt prolongs no wait.
 func (s *Store) Attempt(ctx context.Context, allowances ...Allowance) (time.Duration, error) {
-	return writing(ctx, s, func(tx *tx) (wait time.Duration, _ error) {
-		next := make([]throttle, len(allowances))
-		for i, a := range allowances {
-			next[i] = throttle{a.Digest, tx.now.Add(a.Every)}
-			if t := throttles.get(tx, a.Digest); t != nil {
-				next[i].Expires = t.Expires.Add(a.Every)
-			}
-			wait = max(wait, next[i].Expires.Sub(tx.now)-time.Duration(a.Burst)*a.Every)
-		}
+	return writing(ctx, s, func(tx *tx) (time.Duration, error) {
+		next, wait := tx.afterAttempt(allowances)
 		if wait == 0 {
-			for i := range next {
-				throttles.put(tx, &next[i])
-			}
+			throttles.put(tx, next...)
 		}
 		return wait, nil
 	})
+}
+
+// Wait returns what [Store.Attempt] would, and takes nothing.
+func (s *Store) Wait(ctx context.Context, allowances ...Allowance) (time.Duration, error) {
+	return reading(ctx, s, func(tx *tx) (time.Duration, error) {
+		_, wait := tx.afterAttempt(allowances)
+		return wait, nil
+	})
+}
+
+func (tx *tx) afterAttempt(allowances []Allowance) (next []*throttle, wait time.Duration) {
+	for _, a := range allowances {
+		t := &throttle{Digest: a.Digest, Expires: tx.now}
+		if stored := throttles.get(tx, a.Digest); stored != nil {
+			t = stored
+		}
+		t.Expires = t.Expires.Add(a.cost())
+		wait = max(wait, t.Expires.Sub(tx.now)-time.Duration(a.Burst)*a.Every)
+		next = append(next, t)
+	}
+	return throttles.distinct(next), wait
 }
 
 // Refund gives back an attempt that turned out to be no guess.
@@ -44,7 +60,7 @@ func (s *Store) Refund(ctx context.Context, allowances ...Allowance) error {
 	return s.write(ctx, func(tx *tx) error {
 		for _, a := range allowances {
 			if t := throttles.get(tx, a.Digest); t != nil {
-				t.Expires = t.Expires.Add(-a.Every)
+				t.Expires = t.Expires.Add(-a.cost())
 				throttles.put(tx, t)
 			}
 		}

@@ -57,6 +57,25 @@ func (s *Store) UseTicket(ctx context.Context, purpose, digest string) (*Ticket,
 	})
 }
 
+// ChangeTicket lets change edit a ticket that names no buyer, or fill in a new one. Without Data it is deleted.
+func (s *Store) ChangeTicket(ctx context.Context, purpose, digest string, change func(*Ticket) error) error {
+	return s.write(ctx, func(tx *tx) error {
+		t, err := tx.ticket(purpose, digest)
+		if err != nil {
+			t = &Ticket{Digest: digest, Purpose: purpose}
+		}
+		if err := change(t); err != nil {
+			return err
+		}
+		if t.Data == "" {
+			tickets.remove(tx, t)
+		} else {
+			tickets.put(tx, t)
+		}
+		return nil
+	})
+}
+
 func (tx *tx) ticket(purpose, digest string) (*Ticket, error) {
 	if t := tickets.get(tx, digest); t != nil && t.Purpose == purpose {
 		return t, nil

@@ -42,3 +42,9 @@ var addresses = regexp.MustCompile(`\S+@\S+`)
 
 // WithoutAddresses makes somebody else's words fit for a log.
 func WithoutAddresses(s string) string { return addresses.ReplaceAllString(s, "(address)") }
+
+// IsRelayAddress reports whether an address is one of Apple's, which take mail only from senders that the operator has registered there.
+func IsRelayAddress(email string) bool {
+	key := Fold(email)
+	return strings.HasSuffix(key, "@privaterelay.appleid.com") || strings.HasSuffix(key, "@private.icloud.com")
+}

@@ -2,7 +2,6 @@
 package text
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
@@ -10,10 +9,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
-	utf16 "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/unicode/norm"
 )
 
@@ -73,64 +68,6 @@ func List(values ...string) []string {
 	return list
 }
 
-// Decode converts a saved file to UTF-8. It follows a byte-order mark, knows
-// UTF-16 by its zero bytes, and reads what is not UTF-8 as Windows-1252, which
-// it reports as a guess.
-func Decode(data []byte) (decoded []byte, guessed bool, err error) {
-	has := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
-	from := encoding.Nop
-	switch {
-	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
-		from = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
-	case has("\xff\xfe"), has("\xfe\xff"), len(data) > 1 && data[0] != 0 && data[1] == 0:
-		from = utf16.UTF16(utf16.LittleEndian, utf16.UseBOM)
-	case len(data) > 1 && data[0] == 0 && data[1] != 0:
-		from = utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM)
-	case utf8.Valid(data):
-	case has("\xef\xbb\xbf"):
-		return nil, false, errors.New("it is marked as UTF-8 and holds bytes that are not; save it again as UTF-8")
-	default:
-		if line := notWestern(data); line > 0 {
-			return nil, false, fmt.Errorf("line %d is in neither UTF-8 nor Windows-1252, or the file mixes them; save it again as UTF-8", line)
-		}
-		from = charmap.Windows1252
-		guessed = true
-	}
-	if decoded, err = from.NewDecoder().Bytes(data); err != nil {
-		return nil, false, err
-	}
-	if before, _, found := bytes.Cut(decoded, []byte{0}); found {
-		return nil, false, fmt.Errorf("it is not text: line %d has a zero byte", 1+bytes.Count(before, []byte("\n")))
-	}
-	return bytes.TrimLeft(decoded, "\uFEFF"), guessed, nil
-}
-
-// notWestern returns the first line that Windows-1252 would garble, or zero: one
-// with four bytes in a row beyond ASCII, as words in other alphabets have, or one that is UTF-8.
-func notWestern(data []byte) (number int) {
-	for line := range bytes.Lines(data) {
-		number++
-		run := 0
-		longest := 0
-		for _, b := range line {
-			run++
-			if b < utf8.RuneSelf {
-				run = 0
-			}
-			longest = max(longest, run)
-		}
-		if longest >= 4 || longest > 0 && utf8.Valid(line) || hasAccentInUTF8(line) {
-			return number
-		}
-	}
-	return 0
-}
-
-// hasAccentInUTF8 finds a letter such as é, which Windows-1252 would turn into Ã©.
-func hasAccentInUTF8(line []byte) bool {
-	return bytes.ContainsFunc(line, func(r rune) bool { return 'À' <= r && r <= 'ÿ' })
-}
-
 // YesOrNo reads an answer as people type it, or as spreadsheets in several languages save it. Nothing means no.
 func YesOrNo(typed string) (bool, error) {
 	switch strings.ToLower(Line(typed)) {
@@ -140,4 +77,16 @@ func YesOrNo(typed string) (bool, error) {
 		return false, nil
 	}
 	return false, errors.New("must be yes or no")
+}
+
+// WesternDigit turns a decimal digit of any script into 0 to 9, and leaves any other rune as it is.
+func WesternDigit(r rune) rune {
+	if !unicode.IsDigit(r) {
+		return r
+	}
+	zero := r
+	for unicode.IsDigit(zero - 1) { // Unicode keeps each script's digits together, in order.
+		zero--
+	}
+	return '0' + (r-zero)%10
 }

@@ -2,6 +2,7 @@ package boltdb
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"go.etcd.io/bbolt"
@@ -76,4 +77,13 @@ func (db *DB) View(_ context.Context, fn func(table.Tx) error) error {
 
 func newReader(btx *bbolt.Tx) *tx {
 	return &tx{bolt: btx, buckets: map[string]*bbolt.Bucket{}}
+}
+
+func (t *tx) scanEach(tab *table.Table, r table.Range, each func(any) error) error {
+	for _, value := range slices.Compact(slices.Sorted(slices.Values(r.AnyOf))) {
+		if err := t.Scan(tab, table.Range{Index: r.Index, Prefix: []string{value}}, each); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -149,6 +149,9 @@ func (t *tx) apply(edits []edit) error {
 }
 
 func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err error) {
+	if r.AnyOf != nil {
+		return t.scanEach(tab, r, each)
+	}
 	defer t.noteDamage(&err)
 	name := tab.Name
 	if r.Index != "" {

@@ -181,6 +181,9 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 		beyond = "%s < $%d"
 		direction = " DESC"
 	}
+	if r.AnyOf != nil {
+		f.add("%s = ANY($%d)", free, slices.DeleteFunc(slices.Clone(r.AnyOf), func(value string) bool { return !table.Storable(value) }))
+	}
 	if r.After != "" {
 		f.add(beyond, free, r.After)
 	}

@@ -80,6 +80,8 @@ type Range struct {
 	Index string
 	// Prefix fixes the leading columns of that order.
 	Prefix []string
+	// AnyOf, with Index and nothing else, selects the records that have one of these values there, in no order.
+	AnyOf []string
 	// After, Contains and Until constrain the first column that is not fixed.
 	// After is exclusive and follows the direction of the scan.
 	After    string

@@ -166,3 +166,29 @@ CREATE TABLE idp_mails (
 );
 CREATE INDEX ON idp_mails (due, id);
 CREATE INDEX ON idp_mails (expires);
+
+ALTER TABLE idp_credentials ALTER password DROP NOT NULL;
+ALTER TABLE idp_buyers ADD passkey_offered boolean;
+
+CREATE TABLE idp_upstreams (
+    id        text COLLATE "C" PRIMARY KEY,
+    kind      text NOT NULL,
+    name      text NOT NULL,
+    issuer    text NOT NULL,
+    client_id text NOT NULL,
+    secret    text NOT NULL,
+    team_id   text,
+    key_id    text,
+    disabled  boolean,
+    created   timestamptz NOT NULL
+);
+
+CREATE TABLE idp_identities (
+    upstream text COLLATE "C",
+    subject  text COLLATE "C",
+    buyer    text COLLATE "C" NOT NULL,
+    label    text,
+    created  timestamptz NOT NULL,
+    PRIMARY KEY (upstream, subject)
+);
+CREATE INDEX ON idp_identities (buyer, upstream, subject);
