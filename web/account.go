@@ -30,6 +30,7 @@ type connections struct {
 	sites         []siteView
 	blocked       []*storage.Business
 	searchable    bool
+	offersPasskey bool
 }
 
 type openApproval struct {
@@ -91,6 +92,7 @@ func (p *pages) showAccount(v *page.Visit) error {
 	if err := p.addLastUses(v, c.platforms); err != nil {
 		return err
 	}
+	c.offersPasskey = len(c.approvals) == 0 && p.offersPasskey(v)
 	return v.Render(http.StatusOK, accountPage(c))
 }
 

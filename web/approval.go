@@ -43,7 +43,7 @@ func (p *pages) answerApproval(v *page.Visit) error {
 		return approvalGone(v, askAgain(v, err))
 	}
 	if v.Field("next") == "" {
-		return v.Render(http.StatusOK, answeredPage(choice.Allow))
+		return v.Render(http.StatusOK, answeredPage(choice.Allow, choice.Allow && p.offersPasskey(v)))
 	}
 	step := "declined"
 	if choice.Allow {

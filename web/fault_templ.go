@@ -16,6 +16,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/upstream"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
@@ -41,6 +42,16 @@ var faults = []fault{
 	{account.ErrPasskey, "", "That passkey was not accepted. It may have been removed from the account."},
 	{account.ErrManyPasskeys, "", "An account can have 20 passkeys. Remove one first."},
 	{account.ErrDisabled, "", "This account has been disabled by the people who run this service."},
+	{account.ErrCodeExpired, "", "That code has expired, or was tried too often. Press “Send again” for a new one."},
+	{account.ErrNeedsLongCode, "", "Too many wrong codes have been tried for this address. Press “Send again”, and we will mail you a longer one."},
+	{account.ErrSignUpClosed, "", "This service is not taking new accounts."},
+	{account.ErrLastWayIn, "", "You could not sign in without this. Add another way to sign in first."},
+	{account.ErrIdentityTaken, "", "That account there is already linked to another account here."},
+	{account.ErrAlreadyLinked, "", "You have already linked another account at that service. Unlink that one first."},
+	{upstream.ErrUnknownTrip, "", "That sign-in has expired, or was begun in another browser. Start again."},
+	{upstream.ErrOff, "", "That service can no longer be used here."},
+	{upstream.ErrCancelled, "", "You did not sign in there. Nothing has changed."},
+	{upstream.ErrFailed, "", "We could not sign you in with that service. Try again, or use another way."},
 	{account.ErrBusy, "", "We are very busy. Try again in a few seconds."},
 }
 

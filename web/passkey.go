@@ -3,6 +3,7 @@ package web
 import (
 	"net/http"
 
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -43,10 +44,22 @@ func (p *pages) showPasskey(v *page.Visit) error {
 
 func (p *pages) changePasskey(v *page.Visit) error {
 	if v.Field("action") == "remove" {
-		return confirm(v, p.Accounts.RemovePasskey(v.Context(), v.Session, v.R.PathValue("id")), "passkey-removed", "/account/security")
+		if err := p.Accounts.RemovePasskey(v.Context(), v.Session, v.R.PathValue("id")); err != nil {
+			return p.securityForm(v, err)
+		}
+		return confirm(v, nil, "passkey-removed", "/account/security")
 	}
 	if err := p.Accounts.RenamePasskey(v.Context(), v.Session, v.R.PathValue("id"), v.Field("name")); err != nil {
 		return showFault(v, err, passkeyPage(v.Field("name"), err))
 	}
 	return confirm(v, nil, "saved", "/account/security")
+}
+
+// offersPasskey is for a page at which nobody is waiting for the buyer. The page works without the offer.
+func (p *pages) offersPasskey(v *page.Visit) bool {
+	offer, err := p.Accounts.OfferPasskey(v.Context(), v.Session, v.Buyer)
+	if err != nil {
+		request.From(v.Context()).Err = err
+	}
+	return offer
 }

@@ -42,12 +42,20 @@ func (p *pages) changeEmail(v *page.Visit) error {
 	case token != "":
 		return p.askForMailedCode(v, "/account/profile/email", token, nil)
 	}
-	return confirm(v, nil, "saved", "/account/profile")
+	return confirm(v, nil, "saved", afterEmail(v))
 }
 
 func (p *pages) proveEmail(v *page.Visit) error {
 	if err := p.Accounts.ProveEmail(v.Context(), v.Session, v.Field("ticket"), v.Field("code")); err != nil {
 		return p.askForMailedCode(v, "/account/profile/email", v.Field("ticket"), err)
 	}
-	return confirm(v, nil, "saved", "/account/profile")
+	return confirm(v, nil, "saved", afterEmail(v))
+}
+
+// afterEmail leads back to a consent page that asked for another address.
+func afterEmail(v *page.Visit) string {
+	if v.Field("next") == "" {
+		return "/account/profile"
+	}
+	return next(v)
 }

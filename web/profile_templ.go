@@ -362,7 +362,7 @@ func emailPage(err error) templ.Component {
 				}
 				return nil
 			})
-			templ_7745c5c3_Err = page.Form("/account/profile/email").Render(templ.WithChildren(ctx, templ_7745c5c3_Var14), templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = page.Form("/account/profile/email", "next", page.Typed(ctx, "next")).Render(templ.WithChildren(ctx, templ_7745c5c3_Var14), templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -3,9 +3,11 @@ package web
 import (
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 func (p *pages) showReset(v *page.Visit) error {
@@ -41,15 +43,22 @@ func (p *pages) recoveryForm(v *page.Visit, fault error) error {
 	} else if err != nil {
 		return err
 	}
-	return showFault(v, fault, recoveryPage(r, fault))
+	services, err := p.servicesOf(v, &storage.Account{Identities: r.Identities})
+	if err != nil {
+		return err
+	}
+	linked := slices.DeleteFunc(services, func(s service) bool { return s.identity == nil })
+	return showFault(v, fault, recoveryPage(r, linked, fault))
 }
 
 func (p *pages) recoverAccount(v *page.Visit) error {
+	before, _ := p.Accounts.Recovery(v.Context(), v.R.PathValue("token")) // Recover meets the same fault.
 	proof, err := p.Accounts.Recover(v.Context(), v.R.PathValue("token"), account.RecoveryForm{
 		Password:       v.Field("password"),
 		Code:           v.Field("code"),
 		Email:          v.Field("email"),
 		RemovePasskeys: v.R.PostForm["remove"],
+		Unlink:         v.R.PostForm["unlink"],
 	})
 	if err != nil {
 		return p.recoveryForm(v, err)
@@ -57,8 +66,14 @@ func (p *pages) recoverAccount(v *page.Visit) error {
 	if err := p.startSession(v, proof); err != nil {
 		return err
 	}
-	if route := next(v); route != "/account" {
-		return confirm(v, nil, "recovered", route)
+	step := "recovered"
+	if before.Invited {
+		step = "welcome"
+	} else if !before.NeedsPassword {
+		step = "entered"
 	}
-	return confirm(v, nil, "recovered", "/account/security")
+	if route := next(v); route != "/account" {
+		return confirm(v, nil, step, route)
+	}
+	return confirm(v, nil, step, "/account/security")
 }

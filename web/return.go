@@ -54,7 +54,7 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 		}
 	}
 	if a.IsDevice() {
-		return v.Render(http.StatusOK, answeredPage(way.Allowed))
+		return v.Render(http.StatusOK, answeredPage(way.Allowed, way.Allowed && p.offersPasskey(v)))
 	}
 	return v.Respond(way.Response)
 }
@@ -66,7 +66,7 @@ func (p *pages) showWayBack(v *page.Visit) error {
 	case err != nil:
 		return err
 	case way.Response.URI == "":
-		return v.Render(http.StatusOK, answeredPage(way.Allowed))
+		return v.Render(http.StatusOK, answeredPage(way.Allowed, false))
 	case !usable:
 		return v.Render(http.StatusOK, wayBackPage(way.Allowed, urls.Response{URI: homeOf(way.Response.URI)}))
 	}

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
@@ -16,28 +16,49 @@ import (
 // An entrance is what the sign-in and sign-up pages show.
 type entrance struct {
 	next, email string
-	// client is the one that sent the buyer, if any.
+	// client is the one that sent the buyer, if any, and maxAge is what it asks of the sign-in.
 	client *storage.Client
-	// again is set when a buyer who is signed in must prove it afresh.
-	again      bool
-	signUpOpen bool
+	maxAge *int64
+	// again is set when a buyer who is signed in must prove it afresh, and undated if a provider has left that open.
+	again, undated bool
+	signUpOpen     bool
+	methods        account.Methods
+	upstreams      []*storage.Upstream
 	// passkey is nil where there can be no passkeys.
 	passkey *account.Ceremony
-	err     error
+	// held is somebody who has come from a provider, and must sign in here before they can be linked.
+	held *account.Identity
+	err  error
 }
 
 func (p *pages) entrance(v *page.Visit, err error) entrance {
-	e := entrance{next: next(v), email: v.Field("email"), again: v.Buyer != nil, signUpOpen: !p.SignUpClosed, err: err}
+	e := entrance{
+		next:       next(v),
+		email:      v.Field("email"),
+		again:      v.Buyer != nil,
+		signUpOpen: !p.SignUpClosed,
+		methods:    p.Accounts.Methods,
+		err:        err,
+	}
+	// The page works without these details, so a failure here is left to the next one.
 	if id, ok := strings.CutPrefix(e.next, "/consent/"); ok {
 		id, _, _ = strings.Cut(id, "?")
-		// The page works without the client's name, so a failure here is left to the next one.
 		if a, err := p.Store.Authorization(v.Context(), id); err == nil {
 			e.client, _ = p.Store.Client(v.Context(), a.Client)
 			e.email = cmp.Or(e.email, a.LoginHint)
+			e.maxAge = a.Demand.MaxAge
+		}
+	}
+	if e.next == linkRoute {
+		if held, _, err := p.Accounts.HeldIdentity(v.Context(), v.Held()); err == nil {
+			e.held = &held
+			e.email = cmp.Or(e.email, held.Email)
 		}
 	}
 	if e.again {
 		e.email = cmp.Or(v.Field("email"), v.Buyer.Email)
+		e.undated = v.Session.SignIn.Undated && p.Accounts.Fresh(v.Session)
+		e.maxAge = new(int64)
 	}
 	return e
 }
@@ -50,20 +71,60 @@ func (p *pages) showSignIn(v *page.Visit) error {
 	return p.signInForm(v, nil)
 }
 
-func (p *pages) signInForm(v *page.Visit, fault error) (err error) {
-	e := p.entrance(v, fault)
+func (p *pages) signInForm(v *page.Visit, fault error) error {
+	return p.showEntrance(v, p.entrance(v, fault))
+}
+
+func (p *pages) showEntrance(v *page.Visit, e entrance) (err error) {
 	if e.passkey, err = p.Accounts.BeginPasskeySignIn(v.CSRF()); err != nil {
 		return err
 	}
-	return showFault(v, fault, signInPage(e))
+	if e.upstreams, err = p.Store.Upstreams(v.Context()); err != nil {
+		return err
+	}
+	e.upstreams = slices.DeleteFunc(e.upstreams, func(u *storage.Upstream) bool { return u.Disabled || e.held != nil && e.held.Upstream == u.ID })
+	if e.again {
+		if err := p.keepOwnMethods(v, &e); err != nil {
+			return err
+		}
+	}
+	return showFault(v, e.err, signInPage(e))
 }
 
+// keepOwnMethods spares a buyer who confirms themselves the providers that they have not linked.
+func (p *pages) keepOwnMethods(v *page.Visit, e *entrance) error {
+	a, err := p.Store.Account(v.Context(), v.Buyer.ID)
+	if err != nil {
+		return err
+	}
+	e.upstreams = slices.DeleteFunc(e.upstreams, func(u *storage.Upstream) bool { return account.IdentityAt(a, u.ID) == nil })
+	e.methods.Password = e.methods.Password && (a.Credentials.Password != "" || !e.methods.Code)
+	return nil
+}
+
+// signIn serves every button of the sign-in page. Enter presses the first, which asks
+// for a code, so a password that comes with that is tried before a code is mailed.
 func (p *pages) signIn(v *page.Visit) error {
+	wantsCode := v.Field("method") == "code" && p.Accounts.Methods.Code
+	switch {
+	case v.Field("upstream") != "":
+		return p.signInAtUpstream(v)
+	case wantsCode && v.Field("password") == "":
+		return p.mailCode(v, v.Field("email"), "")
+	}
 	proof, err := p.Accounts.SignIn(v.Context(), origin(v), v.Field("email"), v.Field("password"))
+	if status, _ := formStatus(err); wantsCode && err != nil && status != 0 {
+		return p.mailCode(v, v.Field("email"), "code-instead")
+	}
+	return p.enterOr(v, proof, err, p.signInForm)
+}
+
+// enterOr goes on from a first factor: into the account, to the second factor, or back to the form with its fault.
+func (p *pages) enterOr(v *page.Visit, proof *account.Proof, err error, form func(*page.Visit, error) error) error {
 	if needed, ok := errors.AsType[*account.SecondFactorNeeded](err); ok {
 		return v.Render(http.StatusOK, secondFactorPage(needed.Ticket, nil))
 	} else if err != nil {
-		return p.signInForm(v, err)
+		return form(v, err)
 	}
 	return p.enter(v, proof)
 }
@@ -99,72 +160,4 @@ func (p *pages) startSession(v *page.Visit, proof *account.Proof) error {
 	}
 	v.SetKnownBrowserToken(p.Accounts.KnownBrowserToken(proof.Buyer))
 	return nil
-}
-
-func (p *pages) showSignUp(v *page.Visit) error {
-	if p.SignUpClosed {
-		return v.Render(http.StatusForbidden, signUpClosedPage(next(v)))
-	}
-	return v.Render(http.StatusOK, signUpPage(p.entrance(v, nil)))
-}
-
-func (p *pages) signUp(v *page.Visit) error {
-	if p.SignUpClosed {
-		return p.showSignUp(v)
-	}
-	r, err := p.Accounts.Prepare(v.Context(), origin(v), v.Field("email"), v.Field("name"), v.Field("password"))
-	var proof *account.Proof
-	var token string
-	if err == nil && p.Accounts.Mail != nil {
-		token, err = p.Accounts.BeginSignUp(v.Context(), origin(v), r)
-	} else if err == nil {
-		proof, err = p.Accounts.Register(v.Context(), r)
-	}
-	switch {
-	case err != nil:
-		return showFault(v, err, signUpPage(p.entrance(v, err)))
-	case proof == nil:
-		return p.askForMailedCode(v, "/signup", token, nil)
-	}
-	return p.enter(v, proof)
-}
-
-func (p *pages) finishSignUp(v *page.Visit) error {
-	if p.SignUpClosed {
-		return p.showSignUp(v)
-	}
-	proof, err := p.Accounts.FinishSignUp(v.Context(), v.Field("ticket"), v.Field("code"))
-	if errors.Is(err, account.ErrEmailTaken) { // Its owner has just finished in another tab.
-		err = account.ErrExpired
-	}
-	if err != nil {
-		return p.askForMailedCode(v, "/signup", v.Field("ticket"), err)
-	}
-	return p.enter(v, proof)
-}
-
-func (p *pages) showSignOut(v *page.Visit) error {
-	if v.Session == nil {
-		p.afterSignOut(v)
-		return nil
-	}
-	return v.Render(http.StatusOK, signOutPage())
-}
-
-func (p *pages) signOut(v *page.Visit) error {
-	if err := v.SignOut(); err != nil {
-		return err
-	}
-	p.afterSignOut(v)
-	return nil
-}
-
-func (p *pages) afterSignOut(v *page.Visit) {
-	if uri, ok := p.Keys.Unseal(urls.AfterSignOut, v.Field("then")); ok {
-		v.Leave(string(uri))
-	} else if v.Field("next") != "" {
-		v.Redirect("/signin", "next", next(v))
-	} else {
-		v.Confirm("signed-out", "/")
-	}
 }

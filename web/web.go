@@ -12,6 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/upstream"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -29,6 +30,8 @@ type Config struct {
 	OpenApplications bool
 	// SignUpClosed keeps visitors from making accounts.
 	SignUpClosed bool
+	// Upstreams are the other providers through which buyers sign in.
+	Upstreams *upstream.Service
 }
 
 type pages struct{ Config }
@@ -39,16 +42,20 @@ type handler = func(*page.Visit) error
 func Mount(cfg Config) {
 	p := &pages{cfg}
 	for pattern, handle := range map[string]handler{
-		"GET /{$}":              p.home,
-		"GET /signup":           p.showSignUp,
-		"GET /signin":           p.showSignIn,
-		"GET /signout":          p.showSignOut,
-		"POST /signout":         p.signOut,
-		"GET /reset":            p.showReset,
-		"POST /reset":           p.beginReset,
-		"POST /reset/code":      p.confirmReset,
-		"GET /recover/{token}":  p.showRecovery,
-		"POST /recover/{token}": p.recoverAccount,
+		"GET /{$}":                    p.home,
+		"GET /signup":                 p.withPasswords(p.showSignUp),
+		"GET /signin":                 p.showSignIn,
+		"GET /signin/mail":            p.showMailedCode,
+		"GET /upstream/{id}/callback": p.returnFromUpstream,
+		"GET /upstream/link":          p.showHeldIdentity,
+		"POST /upstream/link":         p.fresh(p.answerHeldIdentity),
+		"GET /signout":                p.showSignOut,
+		"POST /signout":               p.signOut,
+		"GET /reset":                  p.withPasswords(p.showReset),
+		"POST /reset":                 p.withPasswords(p.beginReset),
+		"POST /reset/code":            p.withPasswords(p.confirmReset),
+		"GET /recover/{token}":        p.showRecovery,
+		"POST /recover/{token}":       p.recoverAccount,
 
 		"GET /consent/{id}": p.showConsent,
 		"GET /device":       signedIn(p.device),
@@ -62,12 +69,14 @@ func Mount(cfg Config) {
 		"GET /account/activity":       signedIn(p.showActivity),
 
 		"GET /account/security":                signedIn(p.showSecurity),
-		"GET /account/security/password":       p.fresh(show(passwordPage(nil))),
-		"POST /account/security/password":      p.fresh(p.changePassword),
+		"GET /account/security/password":       p.withPasswords(p.fresh(p.showPassword)),
+		"POST /account/security/password":      p.withPasswords(p.fresh(p.changePassword)),
 		"GET /account/security/passkeys":       p.fresh(p.showAddPasskey),
 		"POST /account/security/passkeys":      p.fresh(p.addPasskey),
 		"GET /account/security/passkeys/{id}":  p.fresh(p.showPasskey),
 		"POST /account/security/passkeys/{id}": p.fresh(p.changePasskey),
+		"GET /account/security/services/{id}":  p.fresh(p.showService),
+		"POST /account/security/services/{id}": p.fresh(p.changeService),
 		"GET /account/security/app":            p.fresh(p.showTOTP),
 		"POST /account/security/app":           p.fresh(p.changeTOTP),
 
@@ -83,10 +92,11 @@ func Mount(cfg Config) {
 		cfg.Site.Handle(pattern, handle)
 	}
 	for pattern, handle := range map[string]handler{
-		"POST /signup":         p.signUp,
-		"POST /signup/code":    p.finishSignUp,
+		"POST /signup":         p.withPasswords(p.signUp),
+		"POST /signup/code":    p.withPasswords(p.finishSignUp),
 		"POST /signin":         p.signIn,
 		"POST /signin/code":    p.signInWithCode,
+		"POST /signin/mail":    p.answerMailedCode,
 		"POST /signin/passkey": p.signInWithPasskey,
 	} {
 		cfg.Site.HandleWith(pattern, page.Options{Entrance: true}, handle)
@@ -107,6 +117,7 @@ func Mount(cfg Config) {
 		cfg.Site.Handle("GET /apply/hosted", show(hostingPage(nil, nil)))
 		cfg.Site.Handle("POST /apply/hosted", p.applyForHosting)
 	}
+	cfg.Site.HandleWith("POST /upstream/{id}/callback", page.Options{FromElsewhere: true}, p.parkResponse)
 	cfg.Site.HandleWith("POST /consent/{id}", page.Options{MaxBody: maxOffersForm, ClickOnly: true, IsNo: declines}, signedIn(p.answerConsent))
 	cfg.Site.HandleWith("POST /approve/{id}", page.Options{IsNo: declines}, signedIn(p.answerApproval))
 	cfg.Site.HandleWith("POST /account/consents", page.Options{MaxBody: maxOffersForm, EveryTime: true}, signedIn(p.giveConsents))
@@ -132,7 +143,7 @@ func (p *pages) home(v *page.Visit) error {
 		v.Redirect("/account")
 		return nil
 	}
-	return v.Render(http.StatusOK, homePage(!p.SignUpClosed))
+	return v.Render(http.StatusOK, homePage(!p.SignUpClosed && p.Accounts.Methods.Password))
 }
 
 // ownRoute admits only our own pages, so that "next" cannot lead elsewhere.
@@ -160,6 +171,17 @@ func (p *pages) fresh(next handler) handler {
 		}
 		return next(v)
 	})
+}
+
+// withPasswords leads to the other ways in, where passwords are off.
+func (p *pages) withPasswords(serve handler) handler {
+	return func(v *page.Visit) error {
+		if !p.Accounts.Methods.Password {
+			v.Redirect("/signin", "next", v.Field("next"))
+			return nil
+		}
+		return serve(v)
+	}
 }
 
 // confirm goes on to a page that confirms a step, unless the step failed.

@@ -15,9 +15,30 @@ func (buyers) columns() []string {
 }
 
 type buyerCmds struct {
+	Add     buyerAddCmd                     `cmd:"" help:"Make an account for one person, and invite them."`
+	Import  buyerImportCmd                  `cmd:"" help:"Bring buyers, with their passwords, from another system's export."`
 	Recover recoverCmd                      `cmd:"" set:"id=The buyer's id or email address." help:"Print a link with which a buyer chooses a new password. It works once, for 15 minutes."`
 	Update  buyerUpdateCmd                  `cmd:"" set:"id=The buyer's id or email address." help:"Give or take the operator's role."`
 	Common  recordCmds[buyers, admin.Buyer] `embed:"" set:"id=The buyer's id or email address."`
+}
+
+type buyerAddCmd struct {
+	Email string `arg:"" help:"Their email address."`
+	Name  string `placeholder:"NAME" help:"Their name."`
+}
+
+func (c buyerAddCmd) Run(e *env) error {
+	e.mayCreate = true
+	invitation, err := ask[admin.Invitation](e, http.MethodPost, "/buyers", admin.InvitationInput{Email: c.Email, Name: c.Name})
+	if err != nil {
+		return err
+	}
+	if invitation.URL != "" {
+		defer e.note("No mail was sent, since no server with mail is running here. Pass the link on. It works once, for seven days, for whoever has it.")
+	} else if !invitation.Mailed {
+		defer e.note("No mail was sent, since the server has none. For a link to pass on, run `idp buyer recover` where it runs.")
+	}
+	return e.show(invitation)
 }
 
 type recoverCmd struct {

@@ -33,6 +33,7 @@ type commands struct {
 	Platform platformCmds `cmd:"" help:"Manage the agents and apps that shop for buyers."`
 	Business businessCmds `cmd:"" help:"Manage the merchants that accept grants."`
 	Buyer    buyerCmds    `cmd:"" help:"Manage buyers' accounts."`
+	Upstream upstreamCmds `cmd:"" help:"Manage the other providers, such as Google, through which buyers sign in."`
 	Keys     keysCmds     `cmd:"" help:"Manage the signing keys."`
 	Admin    adminCmds    `cmd:"" help:"Enter the console, and manage API tokens."`
 	Mail     mailCmds     `cmd:"" help:"Test the mail server."`

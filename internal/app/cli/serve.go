@@ -115,7 +115,7 @@ func (e *env) greet(iss urls.Issuer, addr net.Addr) error {
 	}
 	_, err := fmt.Fprintf(e.stdout, `ucp-idp is ready at %s
 
-Buyers sign up there. Next, in another terminal:
+Buyers sign in there. Next, in another terminal:
 
   Add a business:     %[2]s %[3]s
   Get a first grant:  %[2]s try

@@ -12,6 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
@@ -36,7 +37,8 @@ type serveCmd struct {
 	OpenRegistration bool     `env:"IDP_OPEN_REGISTRATION" help:"Let any platform register itself (RFC 7591), as MCP clients do. Buyers see it as unverified."`
 	StandingConsent  bool     `env:"IDP_STANDING_CONSENT" help:"Let buyers approve any business in the directory at once."`
 	OpenApplications bool     `env:"IDP_OPEN_APPLICATIONS" help:"Let merchants apply at /apply."`
-	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts."`
+	CloseSignup      bool     `env:"IDP_CLOSE_SIGNUP" help:"Take no new accounts but those that you add or import."`
+	SignInMethods    []string `env:"IDP_SIGN_IN_METHODS" placeholder:"METHOD" help:"The ways to sign in: any of code, password and passkey, or upstream for none of those (default: all; code needs mail)."`
 
 	Mail mailFlags `embed:""`
 
@@ -65,6 +67,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		MaxConnections:      c.MaxConnections,
 		IdleTimeout:         time.Duration(c.IdleTimeout),
 		StandingConsent:     c.StandingConsent,
+		SignInMethods:       text.List(c.SignInMethods...),
 		SignUpClosed:        c.CloseSignup,
 	}
 	c.Mail.apply(&cfg)
@@ -81,6 +84,9 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		if host != "*" && strings.ContainsAny(host, "/*") {
 			return cfg, usage("--trust-client-host takes a host such as agent.example, or *, and not %q", host)
 		}
+	}
+	if _, err := account.ParseMethods(cfg.SignInMethods, cfg.SMTPURL != ""); err != nil {
+		return cfg, usage("--sign-in-methods: %w", err)
 	}
 	for _, warning := range c.warnings(e) {
 		e.warn(warning)

@@ -3,7 +3,7 @@ package idptest
 import (
 	"io"
 	"mime"
-	"mime/quotedprintable"
+	"mime/multipart"
 	"net/mail"
 	"regexp"
 	"slices"
@@ -29,8 +29,8 @@ type Mailbox struct {
 
 // A Mail is a received message, decoded.
 type Mail struct {
-	To, Subject, Body string
-	Header            mail.Header
+	To, Subject, Body, HTML string
+	Header                  mail.Header
 }
 
 // NewMailbox starts a mail server.
@@ -75,7 +75,9 @@ func (m *Mailbox) Unread() int {
 }
 
 // Code returns the code in the message.
-func (m Mail) Code() string { return regexp.MustCompile(`[A-Z]{4}-[A-Z]{4}`).FindString(m.Body) }
+func (m Mail) Code() string {
+	return regexp.MustCompile(`[A-Z]{4}(-[A-Z]{4})+|\b\d{6}\b`).FindString(m.Body)
+}
 
 // SignUp makes an account whose address is proved.
 func (m *Mailbox) SignUp(idp *IdP, email string) *Buyer {
@@ -106,11 +108,29 @@ func (d *delivery) Rcpt(to string, _ *smtp.RcptOptions) error {
 func (d *delivery) Data(r io.Reader) error {
 	msg := Must(mail.ReadMessage(r))
 	subject := Must(new(mime.WordDecoder).DecodeHeader(msg.Header.Get("Subject")))
+	_, params, err := mime.ParseMediaType(msg.Header.Get("Content-Type"))
+	parts := multipart.NewReader(msg.Body, Must(params, err)["boundary"])
+	nextPart := func() string { return string(Must(io.ReadAll(Must(parts.NextPart())))) }
 	d.arrived <- Mail{
 		To:      d.to,
 		Subject: subject,
-		Body:    string(Must(io.ReadAll(quotedprintable.NewReader(msg.Body)))),
+		Body:    nextPart(),
+		HTML:    nextPart(),
 		Header:  msg.Header,
 	}
 	return nil
+}
+
+// AskForCode asks for a sign-in code on a page, and returns the next page and the code.
+func (m *Mailbox) AskForCode(page Page) (Page, string) {
+	m.t.Helper()
+	page = page.Press("Email me a code", "email", page.buyer.Email).At("/signin/mail")
+	return page, m.Next(page.buyer.Email, " is your ").Code()
+}
+
+// SignIn signs in by a mailed code, from a sign-in page.
+func (m *Mailbox) SignIn(page Page) Page {
+	m.t.Helper()
+	page, code := m.AskForCode(page)
+	return page.Press("Continue", "code", code)
 }

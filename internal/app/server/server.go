@@ -26,6 +26,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/signals"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
+	"github.com/ucpidp/ucp-idp/internal/service/upstream"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/keys"
@@ -61,6 +62,8 @@ type Config struct {
 	MaxConnections      int
 	IdleTimeout         time.Duration
 	SignUpClosed        bool
+	// SignInMethods is empty for all that can be on.
+	SignInMethods []string
 	// SMTPURL is empty if there is no mail server.
 	SMTPURL, MailFrom string
 	SMTPPlaintext     bool
@@ -75,6 +78,7 @@ func (c Config) Relay(issuer urls.Issuer) (*mail.Relay, error) {
 		Plaintext: c.SMTPPlaintext,
 		From:      c.MailFrom,
 		Name:      cmp.Or(c.Brand.Name, DefaultName),
+		Colour:    c.Brand.OnWhite(),
 		Issuer:    issuer,
 	})
 }
@@ -151,12 +155,18 @@ func (s *Server) wire() error {
 		}
 		s.mail = mail.NewSender(mail.Config{Relay: relay, Store: s.store, Keys: s.keys, Log: cfg.Log, Count: s.metrics.Mail})
 	}
+	methods, err := account.ParseMethods(cfg.SignInMethods, s.mail != nil)
+	if err != nil {
+		return err
+	}
 	accounts, err := account.New(account.Config{
-		Issuer: s.issuer,
-		Store:  s.store,
-		Keys:   s.keys,
-		Name:   cfg.Brand.Name,
-		Mail:   s.mail,
+		Methods:      methods,
+		SignUpClosed: cfg.SignUpClosed,
+		Issuer:       s.issuer,
+		Store:        s.store,
+		Keys:         s.keys,
+		Name:         cfg.Brand.Name,
+		Mail:         s.mail,
 	})
 	if err != nil {
 		return err
@@ -164,13 +174,15 @@ func (s *Server) wire() error {
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
 	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded})
 	documents := clientdocs.New(clientdocs.Config{Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
+	upstreams := upstream.New(upstream.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded})
 	s.Admin = &admin.Service{
-		Issuer:   s.issuer,
-		Store:    s.store,
-		Keys:     s.keys,
-		Registry: parties,
-		Accounts: accounts,
-		Log:      cfg.Log,
+		Providers: upstreams,
+		Issuer:    s.issuer,
+		Store:     s.store,
+		Keys:      s.keys,
+		Registry:  parties,
+		Accounts:  accounts,
+		Log:       cfg.Log,
 	}
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 
@@ -196,6 +208,7 @@ func (s *Server) wire() error {
 		Registry:         parties,
 		SignUpClosed:     cfg.SignUpClosed,
 		OpenApplications: cfg.OpenApplications,
+		Upstreams:        upstreams,
 	})
 	console.Mount(site, s.Admin)
 	s.Admin.Mount(mux)

@@ -15,18 +15,20 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/upstream"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // A Service carries out an operator's actions.
 type Service struct {
-	Issuer   urls.Issuer
-	Store    *storage.Store
-	Keys     *keys.Ring
-	Registry *registry.Service
-	Accounts *account.Service
-	Log      zerolog.Logger
+	Issuer    urls.Issuer
+	Store     *storage.Store
+	Keys      *keys.Ring
+	Registry  *registry.Service
+	Accounts  *account.Service
+	Providers *upstream.Service
+	Log       zerolog.Logger
 }
 
 // A List is one page of results. Next is the "after" of the following page.

@@ -75,6 +75,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	client := call("POST /businesses/{id}/clients", business, JSON{"redirect_uris": []any{Callback}}).String("client_id")
 	call("POST /businesses/{id}/refresh", call("POST /sites", "", JSON{"site": newMerchant(t, idp.Issuer).URL}).String("id"), nil)
 	call("GET /businesses/{id}/kit", string(idp.Hosted("Fir", "https://fir.example").ID), nil)
+	provider := call("POST /upstreams", "", JSON{"kind": "google", "client_id": "id", "client_secret": "secret"}).String("id")
+	Lacks(t, call("POST /buyers", "", JSON{"email": "invited@example.com"}).Body, "/recover")
 	call("POST /imports", "", "issuer,name\nhttps://b.example,Birch")
 	applicants := []string{newMerchant(t, idp.Issuer).URL, newMerchant(t, idp.Issuer).URL}
 	for _, site := range applicants {
@@ -83,7 +85,7 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	buyer := box.SignUp(idp, "ada@example.com")
 	idp.Platform("Other").Exchange("x", business)
 	idp.Maintain()
-	for _, list := range []string{"platforms", "clients", "businesses", "applications", "buyers", "keys", "tokens", "audit", "outcomes"} {
+	for _, list := range []string{"platforms", "clients", "businesses", "applications", "buyers", "upstreams", "keys", "tokens", "audit", "outcomes"} {
 		Equal(t, list+" has items", len(call("GET /"+list, "", nil).JSON["items"].([]any)) > 0, true)
 	}
 	call("GET /event-failures", "", nil)
@@ -98,7 +100,7 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	buyer.Open(regexp.MustCompile(`http\S+`).FindString(box.Next(buyer.Email, "Get back").Body)).Says("Choose a new password")
 	call("POST /platforms/{id}/secret", platform, nil)
 	call("POST /clients/{id}/secret", client, nil)
-	for _, record := range [][2]string{{"platforms", platform}, {"clients", client}, {"businesses", business}, {"buyers", buyer.Email}} {
+	for _, record := range [][2]string{{"platforms", platform}, {"clients", client}, {"businesses", business}, {"buyers", buyer.Email}, {"upstreams", provider}} {
 		call("PATCH /"+record[0]+"/{id}", record[1], JSON{"disabled": true})
 		Equal(t, "disabled", call("GET /"+record[0]+"/{id}", record[1], nil).JSON["disabled"], any(true))
 		call("DELETE /"+record[0]+"/{id}", record[1], nil)
@@ -113,12 +115,13 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 func TestRemoteAPIRevealsNoLinkAndGivesNoRole(t *testing.T) {
 	s := NewScene(t)
 	token := Operate[admin.Token](s.IdP, "POST", "/tokens", JSON{"name": "CI"}).Token
-	for _, pattern := range []string{"POST /buyers/ada@example.com/recovery-link", "PUT /buyers/ada@example.com/role", "POST /console-link", "POST /tokens", "POST /backup"} {
+	for _, pattern := range []string{"POST /buyers/ada@example.com/recovery-link", "PUT /buyers/ada@example.com/role", "POST /console-link", "POST /tokens", "POST /backup", "POST /buyer-imports"} {
 		method, path, _ := strings.Cut(pattern, " ")
 		remote(s.IdP, token, method, path, "{}").Refused(403, "local_only")
 	}
 	remote(s.IdP, token, "PATCH", "/buyers/ada@example.com", `{"email":"eve@example.com"}`).Refused(400, "invalid")
 	remote(s.IdP, s.Tokens.Access(), "GET", "/buyers", "").Refused(401, "unauthorized")
+	Lacks(t, remote(s.IdP, token, "POST", "/buyers", `{"email":"eve@example.com"}`).OK().Body, "/recover")
 	NewMailbox(t).Use(&s.Config)
 	s.Restart()
 	Contains(t, remote(s.IdP, token, "POST", "/buyers/ada@example.com/recovery-mail", "").Refused(400, "invalid").Body, "proved address")

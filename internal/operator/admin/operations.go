@@ -34,10 +34,17 @@ func (s *Service) operations() []operation {
 		call("POST /clients/{id}/secret", "Rotate a client's secret", s.RotateSecret),
 
 		list("/buyers", "List buyers", s.Buyers),
+		call("POST /buyers", "Invite a buyer", s.InviteBuyer),
 		call("GET /buyers/{id}", "Show a buyer", s.Buyer),
 		call("PATCH /buyers/{id}", "Update a buyer", s.UpdateBuyer),
 		s.awaiting(http.MethodDelete, "/buyers/{id}", "Remove a buyer", s.RemoveBuyer),
 		call("POST /buyers/{id}/recovery-mail", "Mail a recovery link to a buyer's proved address", s.MailRecovery),
+
+		list("/upstreams", "List the providers through which buyers sign in", s.Upstreams),
+		call("POST /upstreams", "Add such a provider", s.AddUpstream),
+		call("GET /upstreams/{id}", "Show such a provider", s.Upstream),
+		call("PATCH /upstreams/{id}", "Update such a provider", s.UpdateUpstream),
+		s.awaiting(http.MethodDelete, "/upstreams/{id}", "Remove such a provider", s.RemoveUpstream),
 
 		call("GET /keys", "List signing keys", s.SigningKeys),
 		call("POST /keys/rotation", "Rotate the signing keys", s.RotateKeys),
@@ -56,6 +63,7 @@ func (s *Service) operations() []operation {
 
 		call("POST /buyers/{id}/recovery-link", "Make a recovery link", s.recoveryLink).locally(),
 		call("PUT /buyers/{id}/role", "Give or take the operator's role", s.setRole).locally(),
+		call("POST /buyer-imports", "Import a batch of buyers", s.importBuyers).locally(),
 		call("POST /console-link", "Make a link into the console", s.consoleLink).locally(),
 		call("POST /tokens", "Make an API token", s.addToken).locally(),
 		s.backupOperation(),

@@ -13,6 +13,8 @@ import (
 
 type actorKey struct{}
 
+const commandLine = "command line"
+
 // As says who the operator is, for the audit log. The default is the local command line.
 func As(ctx context.Context, actor string) context.Context {
 	return context.WithValue(ctx, actorKey{}, actor)
@@ -22,7 +24,7 @@ func actorOf(ctx context.Context) string {
 	if actor, ok := ctx.Value(actorKey{}).(string); ok {
 		return actor
 	}
-	return "command line"
+	return commandLine
 }
 
 // audited returns the context for one write of the store, which then records the action too.

@@ -50,6 +50,8 @@ func Mount(site *page.Site, service *admin.Service) {
 		"/platforms":       {c.platforms, c.addPlatform},
 		"/platforms/{id}":  {c.platform, c.changePlatform},
 		"/buyers":          {c.buyers, c.changeBuyer},
+		"/upstreams":       {c.upstreams, c.addUpstream},
+		"/upstreams/{id}":  {c.upstream, c.changeUpstream},
 		"/keys":            {c.keys, c.changeKeys},
 		"/audit":           {view: c.audit},
 	} {

@@ -11,12 +11,11 @@ import (
 
 	"github.com/go-webauthn/webauthn/webauthn"
 
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
-
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -29,7 +28,10 @@ type Config struct {
 	// Name is the service's, as buyers know it.
 	Name string
 	// Mail is nil if there is no mail server.
-	Mail *mail.Sender
+	Mail    *mail.Sender
+	Methods Methods
+	// SignUpClosed keeps visitors from making accounts.
+	SignUpClosed bool
 }
 
 // A Service applies the rules.
@@ -91,12 +93,14 @@ func (s *Service) Register(ctx context.Context, r Registration) (*Proof, error) 
 }
 
 func (s *Service) register(ctx context.Context, r Registration, proved bool) (*Proof, error) {
-	b := &storage.Buyer{ID: storage.BuyerID(secret.ID("buy_")), Email: r.Email, EmailVerified: proved, Name: r.Name}
+	b := &storage.Buyer{ID: newBuyerID(), Email: r.Email, EmailVerified: proved, Name: r.Name}
 	if err := s.Store.AddBuyer(ctx, b, r.PasswordHash); err != nil {
 		return nil, emailTaken(err)
 	}
 	return s.proof(b, acr.OneFactor, "pwd"), nil
 }
+
+func newBuyerID() storage.BuyerID { return storage.BuyerID(secret.ID("buy_")) }
 
 func emailTaken(err error) error {
 	if errors.Is(err, storage.ErrExists) {

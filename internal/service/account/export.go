@@ -12,9 +12,12 @@ import (
 type Export struct {
 	Exported time.Time       `json:"exported"`
 	Profile  exportedProfile `json:"profile"`
-	TOTP     bool            `json:"authenticator_app"`
-	Passkeys []exportedItem  `json:"passkeys"`
-	Browsers []exportedItem  `json:"browsers"`
+	Password bool            `json:"password"`
+	// Identities are the buyer's accounts at other providers.
+	Identities []exportedIdentity `json:"linked_accounts"`
+	TOTP       bool               `json:"authenticator_app"`
+	Passkeys   []exportedItem     `json:"passkeys"`
+	Browsers   []exportedItem     `json:"browsers"`
 
 	Links     []exportedLink       `json:"links"`
 	Consents  []exportedConsent    `json:"consents"`
@@ -54,20 +57,26 @@ func (s *Service) Export(ctx context.Context, id storage.BuyerID) (*Export, erro
 	if err != nil {
 		return nil, err
 	}
+	identities, err := s.exportIdentities(ctx, a)
+	if err != nil {
+		return nil, err
+	}
 	return &Export{
-		Exported:  o.Now,
-		Profile:   exportProfile(a.Buyer),
-		TOTP:      a.Credentials.TOTP != "",
-		Passkeys:  exportEach(a.Passkeys, exportPasskey),
-		Browsers:  exportEach(sessions, exportBrowser),
-		Links:     exportEach(o.Links, exportLink),
-		Consents:  exportEach(o.Consents, exportConsent),
-		Approvals: exportEach(o.Approvals, exportApproval),
-		Blocked:   append([]storage.BusinessID{}, o.Blocked...),
-		Refused:   append([]storage.BusinessID{}, o.Refused...),
-		Activity:  exportEach(activity, exportActivity),
-		Grants:    exportEach(uses, exportUse),
-		Names:     names,
+		Password:   a.Credentials.Password != "",
+		Identities: identities,
+		Exported:   o.Now,
+		Profile:    exportProfile(a.Buyer),
+		TOTP:       a.Credentials.TOTP != "",
+		Passkeys:   exportEach(a.Passkeys, exportPasskey),
+		Browsers:   exportEach(sessions, exportBrowser),
+		Links:      exportEach(o.Links, exportLink),
+		Consents:   exportEach(o.Consents, exportConsent),
+		Approvals:  exportEach(o.Approvals, exportApproval),
+		Blocked:    append([]storage.BusinessID{}, o.Blocked...),
+		Refused:    append([]storage.BusinessID{}, o.Refused...),
+		Activity:   exportEach(activity, exportActivity),
+		Grants:     exportEach(uses, exportUse),
+		Names:      names,
 	}, nil
 }
 

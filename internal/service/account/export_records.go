@@ -1,6 +1,7 @@
 package account
 
 import (
+	"context"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage"
@@ -217,4 +218,23 @@ func exportUse(u *storage.Use) exportedUse {
 		Last:     u.Last,
 		Expires:  u.Expires,
 	}
+}
+
+type exportedIdentity struct {
+	Provider string    `json:"provider"`
+	Issuer   string    `json:"issuer"`
+	Subject  string    `json:"subject"`
+	Label    string    `json:"label"`
+	Created  time.Time `json:"created"`
+}
+
+func (s *Service) exportIdentities(ctx context.Context, a *storage.Account) ([]exportedIdentity, error) {
+	upstreams, err := s.Store.Upstreams(ctx)
+	list := []exportedIdentity{}
+	for _, u := range upstreams {
+		if i := IdentityAt(a, u.ID); i != nil {
+			list = append(list, exportedIdentity{Provider: u.Name, Issuer: u.Issuer, Subject: i.Subject, Label: i.Label, Created: i.Created})
+		}
+	}
+	return list, err
 }

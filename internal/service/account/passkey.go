@@ -23,9 +23,12 @@ const (
 	ceremonyLife = 30 * time.Minute
 )
 
-// newWebAuthn returns nil for an issuer at an IP address, which WebAuthn does not allow.
+// HasPasskeys reports whether buyers can use passkeys.
+func (s *Service) HasPasskeys() bool { return s.webauthn != nil }
+
+// newWebAuthn returns nil if passkeys are off, or the issuer is at an IP address, which WebAuthn does not allow.
 func newWebAuthn(cfg Config) (*webauthn.WebAuthn, error) {
-	if _, err := netip.ParseAddr(cfg.Issuer.Hostname()); err == nil {
+	if _, err := netip.ParseAddr(cfg.Issuer.Hostname()); err == nil || !cfg.Methods.Passkey {
 		return nil, nil
 	}
 	return webauthn.New(&webauthn.Config{
@@ -162,7 +165,7 @@ func (s *Service) RenamePasskey(ctx context.Context, by *storage.Session, id, na
 
 // RemovePasskey removes a passkey.
 func (s *Service) RemovePasskey(ctx context.Context, by *storage.Session, id string) error {
-	return s.changeCredentials(ctx, by, storage.PasskeyRemoved, func(a *storage.Account) error {
+	a, err := s.removeWayIn(ctx, by, storage.PasskeyRemoved, func(a *storage.Account) error {
 		i := findPasskey(a, id)
 		if i < 0 {
 			return storage.ErrNotFound
@@ -170,6 +173,23 @@ func (s *Service) RemovePasskey(ctx context.Context, by *storage.Session, id str
 		a.Passkeys = slices.Delete(a.Passkeys, i, i+1)
 		return nil
 	})
+	if err == nil {
+		s.tell(ctx, a.Buyer, "changed", "Kind", string(storage.PasskeyRemoved))
+	}
+	return err
+}
+
+// OfferPasskey reports whether to offer the buyer a passkey now. It does so once, and not to a buyer who has one.
+func (s *Service) OfferPasskey(ctx context.Context, by *storage.Session, b *storage.Buyer) (offer bool, _ error) {
+	if b.PasskeyOffered || !s.HasPasskeys() {
+		return false, nil
+	}
+	_, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) {
+		offer = !a.Buyer.PasskeyOffered && len(a.Passkeys) == 0
+		a.Buyer.PasskeyOffered = true
+		return "", nil
+	})
+	return offer && err == nil, err
 }
 
 // BeginPasskeySignIn returns the ceremony for the browser that binding names, or nil if there can be none.

@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/ucpidp/ucp-idp/internal/base/oldhash"
 )
 
 // The length of a password, in characters.
@@ -27,8 +29,16 @@ const (
 	hashParams = "m=%d,t=%d,p=1"
 )
 
-// maxWaiting bounds the hashes that wait for their turn.
-const maxWaiting = 64
+// The most hashes that run at once, and that wait for their turn.
+const (
+	maxRunning = 2
+	maxWaiting = 64
+)
+
+// importedMark stands before a hash that another system made.
+const importedMark = "imported:"
+
+func isImported(hash string) bool { return strings.HasPrefix(hash, importedMark) }
 
 func checkPassword(password string) error {
 	switch n := utf8.RuneCountInString(norm.NFC.String(password)); {
@@ -45,24 +55,47 @@ func checkPassword(password string) error {
 type hasher struct{ running, admitted chan struct{} }
 
 func newHasher() *hasher {
-	n := min(max(runtime.GOMAXPROCS(0)/2, 1), 4)
+	n := min(max(runtime.GOMAXPROCS(0)/2, 1), maxRunning)
 	return &hasher{make(chan struct{}, n), make(chan struct{}, n+maxWaiting)}
 }
 
-func (h *hasher) derive(ctx context.Context, password string, salt []byte, memory, passes uint32) ([]byte, error) {
+// run calls hash in its turn, and frees its memory before the next can take as much again.
+func (h *hasher) run(ctx context.Context, hash func()) error {
 	select {
 	case h.admitted <- struct{}{}:
 		defer func() { <-h.admitted }()
 	default:
-		return nil, ErrBusy
+		return ErrBusy
 	}
 	select {
 	case h.running <- struct{}{}:
 		defer func() { <-h.running }()
 	case <-ctx.Done():
-		return nil, ErrBusy
+		return ErrBusy
 	}
-	return argon2.IDKey(norm.NFKC.Bytes([]byte(password)), salt, passes, memory, 1, 32), nil
+	hash()
+	runtime.GC()
+	return nil
+}
+
+func (h *hasher) derive(ctx context.Context, password string, salt []byte, memory, passes uint32) (key []byte, _ error) {
+	err := h.run(ctx, func() { key = argon2.IDKey(norm.NFKC.Bytes([]byte(password)), salt, passes, memory, 1, 32) })
+	return key, err
+}
+
+// verifyImported takes at least as long as our own hash, so that a quick one does not stand out.
+func (h *hasher) verifyImported(ctx context.Context, password, hash string) (right bool, _ error) {
+	old, err := oldhash.Parse(strings.TrimPrefix(hash, importedMark))
+	if err != nil {
+		return false, fmt.Errorf("an imported password hash %w", err)
+	}
+	if len(password) <= 4*MaxPassword { // Some hashes take longer the longer it is.
+		err = h.run(ctx, func() { right = old.Matches(password) })
+	}
+	if err == nil && !right {
+		_, err = h.verify(ctx, password, "")
+	}
+	return right, err
 }
 
 // hash returns a password's hash in the PHC string format.
@@ -77,6 +110,9 @@ func (h *hasher) hash(ctx context.Context, password string) (string, error) {
 // verify takes as long without a hash as with one, so that its time does not
 // tell whether an address has an account.
 func (h *hasher) verify(ctx context.Context, password, hash string) (bool, error) {
+	if isImported(hash) {
+		return h.verifyImported(ctx, password, hash)
+	}
 	memory := uint32(hashMemory)
 	passes := uint32(hashPasses)
 	var salt, want []byte

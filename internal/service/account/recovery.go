@@ -60,24 +60,32 @@ type Recovery struct {
 	// Mailed is set if it began with a code mailed to that address. Otherwise
 	// the address, which a thief may have set, can be replaced.
 	Mailed bool
-	// Passkeys stay unless the buyer removes them.
-	Passkeys []*storage.Passkey
+	// Passkeys and Identities stay unless the buyer removes them.
+	Passkeys   []*storage.Passkey
+	Identities []*storage.Identity
+	// NeedsPassword is false where passwords are off.
+	NeedsPassword bool
 	// NeedsCode is set if the second factor must be given too.
 	NeedsCode bool
-	// ResetsFactors is set if the passkeys and the second factor go.
+	// ResetsFactors is set if the passkeys, the identities and the second factor go.
 	ResetsFactors bool
+	// Invited is set if nobody has been able to get in yet, so that there is nothing to lose.
+	Invited bool
 	// FirstProof is set if it proves an address that never was. Somebody else
 	// may have registered that, so all that they set up goes.
 	FirstProof bool
 }
 
-func recoveryOf(t ticket, a *storage.Account) Recovery {
+func (s *Service) recoveryOf(t ticket, a *storage.Account) Recovery {
 	r := Recovery{
-		Email:      a.Buyer.Email,
-		Mailed:     t.Email != "",
-		Passkeys:   a.Passkeys,
-		FirstProof: t.Email != "" && !a.Buyer.EmailVerified,
+		Email:         a.Buyer.Email,
+		Mailed:        t.Email != "",
+		Passkeys:      a.Passkeys,
+		Identities:    a.Identities,
+		NeedsPassword: s.Methods.Password,
+		FirstProof:    t.Email != "" && !a.Buyer.EmailVerified,
 	}
+	r.Invited = a.Credentials.Password == "" && a.Buyer.Generation == 0 && !a.Buyer.EmailVerified && !wasUsed(a)
 	r.ResetsFactors = t.ResetFactors || r.FirstProof
 	r.NeedsCode = a.Credentials.TOTP != "" && !r.ResetsFactors
 	return r
@@ -101,7 +109,7 @@ func (s *Service) readRecovery(ctx context.Context, token string) (ticket, Recov
 	if t.outdated(a) {
 		return t, Recovery{}, ErrExpired
 	}
-	return t, recoveryOf(t, a), nil
+	return t, s.recoveryOf(t, a), nil
 }
 
 // outdated reports whether the ticket's code or link went to an address that the account no longer has.
@@ -113,7 +121,8 @@ func (t ticket) outdated(a *storage.Account) bool {
 // A RecoveryForm is what the buyer answers to a [Recovery]. An empty Email keeps the address.
 type RecoveryForm struct {
 	Password, Code, Email string
-	RemovePasskeys        []string
+	// RemovePasskeys and Unlink hold ids of passkeys and of upstreams.
+	RemovePasskeys, Unlink []string
 }
 
 // Recover sets a new password, and ends all access that anybody had.
@@ -125,9 +134,11 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 	if form.Email, err = CleanEmail(cmp.Or(form.Email, r.Email)); err != nil {
 		return nil, err
 	}
-	hash, err := s.hashNew(ctx, form.Password)
-	if err != nil {
-		return nil, err
+	var hash string
+	if r.NeedsPassword {
+		if hash, err = s.hashNew(ctx, form.Password); err != nil {
+			return nil, err
+		}
 	}
 	kind := storage.Recovered
 	method := "link"
@@ -142,7 +153,7 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 	apply := func() (err error) {
 		a, err = s.Store.RecoverAccount(ctx, secret.Digest(token), func(a *storage.Account) (storage.ActivityKind, error) {
 			before = *a.Buyer
-			r = recoveryOf(t, a)
+			r = s.recoveryOf(t, a)
 			return kind, s.restore(a, t, r, hash, form)
 		})
 		return expired(emailTaken(err))
@@ -174,23 +185,17 @@ func (s *Service) restore(a *storage.Account, t ticket, r Recovery, passwordHash
 			return err
 		}
 	}
-	a.Credentials.Password = passwordHash
 	a.Passkeys = slices.DeleteFunc(a.Passkeys, func(p *storage.Passkey) bool { return slices.Contains(form.RemovePasskeys, p.ID) })
+	a.Identities = slices.DeleteFunc(a.Identities, func(i *storage.Identity) bool { return slices.Contains(form.Unlink, string(i.Upstream)) })
 	if !r.Mailed && text.EmailKey(form.Email) != text.EmailKey(a.Buyer.Email) {
 		a.Buyer.Email = form.Email
 		a.Buyer.EmailVerified = false
 	}
-	if r.ResetsFactors {
-		a.Passkeys = nil
-		removeTOTP(a)
-	}
-	b := a.Buyer
 	if r.FirstProof {
-		b.EmailVerified = true
-		b.Operator = false
-		b.Name = ""
-		b.Phone = ""
-		b.Address = storage.Address{}
+		handToOwner(a)
+	} else if r.ResetsFactors {
+		removeFactors(a)
 	}
+	a.Credentials.Password = passwordHash
 	return nil
 }

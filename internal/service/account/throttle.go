@@ -37,7 +37,7 @@ func (s *Service) KnownBrowserToken(b *storage.Buyer) string {
 // account, and known browsers share an allowance that nobody else can touch.
 func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
 	email = text.EmailKey(email)
-	if a != nil && secret.Equal(from.KnownBrowserToken, s.KnownBrowserToken(a.Buyer)) {
+	if s.isKnownBrowser(from, a) {
 		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by known browser", from.KnownBrowserToken))
 	}
 	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
@@ -77,4 +77,17 @@ func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error
 		return refundErr
 	}
 	return err
+}
+
+// attemptToMail limits the mail that strangers can cause. One network cannot use up an address's allowance, and so shut its owner out.
+func (s *Service) attemptToMail(ctx context.Context, from Origin, email string) error {
+	email = text.EmailKey(email)
+	return s.attempt(ctx,
+		s.allowance(5, 12*time.Minute, "mail by pair", from.Network, email),
+		s.allowance(20, 3*time.Minute, "mail to", email),
+		s.allowance(60, 30*time.Second, "mail from", from.Network))
+}
+
+func (s *Service) isKnownBrowser(from Origin, a *storage.Account) bool {
+	return a != nil && secret.Equal(from.KnownBrowserToken, s.KnownBrowserToken(a.Buyer))
 }

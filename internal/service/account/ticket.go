@@ -1,13 +1,13 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
-	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -22,6 +22,8 @@ const (
 	forReset        = "reset"
 	forRecovery     = "recovery"
 	forSecondFactor = "second factor"
+	forSignIn       = "sign-in"
+	forIdentity     = "identity"
 )
 
 // A ticket's contents are sealed. Each purpose uses some of the fields.
@@ -37,6 +39,13 @@ type ticket struct {
 	// SentTo is the address to which an operator's link was mailed, if it was.
 	SentTo     string `json:"sent_to,omitempty"`
 	Generation int    `json:"generation,omitempty"`
+	// First is the sign-in that waits for its second factor. Format 1, which had only passwords, left it out.
+	First storage.SignIn `json:"first,omitzero"`
+	// Identity is a person at another provider who waits to be linked, and Next is where they were going.
+	Identity *Identity `json:"identity,omitempty"`
+	Next     string    `json:"next,omitempty"`
+	// life replaces TicketLife.
+	life time.Duration
 }
 
 // issue stores a ticket, and returns the secret by which a browser presents it.
@@ -51,7 +60,7 @@ func (s *Service) issue(ctx context.Context, purpose string, t ticket) (string, 
 		Purpose: purpose,
 		Buyer:   t.buyer,
 		Data:    s.Keys.Seal(purpose, data),
-		Expires: s.Store.Now().Add(TicketLife),
+		Expires: s.Store.Now().Add(cmp.Or(t.life, TicketLife)),
 	})
 }
 
@@ -85,11 +94,7 @@ func expired(err error) error {
 // mailCode issues a ticket for t.Email, and mails it a message. Only a genuine
 // ticket gets a code, so that the pages can be the same either way. With no message, nobody is mailed.
 func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, genuine bool, message string) (string, error) {
-	// One network cannot use up an address's allowance, and so keep its owner from a reset.
-	email := text.EmailKey(t.Email)
-	err := s.attempt(ctx, s.allowance(5, 12*time.Minute, "mail by pair", from.Network, email),
-		s.allowance(20, 3*time.Minute, "mail to", email), s.allowance(60, 30*time.Second, "mail from", from.Network))
-	if err != nil {
+	if err := s.attemptToMail(ctx, from, t.Email); err != nil {
 		return "", err
 	}
 	code := secret.Code(2)

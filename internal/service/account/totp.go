@@ -77,7 +77,7 @@ func (s *Service) EnableTOTP(ctx context.Context, by *storage.Session, sealed, c
 	}
 	codes, digests := s.newRecoveryCodes(by.Buyer)
 	return codes, s.changeCredentials(ctx, by, storage.TOTPAdded, func(a *storage.Account) error {
-		a.Buyer.Generation++ // Other browsers signed in with the password alone.
+		a.Buyer.Generation++ // Other browsers signed in with one factor.
 		c := a.Credentials
 		c.TOTP = s.Keys.Seal(seedPurpose(by.Buyer), []byte(key.Secret()))
 		c.TOTPStep = step
@@ -163,7 +163,7 @@ func (s *Service) guessSecondFactor(ctx context.Context, id storage.BuyerID, che
 	}, s.allowance(10, 15*time.Minute, "second factor", string(id)))
 }
 
-// SecondFactor completes a sign-in that [Service.SignIn] left waiting.
+// SecondFactor completes a sign-in that [SecondFactorNeeded] left waiting.
 func (s *Service) SecondFactor(ctx context.Context, token, code string) (*Proof, error) {
 	t, err := s.read(ctx, forSecondFactor, token)
 	if err != nil {
@@ -182,5 +182,9 @@ func (s *Service) SecondFactor(ctx context.Context, token, code string) (*Proof,
 	if err != nil {
 		return nil, err
 	}
-	return s.proof(a.Buyer, acr.TwoFactors, "pwd", "otp", "mfa"), s.use(ctx, forSecondFactor, token)
+	first := t.First.AMR
+	if first == nil {
+		first = []string{"pwd"}
+	}
+	return s.proof(a.Buyer, acr.TwoFactors, append(first, "otp", "mfa")...), s.use(ctx, forSecondFactor, token)
 }

@@ -2,7 +2,6 @@ package mail
 
 import (
 	_ "embed" // For the messages.
-	netmail "net/mail"
 	"strings"
 	"text/template"
 	"time"
@@ -31,13 +30,18 @@ type Message struct {
 // A letter is a message in words. Its ID stays the same in every attempt, so that a mailbox can drop a repeat.
 type letter struct {
 	ID, To, Subject, Text string
+	// Code and Links are the parts of Text that stand out in HTML.
+	Code  string
+	Links []string
 }
 
 func (r *Relay) compose(m Message) (letter, error) {
 	data := map[string]string{
-		"Service": r.Name,
-		"Account": r.Issuer.URL("/account"),
-		"Reset":   r.Issuer.URL("/reset"),
+		"Service":  r.Name,
+		"Account":  r.Issuer.URL("/account"),
+		"Security": r.Issuer.URL("/account/security"),
+		"SignIn":   r.Issuer.URL("/signin"),
+		"Reset":    r.Issuer.URL("/reset"),
 	}
 	for i := 0; i+1 < len(m.Values); i += 2 {
 		data[m.Values[i]] = text.Line(m.Values[i+1])
@@ -47,15 +51,27 @@ func (r *Relay) compose(m Message) (letter, error) {
 		return letter{}, err
 	}
 	subject, body, _ := strings.Cut(strings.TrimSpace(composed.String()), "\n\n")
-	return letter{ID: secret.ID(""), To: text.ASCIIDomain(m.To), Subject: subject, Text: body + "\n"}, nil
+	return letter{
+		ID:      secret.ID(""),
+		To:      text.ASCIIDomain(m.To),
+		Subject: subject,
+		Text:    body + "\n",
+		Code:    data["Code"],
+		Links:   []string{data["Account"], data["Security"], data["SignIn"], data["Reset"], data["Link"]},
+	}, nil
 }
 
-func (l letter) message(from *netmail.Address, host string) (*gomail.Msg, error) {
+func (r *Relay) message(l letter) (*gomail.Msg, error) {
+	html, err := r.html(l)
+	if err != nil {
+		return nil, err
+	}
 	m := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
-	m.FromMailAddress(from)
+	m.FromMailAddress(r.from)
 	m.Subject(l.Subject)
-	m.SetMessageIDWithValue(l.ID + "@" + host)
+	m.SetMessageIDWithValue(l.ID + "@" + r.Issuer.Hostname())
 	m.SetGenHeader("Auto-Submitted", "auto-generated")
 	m.SetBodyString(gomail.TypeTextPlain, l.Text)
+	m.AddAlternativeString(gomail.TypeTextHTML, html)
 	return m, m.To(l.To)
 }

@@ -29,9 +29,10 @@ type Settings struct {
 	// Plaintext admits a server off loopback that has no TLS.
 	Plaintext bool
 	// From may be empty, for no-reply at the issuer's host.
-	From   string
-	Name   string
-	Issuer urls.Issuer
+	From string
+	// Name and Colour, such as #0b6b5d, are the operator's.
+	Name, Colour string
+	Issuer       urls.Issuer
 }
 
 // A Relay hands messages to the operator's mail server.
@@ -142,7 +143,7 @@ func envelope(address string) string { return (&netmail.Address{Address: address
 
 // write sends all of a message but its end.
 func (r *Relay) write(client *smtp.Client, l letter) (io.Closer, error) {
-	message, err := l.message(r.from, r.Issuer.Hostname())
+	message, err := r.message(l)
 	if err != nil {
 		return nil, err
 	}

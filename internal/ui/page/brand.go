@@ -70,9 +70,16 @@ func (b Brand) css() string {
 	if b.Accent == nil {
 		return ""
 	}
-	light := b.Accent.towards(black, func(luminance float64) bool { return luminance <= 0.14 })
 	dark := b.Accent.towards(white, func(luminance float64) bool { return luminance >= 0.35 })
-	return fmt.Sprintf(":root { --accent: %s; }\n@media (prefers-color-scheme: dark) { :root { --accent: %s; } }\n", light, dark)
+	return fmt.Sprintf(":root { --accent: %s; }\n@media (prefers-color-scheme: dark) { :root { --accent: %s; } }\n", b.OnWhite(), dark)
+}
+
+// OnWhite returns the accent as the light theme has it.
+func (b Brand) OnWhite() string {
+	if b.Accent == nil {
+		return "#0b6b5d" // As in style.css.
+	}
+	return b.Accent.towards(black, func(luminance float64) bool { return luminance <= 0.14 })
 }
 
 func (c Colour) towards(end Colour, enough func(luminance float64) bool) string {

@@ -82,6 +82,8 @@ type Options struct {
 	IsNo func(*Visit) bool
 	// ClickOnly repeats the answer for a second click, and runs the handler for any later repeat.
 	ClickOnly bool
+	// FromElsewhere takes a post from another site, unchecked. Its handler must change nothing.
+	FromElsewhere bool
 	// Entrance marks a form for getting in. If the browser has signed in since it was shown, it just goes on.
 	Entrance bool
 }
@@ -93,7 +95,7 @@ func (s *Site) HandleWith(pattern string, opts Options, handle func(*Visit) erro
 		v := &Visit{W: w, R: r, site: s}
 		w.Header().Set("Cache-Control", "no-store")
 		err := v.admit(opts.MaxBody)
-		if err == nil && r.Method == http.MethodPost {
+		if err == nil && r.Method == http.MethodPost && !opts.FromElsewhere {
 			err = v.post(opts, handle)
 		} else if err == nil {
 			err = handle(v)

@@ -88,7 +88,7 @@ func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Dura
 		Digest:  secret.Digest(id),
 		SignIn:  in,
 		Browser: describe(b.r.UserAgent()),
-		Expires: in.Time.Add(life),
+		Expires: b.cookies.backed.store.Now().Add(life),
 	}
 	if buyer != nil {
 		record.Buyer = buyer.ID
@@ -131,6 +131,14 @@ func (b *Browser) KnownBrowserToken() string { return b.cookie(knownBrowserCooki
 func (b *Browser) SetKnownBrowserToken(token string) {
 	b.setCookie(knownBrowserCookie, token, 365*24*time.Hour)
 }
+
+const heldCookie = "held"
+
+// Held returns the value of Hold.
+func (b *Browser) Held() string { return b.cookie(heldCookie) }
+
+// Hold keeps a token in this browser while it signs in, which changes all else that it has.
+func (b *Browser) Hold(token string) { b.setCookie(heldCookie, token, time.Hour) }
 
 const turnCookie = "turn"
 
