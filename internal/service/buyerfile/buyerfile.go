@@ -62,9 +62,9 @@ func Open(source io.Reader) (*File, error) {
 	case jsonStart.Match(start):
 		f.read = f.readJSON
 	default:
-		err = f.openTable()
+		return f, f.openTable()
 	}
-	return f, err
+	return f, nil
 }
 
 const byteOrderMark = "\uFEFF"
