@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -110,6 +111,9 @@ func BenchmarkServer(b *testing.B) {
 		{name: "password sign-ins", prepare: func() (*process, work) { return small().process, small().signIns(signUp("ada@example.com").Email) }},
 	}, func(m *measure) bool { return !regexp.MustCompile(*only).MatchString(m.name) })
 
+	if slices.ContainsFunc(measures, func(m *measure) bool { return strings.Contains(m.name, "PostgreSQL") }) {
+		postgres() // It copies the store, which it cannot once a suspended server holds that.
+	}
 	var takes []func(time.Duration) result
 	for _, m := range measures {
 		fmt.Fprintln(os.Stderr, "preparing:", m.name)
