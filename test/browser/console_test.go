@@ -28,6 +28,8 @@ func TestConsolePages(t *testing.T) {
 		idp.Maintain()
 		Operate[admin.Token](idp, "POST", "/tokens", JSON{"name": name("Deploys")})
 
+		acme := idp.Provider("oidc", name("Acme"))
+
 		site.Set(ProfilePath, ucp.Profile{Linking: &ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}}})
 		site.Set(MetadataPath, ucp.Metadata{Issuer: site.URL}).Set(ResourcePath, ucp.ResourceMetadata{Resource: site.URL, Name: name("Birch Tools")})
 		g.visit("apply", "/apply", "Join as a business")
@@ -45,6 +47,7 @@ func TestConsolePages(t *testing.T) {
 		for route, words := range map[string]string{
 			"businesses": "Alder", "businesses/" + string(shop.ID): "security events", "applications": "Approve", "platforms": "Scout",
 			"platforms/" + p.ID: "Client id", "buyers": "Mail a recovery", "keys": "Deploys", "audit": "business.add",
+			"upstreams": "Acme", "upstreams/" + string(acme.ID): "/callback",
 		} {
 			g.visit("admin-"+regexp.MustCompile(`/.*`).ReplaceAllString(route, "-one"), "/admin/"+route, words)
 		}

@@ -136,6 +136,27 @@ func TestSignInPages(t *testing.T) {
 	})
 }
 
+func TestPagesWithoutAPassword(t *testing.T) {
+	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
+		const email = "ada@example.com"
+		g.idp.Provider("google", "Google")
+		apple := g.idp.Provider("apple", name("Apple"))
+		apple.ShowPostingPage(JSON{"email": email})
+		g.visit("signin-providers", "/signin", "Continue with Google")
+		g.press("Continue with Apple").press("Go on")
+		g.inspect("signin-held", "One more step")
+		g.press("Email me a code")
+		g.inspect("signin-code", "Six digits")
+		g.fill("code", box.Next(email, " is your ").Code()).press("Continue")
+		g.inspect("link-provider", "to your account?")
+		g.press("Link")
+		g.inspect("passkey-offer", "Sign in faster")
+		g.visit("security-providers", "/account/security", "You have none")
+		g.visit("provider", "/account/security/services/"+string(apple.ID), "If you unlink")
+		g.visit("invitation", Operate[admin.Link](g.idp, "POST", "/buyers/"+email+"/recovery-link", nil).URL, "password")
+	})
+}
+
 func TestConsentPages(t *testing.T) {
 	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
 		idp := g.idp

@@ -1,7 +1,9 @@
 package idptest
 
 import (
+	"compress/gzip"
 	"errors"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
@@ -133,4 +135,11 @@ func (idp *IdP) Do(method, address, body string, header ...string) Reply {
 		req.Header.Set(header[i], header[i+1])
 	}
 	return readReply(idp.T, idp.HTTP, req)
+}
+
+// Stored returns every record of the store, as a backup has them.
+func (idp *IdP) Stored() string {
+	backup := Must(idp.Admin.Send(idp.T.Context(), http.MethodPost, "/backup", nil, nil))
+	defer backup.Close()
+	return string(Must(io.ReadAll(Must(gzip.NewReader(backup)))))
 }

@@ -41,7 +41,6 @@ func (r *Relay) compose(m Message) (letter, error) {
 		"Account":  r.Issuer.URL("/account"),
 		"Security": r.Issuer.URL("/account/security"),
 		"SignIn":   r.Issuer.URL("/signin"),
-		"Reset":    r.Issuer.URL("/reset"),
 	}
 	for i := 0; i+1 < len(m.Values); i += 2 {
 		data[m.Values[i]] = text.Line(m.Values[i+1])
@@ -57,7 +56,7 @@ func (r *Relay) compose(m Message) (letter, error) {
 		Subject: subject,
 		Text:    body + "\n",
 		Code:    data["Code"],
-		Links:   []string{data["Account"], data["Security"], data["SignIn"], data["Reset"], data["Link"]},
+		Links:   []string{data["Account"], data["Security"], data["SignIn"], data["Link"]},
 	}, nil
 }
 
