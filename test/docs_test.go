@@ -35,7 +35,8 @@ func TestOperatorsPageCanBeFollowed(t *testing.T) {
 	p := Spawn(t, server.Data{Dir: t.TempDir()})
 	s := p.Scene()
 	sh := NewShell(t, []string{"IDP_DATA=" + p.Data.Dir}, "https://shop.example", s.Shop("Cedar").URL, "https://id.example", p.Issuer, "buyer@example.com", s.Buyer.Email,
-		"/etc/ucp-idp", p.Data.Dir, "/var/lib/ucp-idp", p.Data.Dir, "/tmp/", "")
+		"/etc/ucp-idp", p.Data.Dir, "/var/lib/ucp-idp", p.Data.Dir, "/tmp/", "",
+		"google.secret", save(t, "hush"), "users.csv", save(t, "email\nann@example.com\n"))
 	Operate[struct{}](s.IdP, "DELETE", "/businesses/"+url.PathEscape(sh.Replacer.Replace("https://shop.example")), nil)
 	before := Header(s.Exchange(s.A).Access())["kid"]
 	for _, section := range []struct{ page, heading, output string }{
@@ -44,6 +45,9 @@ func TestOperatorsPageCanBeFollowed(t *testing.T) {
 		{"operator", "Platforms", "client_secret"},
 		{"operator", "Disabling", ""},
 		{"operator", "The console", "Alder Books"},
+		{"sign-in", "Other providers", "/callback"},
+		{"sign-in", "Inviting", "/recover/"},
+		{"sign-in", "Importing", "1 added"},
 		{"maintenance", "Backup", "Alder Books"},
 		{"maintenance", "A leaked key", ""},
 		{"maintenance", "Lost access", "/recover"},
