@@ -35,6 +35,8 @@ type Buyer struct {
 	RecoveryEra int `json:"recovery_era,omitempty"`
 	// PasskeyOffered is set once the buyer has been shown the offer of a passkey.
 	PasskeyOffered bool `json:"passkey_offered,omitempty"`
+	// Unvisited is set on an account that the operator made, until somebody signs in to it.
+	Unvisited bool `json:"unvisited,omitempty"`
 }
 
 // An Address is a postal address, as in OpenID Connect Core §5.1.1.

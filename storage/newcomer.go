@@ -26,6 +26,9 @@ func (s *Store) ImportBuyers(ctx context.Context, list []Newcomer, dryRun bool) 
 		spellings = append(spellings, spellingsOf(n.Buyer.Email)...)
 	}
 	err := run(table.InBackground(ctx, table.Large), func(tx *tx) error {
+		if tx.setting(settingRestoring) != "" {
+			return ErrUnavailable
+		}
 		holders := mapBy(buyers.scan(tx, table.Range{Index: "email_key", AnyOf: spellings}), func(b *Buyer) string { return b.EmailKey })
 		var added []*Buyer
 		var passwords []*Credentials

@@ -37,7 +37,7 @@ var (
 	buyers = declare[Buyer](definition{
 		name: "buyers",
 		columns: `id email email_verified name phone address operator disabled generation created email_key era
-			recovery_era passkey_offered`,
+			recovery_era passkey_offered unvisited`,
 		key:      "id",
 		indexes:  "email_key",
 		recovery: editedByRecovery,

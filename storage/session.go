@@ -55,8 +55,13 @@ func (s *Store) StartSession(ctx context.Context, session *Session, generation i
 	return s.write(ctx, func(tx *tx) error {
 		sessions.remove(tx, sessions.get(tx, previous))
 		if session.Buyer != "" {
-			if b := tx.activeBuyer(session.Buyer); b == nil || b.Generation != generation {
+			b := tx.activeBuyer(session.Buyer)
+			if b == nil || b.Generation != generation {
 				return ErrSignedOut
+			}
+			if b.Unvisited {
+				b.Unvisited = false
+				buyers.put(tx, b)
 			}
 			if others := tx.sessionsOf(session.Buyer); len(others) >= maxSessions {
 				sessions.remove(tx, others[maxSessions-1:]...)

@@ -72,3 +72,11 @@ func TestInterruptedImportCanBeRunAgain(t *testing.T) {
 	Equal(t, "both runs added some", result.Added > 0 && result.Existing >= 1000, true)
 	idp.Visitor("buyer4999@example.com").SignIn(oldPassword).At("/account")
 }
+
+func TestSlipOfTheSpaceBarDoesNotChangeAWordPressPassword(t *testing.T) {
+	idp := Start(t)
+	ann := JSON{"email": "ann@example.com", "password_hash": `$P$9IQRaTwmfeRo7ud9Fh4E2PdI0S3r.L0`}
+	Operate[admin.BatchResult](idp, "POST", "/buyer-imports", JSON{"buyers": []JSON{ann}})
+	idp.Visitor("ann@example.com").SignIn("test12345 ").At("/account")
+	idp.Visitor("ann@example.com").SignIn("test12345").At("/account")
+}

@@ -172,6 +172,17 @@ func TestGuessesAtAnAddressAreBoundedAndItsOwnerStillGetsIn(t *testing.T) {
 	Equal(t, "guesses regained in 60 hours", guessUntilStopped(idp, box), 5)
 }
 
+func TestSquatterHasNoAllowanceOfTheirOwn(t *testing.T) {
+	idp := Start(t, behindProxy)
+	squatter := idp.SignUp(ada)
+	box := NewMailbox(t)
+	box.Use(&idp.Config)
+	idp.Restart()
+	guessUntilStopped(idp, box)
+	asking, _ := box.AskForCode(squatter.Open("/signin?again=1"))
+	asking.Says("Twelve letters")
+}
+
 func TestGuessAtSeveralLiveCodesCountsForEach(t *testing.T) {
 	idp, box := withMail(t, behindProxy)
 	asking, first := box.AskForCode(from(idp, ada, 100).Open("/signin"))

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
@@ -57,7 +58,8 @@ func (p *pages) entrance(v *page.Visit, err error) entrance {
 	}
 	if e.again {
 		e.email = cmp.Or(v.Field("email"), v.Buyer.Email)
-		e.undated = v.Session.SignIn.Undated && p.Accounts.Fresh(v.Session)
+		justCameBack := p.Store.Now().Sub(v.Session.Expires.Add(-session.Life)) < time.Minute
+		e.undated = justCameBack && (v.Session.SignIn.Undated || !p.Accounts.Fresh(v.Session))
 		e.maxAge = new(int64)
 	}
 	return e

@@ -209,7 +209,7 @@ func signInPage(e entrance) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			if e.undated {
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 14, "<p class=\"notice\">The service that you signed in with did not say when it last checked who you are. If that is needed here, use another way.</p>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 14, "<p class=\"notice\">The service that you signed in with did not say that it has just checked who you are. If that is needed here, use another way.</p>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

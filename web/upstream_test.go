@@ -295,8 +295,8 @@ func TestUpstreamSignInMeetsMaxAgeOnlyByItsAuthTime(t *testing.T) {
 		Equal(t, "max_age", sent.URL.Query().Get("max_age"), "60")
 		return acme.Answer(sent, JSON{"email": ada, "email_verified": true, "auth_time": authTime})
 	}
-	with(nil).Says("Confirm it is you", "did not say when")
-	with(time.Now().Add(-time.Hour).Unix()).Says("Confirm it is you")
+	with(nil).Says("Confirm it is you", "did not say that")
+	with(time.Now().Add(-time.Hour).Unix()).Says("Confirm it is you", "did not say that")
 	with(time.Now().Unix()).Press("Allow").Code()
 }
 
@@ -332,4 +332,24 @@ func TestExportAndDeletionCoverIdentities(t *testing.T) {
 	s.Buyer.Open("/account/profile/delete").Press("Delete it")
 	s.Maintain()
 	Lacks(t, s.Stored(), "subject-at-acme", "ada@acme.example")
+}
+
+func TestGoogleBuyerCanConfirmThemselvesThoughGoogleCannotAskAgain(t *testing.T) {
+	idp := Start(t)
+	google := idp.Provider("google", "Google")
+	b := idp.Visitor(ada)
+	longAgo := JSON{"email": ada, "auth_time": time.Now().Add(-48 * time.Hour).Unix()}
+	google.SignIn(b.Open("/signin"), longAgo).At("/account")
+	google.SignIn(b.Open("/account/profile/data").Says("Confirm it is you"), longAgo).At("/account/profile/data")
+}
+
+func TestProfileOfASquatterWhoseProviderIsGoneDoesNotOutliveTheFirstCode(t *testing.T) {
+	idp := Start(t)
+	acme := idp.Provider("oidc", "Acme")
+	through(idp, acme, JSON{"email": ada, "name": "Mallory"}).At("/account")
+	Operate[admin.None](idp, "DELETE", "/upstreams/"+string(acme.ID), nil)
+	box := NewMailbox(t)
+	box.Use(&idp.Config)
+	idp.Restart()
+	byCode(idp, box, ada).Open("/account/profile").Omits("Mallory")
 }

@@ -32,11 +32,16 @@ func (s *Service) accountAt(ctx context.Context, email string) (*storage.Account
 // guessesAt is the bound on guessing an address's short codes. The account's known browsers have one of their own.
 func (s *Service) guessesAt(from Origin, email string, a *storage.Account, guesses int) storage.Allowance {
 	allowance := s.allowance(guessBurst, guessEvery, "code by address", text.EmailKey(email))
-	if s.isKnownBrowser(from, a) {
-		allowance = s.allowance(guessBurst, guessEvery, "code by known browser", from.KnownBrowserToken)
+	if s.isOwnersBrowser(from, a) {
+		allowance = s.allowance(guessBurst, guessEvery, "code by known browser", string(a.Buyer.ID))
 	}
 	allowance.Weight = guesses
 	return allowance
+}
+
+// isOwnersBrowser is false for an address that was never proved, whose known browsers may be a stranger's.
+func (s *Service) isOwnersBrowser(from Origin, a *storage.Account) bool {
+	return s.isKnownBrowser(from, a) && a.Buyer.EmailVerified
 }
 
 // MailCode mails a sign-in code, and does the same work whether or not the address has an account.
@@ -74,8 +79,8 @@ func (s *Service) MailCode(ctx context.Context, from Origin, browser, typed stri
 
 // attemptToMailCode leaves the owner a way when strangers have used up the address's mail: a known browser, or a reserve for each network.
 func (s *Service) attemptToMailCode(ctx context.Context, from Origin, email string, a *storage.Account) error {
-	if s.isKnownBrowser(from, a) {
-		return s.attempt(ctx, s.allowance(10, 6*time.Minute, "mail by known browser", from.KnownBrowserToken))
+	if s.isOwnersBrowser(from, a) {
+		return s.attempt(ctx, s.allowance(10, 6*time.Minute, "mail by known browser", string(a.Buyer.ID)))
 	}
 	err := s.attemptToMail(ctx, from, email)
 	if _, throttled := errors.AsType[*Throttled](err); !throttled {
@@ -185,7 +190,7 @@ func (s *Service) provedAccount(ctx context.Context, by *storage.Session, email 
 func (s *Service) reclaim(ctx context.Context, email string) (*storage.Account, error) {
 	lostSomething := false
 	a, err := s.Store.ReclaimAccount(ctx, email, func(a *storage.Account) (storage.ActivityKind, error) {
-		lostSomething = a.Credentials.Password != "" || wasUsed(a)
+		lostSomething = a.Credentials.Password != "" || !a.Buyer.Unvisited
 		handToOwner(a)
 		a.Credentials.Password = ""
 		if lostSomething {
@@ -199,17 +204,10 @@ func (s *Service) reclaim(ctx context.Context, email string) (*storage.Account, 
 	return a, expired(err)
 }
 
-// wasUsed reports whether anybody has been in the account. Until then, all that it holds came from the operator.
-func wasUsed(a *storage.Account) bool {
-	hasOwnPassword := a.Credentials.Password != "" && !isImported(a.Credentials.Password)
-	changedBefore := a.Buyer.Generation > 1 // A recovery that is under way has counted once.
-	return hasOwnPassword || changedBefore || len(a.Passkeys) > 0 || len(a.Identities) > 0
-}
-
 // handToOwner proves an address for the first time, and clears what an earlier user may have left. The password is the caller's to replace.
 func handToOwner(a *storage.Account) {
 	b := a.Buyer
-	if wasUsed(a) {
+	if !b.Unvisited { // Otherwise all that it holds came from the operator.
 		b.Operator = false
 		b.Name = ""
 		b.Phone = ""

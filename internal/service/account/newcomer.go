@@ -18,7 +18,7 @@ const InvitationLife = 7 * 24 * time.Hour
 
 // Invite makes an account that has no way in yet, and mails its address a link if it can.
 func (s *Service) Invite(ctx context.Context, email, name string) (_ *storage.Buyer, mailed bool, err error) {
-	b := &storage.Buyer{ID: newBuyerID(), Email: email, Name: name}
+	b := &storage.Buyer{ID: newBuyerID(), Email: email, Name: name, Unvisited: true}
 	if err := s.Store.AddBuyer(ctx, b, ""); err != nil || s.Mail == nil {
 		return b, false, emailTaken(err)
 	}
@@ -92,6 +92,7 @@ func (s *Service) Import(ctx context.Context, list []Newcomer, dryRun bool) (tak
 			Phone:         n.Phone,
 			Address:       n.Address,
 			Disabled:      n.Disabled,
+			Unvisited:     true,
 		}
 		if n.PasswordHash != "" {
 			records[i].Password = importedMark + n.PasswordHash

@@ -85,7 +85,7 @@ func (s *Service) recoveryOf(t ticket, a *storage.Account) Recovery {
 		NeedsPassword: s.Methods.Password,
 		FirstProof:    t.Email != "" && !a.Buyer.EmailVerified,
 	}
-	r.Invited = a.Credentials.Password == "" && a.Buyer.Generation == 0 && !a.Buyer.EmailVerified && !wasUsed(a)
+	r.Invited = a.Credentials.Password == "" && a.Buyer.Unvisited
 	r.ResetsFactors = t.ResetFactors || r.FirstProof
 	r.NeedsCode = a.Credentials.TOTP != "" && !r.ResetsFactors
 	return r

@@ -3,6 +3,7 @@ package account
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -68,6 +69,11 @@ func (s *Service) afterFirstFactor(ctx context.Context, a *storage.Account, in s
 
 // rehash replaces another system's hash with ours, unless the password has been changed meanwhile.
 func (s *Service) rehash(ctx context.Context, id storage.BuyerID, imported, password string) error {
+	if trimmed := strings.TrimSpace(password); trimmed != password { // WordPress takes both, and we could keep only one.
+		if takesBoth, err := s.hasher.verify(ctx, trimmed, imported); takesBoth || err != nil {
+			return err
+		}
+	}
 	hash, err := s.hasher.hash(ctx, password)
 	if err != nil {
 		return err

@@ -102,6 +102,8 @@ func (s *Service) Begin(ctx context.Context, network, browser string, t Trip) (s
 	return rp.AuthURL(state, client, options...), err
 }
 
+func (t Trip) wantsNewSignIn() bool { return t.MaxAge != nil && *t.MaxAge == 0 }
+
 func (t Trip) params(kind string) map[string]string {
 	params := map[string]string{"nonce": t.Nonce}
 	switch {
@@ -112,7 +114,7 @@ func (t Trip) params(kind string) map[string]string {
 		params["claims"] = `{"id_token":{"auth_time":{"essential":true}}}`
 	case t.MaxAge != nil:
 		params["max_age"] = strconv.FormatInt(*t.MaxAge, 10)
-		if *t.MaxAge == 0 {
+		if t.wantsNewSignIn() {
 			params["prompt"] = "login"
 		}
 	}
@@ -177,6 +179,10 @@ func (s *Service) identify(ctx context.Context, u *storage.Upstream, t Trip, res
 		identity.Name = appleName(response.Get("user"))
 	}
 	identity.SignedIn = signedInAt(tokens.IDTokenClaims.GetAuthTime(), t.Began, s.Store.Now())
+	cannotAskAgain := u.Kind == Google || u.Kind == Apple
+	if cannotAskAgain && t.wantsNewSignIn() && identity.SignedIn.Before(t.Began) { // Else the buyer could never confirm themselves.
+		identity.SignedIn = time.Time{}
+	}
 	return identity, nil
 }
 

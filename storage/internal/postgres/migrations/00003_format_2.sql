@@ -168,7 +168,7 @@ CREATE INDEX ON idp_mails (due, id);
 CREATE INDEX ON idp_mails (expires);
 
 ALTER TABLE idp_credentials ALTER password DROP NOT NULL;
-ALTER TABLE idp_buyers ADD passkey_offered boolean;
+ALTER TABLE idp_buyers ADD passkey_offered boolean, ADD unvisited boolean;
 
 CREATE TABLE idp_upstreams (
     id        text COLLATE "C" PRIMARY KEY,
