@@ -32,7 +32,7 @@ func TestImportedBuyersGetInAndNobodyElseIsTouched(t *testing.T) {
 	for _, flags := range [][]string{{"--dry-run"}, nil} {
 		Lacks(t, idp.Stored(), "ann@example.com")
 		report := Fails(t, 1, Command(t, idp.Data, append([]string{"buyer", "import", file}, flags...)...))
-		Contains(t, report, "2 added, 2 already there, 1 refused", "line 4: its address already has an account", "line 5: ", "line 6: its email address is not one")
+		Contains(t, report, "2 added, 2 already there, 1 refused", "1 have a password and 1 a verified", "line 4: its address already has an account", "line 5: ", "line 6: its email address is not one")
 	}
 	Equal(t, "verified", []bool{buyer("ann@example.com").EmailVerified, buyer("bo@example.com").EmailVerified}, []bool{true, false})
 	idp.Visitor("ada@example.com").SignIn(oldPassword).Says("do not match")
@@ -79,4 +79,10 @@ func TestSlipOfTheSpaceBarDoesNotChangeAWordPressPassword(t *testing.T) {
 	Operate[admin.BatchResult](idp, "POST", "/buyer-imports", JSON{"buyers": []JSON{ann}})
 	idp.Visitor("ann@example.com").SignIn("test12345 ").At("/account")
 	idp.Visitor("ann@example.com").SignIn("test12345").At("/account")
+}
+
+func TestRefusalsInJSONTellUsersOnOneLineApart(t *testing.T) {
+	file := save(t, `[{"email":"a@example.com"},{"email":"b"}]`)
+	report := Fails(t, 1, Command(t, NewData(t), "buyer", "import", "--json", file))
+	Contains(t, report, "line 1, user 2: its email address is not one", `"user": 2`, `"cause": "its email address is not one"`)
 }

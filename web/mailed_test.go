@@ -262,12 +262,13 @@ func TestOwnersFirstCodeEndsWhatASquatterSetUp(t *testing.T) {
 	s.Platform.Refresh(s.Tokens.Refresh()).Refused(400, "invalid_grant")
 }
 
-func TestOwnerWhoIsSignedInKeepsEverythingAtTheFirstCode(t *testing.T) {
+func TestOwnerWhoseBrowserHasSignedInKeepsEverythingAtTheFirstCode(t *testing.T) {
 	s := NewScene(t)
 	box := NewMailbox(t)
 	box.Use(&s.Config)
 	s.Restart()
-	box.SignIn(s.Buyer.Open("/signin?again=1")).Says("Alder Books")
+	s.Buyer.Open("/signout").Press("Sign out")
+	box.SignIn(s.Buyer.Open("/signin")).Says("Alder Books")
 	s.Exchange(s.A).OK()
 	s.Visitor(ada).SignIn(Password).At("/account")
 }

@@ -6,6 +6,7 @@ import (
 	"hash/maphash"
 	"net/http"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -19,14 +20,38 @@ type buyerImportCmd struct {
 	DryRun bool   `help:"Check the file and count, and change nothing."`
 }
 
-// importedBuyers says what an import did or, in a dry run, would do.
 type importedBuyers struct {
 	Added int `json:"added"`
+	// WithPassword and Verified count among those added.
+	WithPassword int `json:"with_password"`
+	Verified     int `json:"verified"`
 	// Existing counts the rows whose address has an account, which is left as it is.
-	Existing int      `json:"existing"`
-	Refused  int      `json:"refused"`
-	DryRun   bool     `json:"dry_run"`
-	Notes    []string `json:"notes"`
+	Existing int `json:"existing"`
+	Refused  int `json:"refused"`
+	// Refusals holds the first of the rows that were refused.
+	Refusals []refusedRow `json:"refusals"`
+	DryRun   bool         `json:"dry_run"`
+	Notes    []string     `json:"notes"`
+}
+
+const maxListedRefusals = 1000
+
+type refusedRow struct {
+	place
+	Cause string `json:"cause"`
+}
+
+// A place says where a row is. User is its number, and is set only if the row shares a line with the one before.
+type place struct {
+	Line int `json:"line"`
+	User int `json:"user,omitempty"`
+}
+
+func (p place) String() string {
+	if p.User > 0 {
+		return fmt.Sprintf("line %d, user %d", p.Line, p.User)
+	}
+	return fmt.Sprint("line ", p.Line)
 }
 
 func (c buyerImportCmd) Run(e *env) error {
@@ -45,12 +70,15 @@ func (c buyerImportCmd) Run(e *env) error {
 	if err != nil {
 		return fmt.Errorf("the file %w", err)
 	}
-	job := &buyerImport{env: e, result: importedBuyers{DryRun: c.DryRun}, seed: maphash.MakeSeed(), seen: map[uint64]struct{}{}}
+	job := &buyerImport{env: e, result: importedBuyers{DryRun: c.DryRun, Refusals: []refusedRow{}}, seed: maphash.MakeSeed(), seen: map[uint64]struct{}{}}
 	err = e.manageImport(c.DryRun, func(client *admin.Client) error { return job.run(client, file) })
-	if err != nil && job.rows() == 0 {
+	if err != nil && job.rows() == len(job.batch) {
 		return err
 	}
 	job.result.Notes = file.Notes()
+	if job.result.WithPassword < job.result.Added {
+		job.result.Notes = append(job.result.Notes, "Buyers without a password sign in by a mailed code, so the server needs --smtp-url.")
+	}
 	if err != nil {
 		err = fmt.Errorf("%w\nthe import stopped there; it can be run again, and leaves the buyers who are in", err)
 	} else if job.result.Refused > 0 {
@@ -64,7 +92,9 @@ type buyerImport struct {
 	*env
 	result importedBuyers
 	batch  []account.Newcomer
-	lines  []int
+	places []place
+	// lastLine is that of the row before.
+	lastLine int
 	// seen stands in, in a dry run, for the accounts that earlier batches would have made.
 	seed maphash.Seed
 	seen map[uint64]struct{}
@@ -72,7 +102,9 @@ type buyerImport struct {
 	shown time.Time
 }
 
-func (j *buyerImport) rows() int { return j.result.Added + j.result.Existing + j.result.Refused }
+func (j *buyerImport) rows() int {
+	return j.result.Added + j.result.Existing + j.result.Refused + len(j.batch)
+}
 
 func (j *buyerImport) run(client *admin.Client, file *buyerfile.File) error {
 	for row, err := range file.Rows() {
@@ -91,6 +123,11 @@ func (j *buyerImport) run(client *admin.Client, file *buyerfile.File) error {
 }
 
 func (j *buyerImport) take(row buyerfile.Row) {
+	at := place{Line: row.Line}
+	if row.Line == j.lastLine {
+		at.User = j.rows() + 1
+	}
+	j.lastLine = row.Line
 	fault := row.Fault
 	if fault == nil {
 		fault = row.Buyer.Clean()
@@ -98,12 +135,15 @@ func (j *buyerImport) take(row buyerfile.Row) {
 	switch {
 	case fault != nil:
 		j.result.Refused++
-		j.note("line %d: %s", row.Line, harmless(fault.Error()))
+		j.note("%s: %s", at, harmless(fault.Error()))
+		if len(j.result.Refusals) < maxListedRefusals {
+			j.result.Refusals = append(j.result.Refusals, refusedRow{at, fault.Error()})
+		}
 	case j.result.DryRun && j.isRepeat(row.Buyer.Email):
-		j.noteExisting(row.Line)
+		j.noteExisting(at)
 	default:
 		j.batch = append(j.batch, row.Buyer)
-		j.lines = append(j.lines, row.Line)
+		j.places = append(j.places, at)
 	}
 }
 
@@ -114,9 +154,9 @@ func (j *buyerImport) isRepeat(email string) bool {
 	return seen
 }
 
-func (j *buyerImport) noteExisting(line int) {
+func (j *buyerImport) noteExisting(at place) {
 	j.result.Existing++
-	j.note("line %d: its address already has an account, or is on an earlier line; that account is left as it is", line)
+	j.note("%s: its address already has an account, or comes earlier in the file; that account is left as it is", at)
 }
 
 func (j *buyerImport) send(client *admin.Client) error {
@@ -126,15 +166,28 @@ func (j *buyerImport) send(client *admin.Client) error {
 	batch := admin.BuyerBatch{Buyers: j.batch, DryRun: j.result.DryRun, First: j.result.Added+j.result.Existing == 0}
 	reply, err := admin.Call[admin.BatchResult](j.ctx, client, http.MethodPost, "/buyer-imports", batch)
 	if err != nil {
-		return fmt.Errorf("at line %d: %w", j.lines[0], err)
+		return fmt.Errorf("at %s: %w", j.places[0], err)
 	}
-	for _, position := range reply.Taken {
-		j.noteExisting(j.lines[position])
+	for i, buyer := range j.batch {
+		if _, taken := slices.BinarySearch(reply.Taken, i); taken {
+			j.noteExisting(j.places[i])
+		} else {
+			j.result.count(buyer)
+		}
 	}
-	j.result.Added += len(j.batch) - len(reply.Taken)
 	j.batch = j.batch[:0]
-	j.lines = j.lines[:0]
+	j.places = j.places[:0]
 	return nil
+}
+
+func (r *importedBuyers) count(added account.Newcomer) {
+	r.Added++
+	if added.PasswordHash != "" {
+		r.WithPassword++
+	}
+	if added.EmailVerified {
+		r.Verified++
+	}
 }
 
 func (j *buyerImport) showProgress() {
@@ -156,6 +209,6 @@ func (j *buyerImport) report() error {
 	if r.DryRun {
 		summary += " (a dry run: nothing was changed)"
 	}
-	_, err := fmt.Fprintln(j.stdout, summary)
+	_, err := fmt.Fprintf(j.stdout, "%s\nOf those added, %d have a password and %d a verified address.\n", summary, r.WithPassword, r.Verified)
 	return err
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
@@ -43,7 +44,7 @@ func (f upstreamFlags) input() (upstream.Input, error) {
 		if err != nil {
 			return in, fmt.Errorf("--client-secret-file: %w", err)
 		}
-		in.ClientSecret = &secret
+		in.ClientSecret = new(secretIn(secret))
 	}
 	if f.KeyFile != "" {
 		saved, err := os.ReadFile(f.KeyFile)
@@ -56,6 +57,19 @@ func (f upstreamFlags) input() (upstream.Input, error) {
 		in.PrivateKey = new(string(saved))
 	}
 	return in, nil
+}
+
+// secretIn also takes the file that Google offers for download.
+func secretIn(saved string) string {
+	var download struct {
+		Web struct {
+			Secret string `json:"client_secret"`
+		}
+	}
+	if json.Unmarshal([]byte(saved), &download) == nil && download.Web.Secret != "" {
+		return download.Web.Secret
+	}
+	return saved
 }
 
 type upstreamAddCmd struct {

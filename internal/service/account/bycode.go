@@ -145,7 +145,7 @@ func (s *Service) SignInByCode(ctx context.Context, from Origin, by *storage.Ses
 	} else if err != nil {
 		return nil, err
 	}
-	if a, err = s.provedAccount(ctx, by, m.Email, a); err != nil {
+	if a, err = s.provedAccount(ctx, from, by, m.Email, a); err != nil {
 		return nil, err
 	}
 	return s.afterFirstFactor(ctx, a, s.oneFactor("email"))
@@ -169,7 +169,7 @@ func (s *Service) trying(ctx context.Context, step CodeStep, guess mailedCode, r
 }
 
 // provedAccount returns the account of an address whose code has come back. A is that account as it was before, or nil.
-func (s *Service) provedAccount(ctx context.Context, by *storage.Session, email string, a *storage.Account) (*storage.Account, error) {
+func (s *Service) provedAccount(ctx context.Context, from Origin, by *storage.Session, email string, a *storage.Account) (*storage.Account, error) {
 	switch {
 	case a == nil && s.SignUpClosed:
 		return nil, ErrSignUpClosed
@@ -178,12 +178,25 @@ func (s *Service) provedAccount(ctx context.Context, by *storage.Session, email 
 		if err != nil && !errors.Is(err, storage.ErrExists) {
 			return nil, err
 		}
-	case !a.Buyer.EmailVerified && by != nil && by.Buyer == a.Buyer.ID: // Whoever set it up is its owner.
-		if err := s.setEmail(ctx, by, a.Buyer.Email, true); err != nil {
+	case a.Buyer.EmailVerified:
+	case by != nil && by.Buyer == a.Buyer.ID, s.isKnownBrowser(from, a): // Whoever set it up is its owner.
+		if err := s.markProved(ctx, a.Buyer); err != nil {
 			return nil, err
 		}
 	}
 	return s.reclaim(ctx, email)
+}
+
+// markProved leaves an account whose address or credentials have changed since it was read.
+func (s *Service) markProved(ctx context.Context, read *storage.Buyer) error {
+	_, err := s.Store.ChangeAccount(ctx, read.ID, func(a *storage.Account) (storage.ActivityKind, error) {
+		if a.Buyer.EmailKey != read.EmailKey || a.Buyer.Generation != read.Generation {
+			return "", nil
+		}
+		a.Buyer.EmailVerified = true
+		return storage.EmailProved, nil
+	})
+	return expired(err)
 }
 
 // reclaim ends all that somebody set up under an address which they never proved.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/oldhash"
@@ -22,7 +23,7 @@ func (s *Service) Invite(ctx context.Context, email, name string) (_ *storage.Bu
 	if err := s.Store.AddBuyer(ctx, b, ""); err != nil || s.Mail == nil {
 		return b, false, emailTaken(err)
 	}
-	link := s.Issuer.URL("/signin")
+	link := s.Issuer.URL("/signin?" + url.Values{"email": {email}}.Encode())
 	if !s.Methods.Code { // The link then stands in for a code, and proves the address.
 		token, err := s.issue(ctx, forRecovery, ticket{buyer: b.ID, Email: email, life: InvitationLife})
 		if err != nil {

@@ -192,3 +192,8 @@ func FuzzFile(f *testing.F) {
 		}
 	})
 }
+
+func TestColumnThatMayHoldPasswordsIsNotIgnoredInSilence(t *testing.T) {
+	file := Must(buyerfile.Open(strings.NewReader("email,city,pw_hash\n")))
+	Equal(t, "notes", file.Notes(), []string{"The column pwhash is ignored. If it is needed, name it password_hash or email_verified."})
+}

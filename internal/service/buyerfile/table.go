@@ -52,10 +52,15 @@ func (f *File) openTable() error {
 	return errors.New("is not JSON, and has no header row with a column for the address, such as email")
 }
 
+var looksVital = regexp.MustCompile(`pass|pwd|hash|verif|confirm`)
+
 func (s sheet) checkHeader() error {
 	for i, name := range s.names {
 		if isUsed(name) && slices.Index(s.names, name) != i {
 			return fmt.Errorf("has the column %s twice, on line %d", name, s.lines.number)
+		}
+		if !isUsed(name) && looksVital.MatchString(name) {
+			s.note(fmt.Sprintf("The column %s is ignored. If it is needed, name it password_hash or email_verified.", text.Clip(name, 60)))
 		}
 	}
 	return nil

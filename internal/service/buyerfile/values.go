@@ -22,8 +22,8 @@ func nameOf(heading string) string { return strings.ToLower(secret.Typed(heading
 // The names under which the systems keep each thing, the best first.
 var (
 	emailNames    = []string{"email", "useremail", "emailaddress", "customeremail", "mail"}
-	verifiedNames = []string{"emailverified", "verified"}
-	hashNames     = []string{"passwordhash", "userpass", "password", "hash"}
+	verifiedNames = []string{"emailverified", "isemailverified", "isverified", "emailconfirmed", "verified"}
+	hashNames     = []string{"passwordhash", "userpass", "hashedpassword", "encryptedpassword", "passworddigest", "password", "hash"}
 	firstNames    = []string{"firstname", "givenname", "billingfirstname"}
 	lastNames     = []string{"lastname", "familyname", "billinglastname"}
 	fullNames     = []string{"name", "fullname", "displayname"}
