@@ -24,6 +24,8 @@ type Info struct {
 	GrantID, TokenID string
 	// Refusal is the error code that the client was given, and Err the cause that it was not.
 	Refusal string
+	// Language is that of a buyer's page.
+	Language string
 	// Exchange is set for a token exchange.
 	Exchange bool
 	Err      error

@@ -112,7 +112,8 @@ func (p *Page) Form(button string) (*Form, error) {
 		pressed := false
 		for n := range form.Descendants() {
 			press := !pressed && is(n, "button") && strings.HasPrefix(label(n), button)
-			filled := is(n, "input") && (attr(n, "type") != "checkbox" || has(n, "checked"))
+			isChoice := attr(n, "type") == "checkbox" || attr(n, "type") == "radio"
+			filled := is(n, "input") && (!isChoice || has(n, "checked"))
 			pressed = pressed || press
 			if (press || filled) && has(n, "name") {
 				f.Values.Add(attr(n, "name"), attr(n, "value"))
@@ -173,12 +174,19 @@ func label(n *html.Node) string {
 	return textOf(n)
 }
 
-func textOf(root *html.Node) string {
-	var words []string
-	for n := range root.Descendants() {
-		if n.Type == html.TextNode {
-			words = append(words, strings.Fields(n.Data)...)
-		}
+func textOf(root *html.Node) string { return strings.Join(strings.Fields(spacedText(root)), " ") }
+
+// spacedText sets each element apart, unless it is one that stands inside a sentence.
+func spacedText(n *html.Node) string {
+	if n.Type == html.TextNode {
+		return n.Data
 	}
-	return strings.Join(words, " ")
+	var text strings.Builder
+	for child := range n.ChildNodes() {
+		text.WriteString(spacedText(child))
+	}
+	if is(n, "bdi") || is(n, "strong") || is(n, "time") || is(n, "a") && is(n.Parent, "p") {
+		return text.String()
+	}
+	return " " + text.String() + " "
 }
