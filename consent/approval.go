@@ -1,7 +1,6 @@
 package consent
 
 import (
-	"context"
 	"slices"
 	"time"
 
@@ -65,7 +64,12 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 			Business: x.Business.ID,
 			ID:       secret.New(""),
 			Expires:  x.Now.Add(approvalLife),
+			RemindAt: x.Now.Add(remindAfter),
 		}
+	}
+	if !isPending(a, x.Now) {
+		changed = true
+		renew(a, x.Now)
 	}
 	if len(without(n.scopes, a.Scopes)) > 0 {
 		changed = true
@@ -93,73 +97,22 @@ func (n need) addTo(x *storage.Exchange) (a *storage.Approval, changed bool) {
 	return a, changed
 }
 
-// A Question is an approval as its buyer sees it.
-type Question struct {
-	Client *storage.Client
-	Offer  Offer
-	// Time is when it was shown. The answer covers no demand made later.
-	Time time.Time
-	// StepUp is set if the platform waits for a sign-in, and Unmet says how the session falls short of it.
-	StepUp bool
-	Unmet  Shortfall
+// deadlineOf returns when an approval ends for its platform, which must not learn that it is kept for longer.
+func deadlineOf(a *storage.Approval) time.Time {
+	if a.Deadline.IsZero() {
+		return a.Expires
+	}
+	return a.Deadline
 }
 
-// Question reads one of the buyer's approvals and changes nothing.
-func (s *Service) Question(ctx context.Context, by *storage.Session, id string) (*Question, error) {
-	a, err := s.store.Approval(ctx, by.Buyer, id)
-	if err != nil {
-		return nil, err
-	}
-	st, err := s.store.LinkState(ctx, by, a.Client, []storage.BusinessID{a.Business})
-	if err != nil {
-		return nil, err
-	}
-	rel, err := asking(st, id)
-	if err != nil {
-		return nil, err
-	}
-	q := &Question{Client: st.Client, Offer: offer(rel, rel.Approval.Scopes, rel.Approval.All, st.Now), Time: st.Now}
-	for _, d := range rel.Approval.Demands {
-		q.StepUp = true
-		q.Unmet = max(q.Unmet, shortfall(d, by.SignIn, st.Now))
-	}
-	return q, nil
-}
+// isPending reports whether an approval, which may be nil, is open as its platform sees it.
+func isPending(a *storage.Approval, now time.Time) bool { return a != nil && now.Before(deadlineOf(a)) }
 
-func asking(st *storage.LinkState, id string) (storage.Relation, error) {
-	if len(st.Relations) == 0 || st.Relations[0].Approval == nil || st.Relations[0].Approval.ID != id {
-		return storage.Relation{}, storage.ErrNotFound
+// renew makes a kept approval look new to its platform.
+func renew(a *storage.Approval, now time.Time) {
+	a.ID = secret.New("")
+	a.Deadline = now.Add(approvalLife)
+	if a.Expires.Before(a.Deadline) {
+		a.Expires = a.Deadline
 	}
-	return st.Relations[0], nil
-}
-
-// AnswerApproval stores the buyer's answer to the question shown at that time.
-func (s *Service) AnswerApproval(ctx context.Context, by *storage.Session, id string, shown time.Time, choice Choice) error {
-	a, err := s.store.Approval(ctx, by.Buyer, id)
-	if err != nil {
-		return err
-	}
-	return s.store.ChangeLink(ctx, by, a.Client, []storage.BusinessID{a.Business}, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
-		rel, err := asking(st, id)
-		if err != nil {
-			return change, err
-		}
-		if !choice.Allow {
-			addAnswer(&change, declineMore(st, rel, choice.Asked, len(rel.Approval.Demands) > 0))
-			return change, nil
-		}
-		for family, d := range rel.Approval.Demands {
-			if d.Asked.After(shown) {
-				continue
-			}
-			if shortfall(d, by.SignIn, st.Now) != Met {
-				return change, ErrSignInUnmet
-			}
-			change.StepUps = append(change.StepUps,
-				storage.StepUp{Family: family, Business: a.Business, SignIn: by.SignIn, Demand: d, Time: st.Now})
-		}
-		c, err := give(st, rel, choice)
-		change.Consents = []*storage.Consent{c}
-		return change, err
-	})
 }

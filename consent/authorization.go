@@ -121,6 +121,10 @@ type Outcome struct {
 	Code string
 	// Linked is the client, if the buyer had not linked it before.
 	Linked *storage.Client
+	// Client asked, and Given and Standing are the consents that the answer gave it.
+	Client   *storage.Client
+	Given    []Holding
+	Standing *storage.Standing
 }
 
 // Allow stores the link and the consents, and makes the code. With a nil answer
@@ -139,6 +143,13 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			}
 		case !alreadyAgreed(a, st):
 			return change, ErrMustAsk
+		}
+		out.Client = st.Client
+		if answer != nil {
+			out.Given = given(st, change, answer.Choices)
+		}
+		if answer != nil && answer.Standing != nil {
+			out.Standing = change.Link.Standing
 		}
 		out.Linked = nil
 		if st.Link == nil {

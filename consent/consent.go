@@ -28,6 +28,8 @@ const (
 
 const (
 	approvalLife = 30 * time.Minute
+	// remindAfter is how long an approval may go unseen before its buyer is mailed.
+	remindAfter = 2 * time.Minute
 	// declineLife is how long a platform must take no for an answer.
 	declineLife = 10 * time.Minute
 )

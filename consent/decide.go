@@ -163,11 +163,12 @@ func (s *Service) decideUncovered(r Request, x *storage.Exchange) (*Permit, stor
 	if slices.ContainsFunc(recentDeclines(x.Consent, x.Now), need.refusedBy) {
 		return nil, storage.Settlement{}, ErrDenied
 	}
-	if x.Approval == nil && len(x.OpenApprovals) >= maxApprovals {
+	pendingOnes := filter(x.OpenApprovals, func(a *storage.Approval) bool { return isPending(a, x.Now) })
+	if !isPending(x.Approval, x.Now) && len(pendingOnes) >= maxApprovals {
 		return nil, storage.Settlement{}, ErrTooManyApprovals
 	}
 	approval, changed := need.addTo(x)
-	pending := &Pending{approval.ID, approval.Expires.Sub(x.Now)}
+	pending := &Pending{approval.ID, deadlineOf(approval).Sub(x.Now)}
 	if !changed {
 		approval = nil
 	}

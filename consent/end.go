@@ -73,38 +73,53 @@ func addAnswer(change *storage.LinkChange, c *storage.Consent) {
 	}
 }
 
-// DeclineLate stores a no to businesses whose page can no longer be answered: it has
-// expired, a party is disabled, or a standing consent has overtaken it. It takes
-// only those that the page showed without a consent, and reports whether there were any.
-func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform storage.ClientID, shown []Choice) (bool, error) {
+// DeclineLate stores a no to businesses whose page can no longer be answered: it has expired, a party is
+// disabled, a standing consent has overtaken it, or the buyer has allowed it and takes that back. It
+// leaves what the page showed as already given, and reports whether there was anything else.
+func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform storage.ClientID, shown []Choice) (declined bool, _ error) {
 	if len(shown) == 0 {
 		return s.declineSiteLate(ctx, by, platform)
 	}
-	var ids []storage.BusinessID
-	for _, choice := range shown {
-		if !choice.Held {
-			ids = append(ids, choice.Business)
-		}
-	}
-	if len(ids) == 0 {
+	shown = filter(shown, func(c Choice) bool { return !c.Held || !c.Adds().IsEmpty() })
+	if len(shown) == 0 {
 		return false, nil
 	}
-	err := s.store.ChangeLink(ctx, by, platform, ids, func(st *storage.LinkState) (change storage.LinkChange, _ error) {
+	err := s.store.ChangeLink(ctx, by, platform, businessesOf(shown), func(st *storage.LinkState) (change storage.LinkChange, _ error) {
 		for _, rel := range slices.Concat(st.Relations, st.Disabled) {
-			addAnswer(&change, declineBusiness(st, rel))
+			if choice, _ := choiceFor(shown, rel.Business.ID); choice.Held {
+				addAnswer(&change, takeAway(st, rel, choice.Adds()))
+			} else {
+				addAnswer(&change, declineBusiness(st, rel))
+			}
 		}
 		return change, nil
 	})
 	if !errors.Is(err, storage.ErrNotFound) {
 		return true, err
 	}
-	// The platform is disabled or not linked, so it has no request that could be told.
-	for _, id := range ids {
-		if err := s.Withdraw(ctx, by, platform, id); err != nil && !errors.Is(err, storage.ErrNotFound) {
+	// The platform is disabled or not linked, so it has no request that could be told, and no consent that could be narrowed.
+	for _, choice := range shown {
+		if choice.Held && !choice.Undo {
+			continue
+		}
+		declined = true
+		if err := s.Withdraw(ctx, by, platform, choice.Business); err != nil && !errors.Is(err, storage.ErrNotFound) {
 			return true, err
 		}
 	}
-	return true, nil
+	return declined, nil
+}
+
+// takeAway narrows a consent, and declines the scopes that it takes.
+func takeAway(st *storage.LinkState, rel storage.Relation, taken Access) *storage.Consent {
+	if live(rel.Consent, rel.Business, st.Now) {
+		c := *rel.Consent
+		c.Scopes = without(c.Scopes, taken.Scopes)
+		c.Claims = without(c.Claims, taken.Claims)
+		c.Full = c.Full && !taken.Full
+		rel.Consent = &c
+	}
+	return declineMore(st, rel, taken.Scopes, false)
 }
 
 // declineSiteLate refuses the business whose own client asked for a first link, as [Service.Decline] does.
@@ -132,4 +147,20 @@ func (s *Service) TakeBack(ctx context.Context, by *storage.Session, codeDigest 
 		return err
 	}
 	return nil
+}
+
+// EndStanding ends a standing consent. If its platform is disabled, so that the link cannot be changed, the link ends.
+func (s *Service) EndStanding(ctx context.Context, by *storage.Session, platform storage.ClientID) error {
+	err := s.store.ChangeLink(ctx, by, platform, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
+		link := *st.Link
+		link.Standing = nil
+		return storage.LinkChange{Link: &link}, nil
+	})
+	if errors.Is(err, storage.ErrNotFound) {
+		err = s.Disconnect(ctx, by, platform)
+	}
+	if errors.Is(err, storage.ErrNotFound) {
+		return nil
+	}
+	return err
 }

@@ -30,6 +30,15 @@ type Offer struct {
 	// Held is the live consent, if there is one.
 	Held    *storage.Consent
 	Blocked bool
+	// Approval names the approval that asks for it, if one does.
+	Approval string
+}
+
+// Access is what a consent allows and shares.
+type Access struct {
+	Scopes []string
+	Claims []string
+	Full   bool
 }
 
 // A Choice is the buyer's answer to an [Offer].
@@ -48,7 +57,27 @@ type Choice struct {
 	Full   bool
 	// Ends replaces the end date if it is not nil. The zero time means none.
 	Ends *time.Time
+	// Approval repeats the offer's, and Before is what the page showed as already given, if it says.
+	Approval string
+	Before   *Access
+	// Undo is set if the buyer has seen this allowed, and takes it back.
+	Undo bool
 }
+
+// Adds returns what a choice, or the request behind it, has beyond what was given before.
+func (c Choice) Adds() Access {
+	if c.Before == nil {
+		return Access{}
+	}
+	return Access{
+		Scopes: without(union(c.Scopes, c.Asked), c.Before.Scopes),
+		Claims: without(c.Claims, c.Before.Claims),
+		Full:   c.Full && !c.Before.Full,
+	}
+}
+
+// IsEmpty reports whether it holds nothing.
+func (a Access) IsEmpty() bool { return len(a.Scopes) == 0 && len(a.Claims) == 0 && !a.Full }
 
 // offer ticks what the buyer has already given, the wanted scopes and the
 // required claims. With all, it ticks every scope of a first consent.

@@ -21,6 +21,13 @@ type Approval struct {
 	Expires time.Time           `json:"expires"`
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
 	Era int `json:"era,omitempty"`
+
+	// RemindAt is when to mail the buyer. It is zero once they have seen it, or have been mailed.
+	RemindAt time.Time `json:"remind_at,omitzero"`
+	// KeptID and Deadline are set if it is kept for a buyer who is away. For the platform it
+	// still ends at the Deadline, after which it gets a new ID. For the buyer KeptID goes on working.
+	KeptID   string    `json:"kept_id,omitempty"`
+	Deadline time.Time `json:"deadline,omitzero"`
 }
 
 // A Demand asks for a recent or a strong sign-in. The zero Demand asks for neither.
@@ -35,6 +42,9 @@ type Demand struct {
 func (s *Store) Approval(ctx context.Context, buyer BuyerID, id string) (*Approval, error) {
 	return reading(ctx, s, func(tx *tx) (*Approval, error) {
 		a := approvals.first(tx, "id", id)
+		if a == nil && id != "" {
+			a = approvals.first(tx, "kept_id", id)
+		}
 		if a == nil || a.Buyer != buyer {
 			return nil, ErrNotFound
 		}
@@ -51,4 +61,15 @@ func (s *Store) Approval(ctx context.Context, buyer BuyerID, id string) (*Approv
 func (tx *tx) openApprovals(b *Buyer, l *Link) []*Approval {
 	all := approvals.scan(tx, under(string(l.Buyer), string(l.Client)))
 	return slices.DeleteFunc(all, func(a *Approval) bool { return !l.holdsAccess(b, a.Era) })
+}
+
+// Approvals returns a buyer's open approvals: those of one client or, for "", of all.
+func (s *Store) Approvals(ctx context.Context, buyer BuyerID, client ClientID) ([]*Approval, error) {
+	within := under(string(buyer))
+	if client != "" {
+		within = under(string(buyer), string(client))
+	}
+	return reading(ctx, s, func(tx *tx) ([]*Approval, error) {
+		return tx.waiting(buyer, approvals.scan(tx, limit(within, maxWaiting))).Approvals, nil
+	})
 }

@@ -46,6 +46,8 @@ type Authorization struct {
 	Hosted Hosted `json:"hosted,omitzero"`
 	// FormPost stands for response_mode=form_post.
 	FormPost bool `json:"form_post,omitempty"`
+	// Locales stands for ui_locales.
+	Locales string `json:"locales,omitempty"`
 }
 
 // IsDevice reports whether the request came by the device grant.

@@ -37,6 +37,12 @@ type Buyer struct {
 	PasskeyOffered bool `json:"passkey_offered,omitempty"`
 	// Unvisited is set on an account that the operator made, until somebody signs in to it.
 	Unvisited bool `json:"unvisited,omitempty"`
+	// Language and Zone are the buyer's own choices, and LastLanguage is that of the pages on which they last signed in.
+	Language     string `json:"language,omitempty"`
+	LastLanguage string `json:"last_language,omitempty"`
+	Zone         string `json:"zone,omitempty"`
+	// NoReminders is set if the buyer wants no mail about waiting approvals.
+	NoReminders bool `json:"no_reminders,omitempty"`
 }
 
 // An Address is a postal address, as in OpenID Connect Core §5.1.1.

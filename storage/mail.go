@@ -44,10 +44,10 @@ type MailResult struct {
 	Partial bool
 }
 
-// QueueMail stores a mail, which is due at once.
-func (s *Store) QueueMail(ctx context.Context, id, sealed string, life time.Duration) error {
+// QueueMail stores a mail.
+func (s *Store) QueueMail(ctx context.Context, m *Mail) error {
 	return s.write(ctx, func(tx *tx) error {
-		mails.put(tx, &Mail{ID: id, Sealed: sealed, Created: tx.now, Due: tx.now, Expires: tx.now.Add(life)})
+		mails.put(tx, m)
 		return nil
 	})
 }

@@ -37,7 +37,7 @@ var (
 	buyers = declare[Buyer](definition{
 		name: "buyers",
 		columns: `id email email_verified name phone address operator disabled generation created email_key era
-			recovery_era passkey_offered unvisited`,
+			recovery_era passkey_offered unvisited language last_language zone no_reminders`,
 		key:      "id",
 		indexes:  "email_key",
 		recovery: editedByRecovery,
@@ -99,11 +99,19 @@ var (
 	})
 	approvals = declare[Approval](definition{
 		name:       "approvals",
-		columns:    "buyer client business id scopes all_scopes demands expires era",
+		columns:    "buyer client business id scopes all_scopes demands expires era remind_at kept_id deadline",
 		key:        "buyer client business",
-		indexes:    "id business expires",
+		indexes:    "id business expires remind_at kept_id",
 		hiddenFrom: "expires",
 		recovery:   outdatedByRecovery,
+	})
+	reminders = declare[reminder](definition{
+		name:       "reminders",
+		columns:    "buyer sent expires",
+		key:        "buyer",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+		recovery:   keptByRecovery,
 	})
 	blocks = declare[block](definition{
 		name:     "blocks",
@@ -123,7 +131,7 @@ var (
 		name: "authorizations",
 		columns: `id client scopes businesses demand silent ask_consent login_hint subject redirect_uri state
 			nonce challenge thumbprint pushed device_code user_code poll_interval polled answered denied
-			deadline expires hosted form_post`,
+			deadline expires hosted form_post locales`,
 		key:        "id",
 		indexes:    "device_code user_code expires",
 		hiddenFrom: "expires",
@@ -286,5 +294,5 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations, replies, aliases, mails, upstreams, identities,
+	revocations, replies, aliases, mails, upstreams, identities, reminders,
 }
