@@ -16,7 +16,7 @@ func TestApprovalRecoversFromMissingConsent(t *testing.T) {
 	link := first.Approval()
 	Equal(t, "extras", []any{first.JSON["error_uri"], first.JSON["interval"], first.JSON["expires_in"]}, []any{link, 5.0, 1800.0})
 
-	page := s.Buyer.Open(link).Says("Scout", "agent.example", "Birch Tools", "b.example", "See your orders", "can read everything")
+	page := s.Buyer.Open(link).Says("Scout", "agent.example", "Birch Tools", "b.example", "See your orders", "can read all")
 	Equal(t, "link after opening it and asking again", s.Exchange(s.B).Approval(), link)
 	page.Press("Allow")
 	Equal(t, "scope", s.Exchange(s.B).Grant()["scope"], any(Read+" "+Manage+" "+Checkout))
@@ -47,7 +47,7 @@ func TestBuyerApprovesOnlyWhatThePageShowed(t *testing.T) {
 	link := s.Exchange(s.B, "scope", Read).Approval()
 	page := s.Buyer.Open(link)
 	Equal(t, "link after asking for more", s.Exchange(s.B, "scope", Manage).Approval(), link)
-	Equal(t, "ticked afterwards", s.Buyer.Open(link).Form("Allow").Values["scope."+string(s.B.ID)], []string{Read, Manage})
+	Equal(t, "ticked afterwards", s.Buyer.Open(link).Form("Allow").Values["scope."+string(s.B.ID)], []string{Manage, Read})
 
 	page.Press("Allow")
 	Equal(t, "scope", s.Exchange(s.B).Grant()["scope"], any(Read))

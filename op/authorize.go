@@ -12,6 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -73,18 +74,39 @@ func checkRedirect(c *call) error {
 	return invalidRequest("redirect_uri is not registered for this client")
 }
 
+// consentPage has the languages in its address, which every page on the way to it passes on.
+func (s *server) consentPage(a *storage.Authorization) string {
+	return s.Issuer.URL("/consent/"+a.ID) + localesQuery("?", a.Locales)
+}
+
+func localesQuery(separator, locales string) string {
+	if locales == "" {
+		return ""
+	}
+	return separator + "ui_locales=" + url.QueryEscape(locales)
+}
+
+// localesOf keeps the tags of ui_locales that can be read. The rest is no error (OpenID Connect Core §3.1.2.1).
+func localesOf(c *call) string {
+	var tags []string
+	for _, tag := range words.ParseWish(c.form.Get("ui_locales")) {
+		tags = append(tags, tag.String())
+	}
+	return strings.Join(tags, " ")
+}
+
 // authorize stores the request and returns where the browser goes next: to the
 // consent page, or back to the client with an error.
 func (s *server) authorize(ctx context.Context, c *call) (string, error) {
 	if c.pushed != nil {
-		return s.Issuer.URL("/consent/" + c.pushed.ID), nil
+		return s.consentPage(c.pushed), nil
 	}
 	a, err := s.parseAuthorization(ctx, c)
 	if err == nil {
 		err = s.Store.AddAuthorization(ctx, a)
 	}
 	if err == nil {
-		return s.Issuer.URL("/consent/" + a.ID), nil
+		return s.consentPage(a), nil
 	}
 	if c.client.Unverified() { // Anybody could use such a client to send buyers anywhere (RFC 9700 §4.11.2).
 		return "", err
@@ -160,6 +182,7 @@ func (s *server) parseLinking(ctx context.Context, c *call) (a *storage.Authoriz
 		Client:    c.client.ID,
 		Nonce:     c.form.Get("nonce"),
 		LoginHint: c.form.Get("login_hint"),
+		Locales:   localesOf(c),
 		Expires:   now.Add(authorizationLife),
 	}
 	if len(a.Nonce) > maxHint || len(a.LoginHint) > maxHint {

@@ -83,7 +83,7 @@ func TestOnePageCoversSeveralBusinesses(t *testing.T) {
 	s := NewScene(t)
 	c := s.Business("Cedar", "https://c.example", func(in *registry.BusinessInput) { in.RequiredClaims = &[]string{"email_verified"} })
 	page := s.Buyer.Open(s.Platform.AuthURL("resource", s.B.Issuer, "resource", "c.example"))
-	form := page.Says("Birch Tools", "Cedar", "Check out for you", "can read everything").Form("Allow")
+	form := page.Says("Birch Tools", "Cedar", "Check out and pay for you", "can read all").Form("Allow")
 	Equal(t, "ticked claims", [][]string{form.Values["claim."+string(s.B.ID)], form.Values["claim."+string(c.ID)]}, [][]string{nil, {"email"}})
 	s.Buyer.Submit(form.Untick("business", string(s.B.ID))).Code() // Consents are stored at Allow, with no redemption.
 	s.Exchange(c).OK()
@@ -208,7 +208,7 @@ func TestPostingAllowCannotSkipAFreshSignIn(t *testing.T) {
 
 func TestNewBuyerSignsUpOnTheWayWithTheHint(t *testing.T) {
 	s := NewScene(t)
-	page := s.Visitor("").Open(s.Platform.AuthURL("login_hint", "new@example.com")).Says("to continue to Scout")
+	page := s.Visitor("").Open(s.Platform.AuthURL("login_hint", "new@example.com")).Says("You then go on to Scout")
 	Equal(t, "address", page.Form("Sign in").Values.Get("email"), "new@example.com")
 	page.Follow("Create an account").Press("Create account", "password", Password).Says("new@example.com").Press("Allow").Code()
 }
@@ -225,7 +225,7 @@ func TestAuthorizationIsAnsweredOnce(t *testing.T) {
 func TestOnlyTheScopesAskedForStartTicked(t *testing.T) {
 	s := NewScene(t)
 	for scope, want := range map[string][]string{
-		"openid groups": {Read, Manage, Checkout}, Manage + " groups": {Manage}, "dev.ucp.shopping.cart:manage": nil,
+		"openid groups": {Checkout, Manage, Read}, Manage + " groups": {Manage}, "dev.ucp.shopping.cart:manage": nil,
 	} {
 		form := s.Buyer.Open(s.Platform.AuthURL("resource", s.B.Issuer, "scope", scope, "acr_values", "gold")).Form("Allow")
 		Equal(t, "ticked for "+scope, form.Values["scope."+string(s.B.ID)], want)

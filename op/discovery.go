@@ -37,6 +37,7 @@ func (s *server) metadata(at *issuer) map[string]any {
 		"code_challenge_methods_supported": []string{"S256"},
 		"prompt_values_supported":          []string{"none", "login", "consent", "select_account"},
 		"acr_values_supported":             acr.All(),
+		"ui_locales_supported":             append([]string{}, s.Languages...),
 
 		"dpop_signing_alg_values_supported":              clientAlgorithms,
 		"client_id_metadata_document_supported":          len(s.ClientDocs.TrustedHosts) > 0,

@@ -21,7 +21,7 @@ func (s *server) logout(ctx context.Context, c *call) (string, error) {
 		id = hint.Audience[0]
 	}
 	if uri == "" {
-		return s.Issuer.URL("/signout"), nil
+		return s.Issuer.URL("/signout") + localesQuery("?", localesOf(c)), nil
 	}
 	client, err := s.findClient(ctx, id)
 	if err != nil {
@@ -38,5 +38,5 @@ func (s *server) logout(ctx context.Context, c *call) (string, error) {
 	} else if state != "" {
 		uri = urls.WithQuery(uri, url.Values{"state": {state}})
 	}
-	return s.Issuer.URL("/signout?then=" + s.Keys.Seal(urls.AfterSignOut, []byte(uri))), nil
+	return s.Issuer.URL("/signout?then=" + s.Keys.Seal(urls.AfterSignOut, []byte(uri)) + localesQuery("&", localesOf(c))), nil
 }

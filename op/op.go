@@ -66,6 +66,8 @@ type Config struct {
 	ErrorPage func(w http.ResponseWriter, r *http.Request, status int, detail string)
 	// Respond shows the page that posts an authorization response. Without it, an error goes by redirect.
 	Respond func(http.ResponseWriter, *http.Request, urls.Response) error
+	// Languages are the tags of those in which there are pages.
+	Languages []string
 }
 
 type server struct {

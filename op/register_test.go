@@ -63,7 +63,7 @@ func TestRegisteredClientCannotBorrowAWellKnownHost(t *testing.T) {
 	Contains(t, reply.Body, uris[:3]...)
 	page := s.Buyer.Open(app.At(s.Fir).AuthURL()).Says("Your answer goes to agent.example").Omits("famous.example")
 	Equal(t, "client_origins", Claims(app.At(s.Fir).Redeem(page.Press("Allow").Code()).Access())["client_origins"], any([]any{}))
-	s.Buyer.Open(app.At(s.Fir).AuthURL("redirect_uri", uris[2])).Says("Your answer goes to an app on your device , at cursor://anysphere.cursor-mcp")
+	s.Buyer.Open(app.At(s.Fir).AuthURL("redirect_uri", uris[2])).Says("Your answer goes to an app on your device, at cursor://anysphere.cursor-mcp")
 
 	for _, disguised := range []string{"x-safari-https://other.example/cb", "googlechromes://other.example/cb", "intent://other.example/cb"} {
 		_, reply = register(s.IdP, s.Fir.Issuer, JSON{"redirect_uris": []string{disguised}})

@@ -18,7 +18,7 @@ func siteClient(s *Scene) *Platform {
 func TestSiteAndAgentReachOneAccount(t *testing.T) {
 	s := NewScene(t)
 	site := siteClient(s)
-	page := s.Buyer.Open(site.AuthURL("scope", "openid profile email")).Says("Sign in to this business?", "Alder Books")
+	page := s.Buyer.Open(site.AuthURL("scope", "openid profile email")).Says("Sign in to Alder", "Alder Books")
 	tokens := site.Redeem(s.Buyer.Submit(page.Form("Allow").Untick("own", "email")).Code()).OK()
 	id := Claims(tokens.String("id_token"))
 	grant := s.Exchange(s.A).Grant()

@@ -33,7 +33,7 @@ func TestStepUpToAStrongerSignIn(t *testing.T) {
 	s := NewScene(t)
 	s.Exchange(s.A, "acr_values", "gold phr 1").OK()
 	app := s.Buyer.SetUpApp()
-	page := s.Buyer.Open(s.Exchange(s.A, "acr_values", "phr 2").Approval()).Says("password and an authenticator app")
+	page := s.Buyer.Open(s.Exchange(s.A, "acr_values", "phr 2").Approval()).Says("an authenticator app as a second step")
 	page.Follow("Sign in again").SignIn(Password).Press("Continue", "code", app.NextCode()).Press("Allow")
 	Equal(t, "acr", s.Exchange(s.A, "acr_values", "phr 2").Grant()["acr"], any("2"))
 

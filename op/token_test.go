@@ -81,7 +81,7 @@ func TestDisconnectingEndsEverythingOnTheLink(t *testing.T) {
 	s := NewScene(t)
 	code := s.Buyer.Code(s.Platform)
 	link := s.Exchange(s.B).Approval()
-	s.Buyer.Open("/account").Press("Disconnect Scout").Says("No platform is connected")
+	s.Buyer.Open("/account").Press("Disconnect Scout").Says("No agent is connected")
 	fresh := s.Buyer.Link(s.Platform).Access()
 
 	s.Exchange(s.A).Refused(400, "invalid_request")

@@ -40,7 +40,7 @@ func TestImportedBuyersGetInAndNobodyElseIsTouched(t *testing.T) {
 
 	idp.Visitor("ann@example.com").SignIn("a wrong one").Says("do not match")
 	Contains(t, idp.Stored(), oldHash)
-	idp.Visitor("ann@example.com").SignIn(oldPassword).Says("No platform")
+	idp.Visitor("ann@example.com").SignIn(oldPassword).Says("No agent")
 	Lacks(t, idp.Stored(), oldHash)
 	idp.Visitor("ann@example.com").SignIn(oldPassword).At("/account")
 

@@ -48,6 +48,7 @@ func TestOperatorsPageCanBeFollowed(t *testing.T) {
 		{"sign-in", "Other providers", "/callback"},
 		{"sign-in", "Inviting", "/recover/"},
 		{"sign-in", "Importing", "1 added"},
+		{"languages", "Changing", ""},
 		{"maintenance", "Backup", "Alder Books"},
 		{"maintenance", "A leaked key", ""},
 		{"maintenance", "Lost access", "/recover"},

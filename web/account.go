@@ -18,24 +18,20 @@ const (
 	consentsPerPage = 20
 	// consentsRead bounds the consents that one view reads, to sort and search them.
 	consentsRead = 5000
-	// approvalsShown bounds the open approvals on the account; answering one reveals the next.
-	approvalsShown = 5
+	// usesRead bounds the businesses whose last use one view reads, to put the latest first.
+	usesRead = 500
 )
 
 // connections is what /account shows.
 type connections struct {
-	approvals     []openApproval
-	moreApprovals int
+	waiting       waiting
 	platforms     []platformView
 	sites         []siteView
 	blocked       []*storage.Business
 	searchable    bool
 	offersPasskey bool
-}
-
-type openApproval struct {
-	id       string
-	question *consent.Question
+	// shouldConfirm is set if a first mailed code, typed in another browser, would end what the buyer has set up.
+	shouldConfirm bool
 }
 
 type platformView struct {
@@ -66,13 +62,18 @@ func (p *pages) showAccount(v *page.Visit) error {
 		return err
 	}
 	holdings := consent.Holdings(o)
-	c := connections{searchable: len(holdings) > 5 || v.Field("q") != "", moreApprovals: max(0, len(o.Approvals)-approvalsShown)}
-	for _, a := range o.Approvals[:len(o.Approvals)-c.moreApprovals] {
-		if q, err := p.Consents.Question(v.Context(), v.Session, a.ID); err == nil {
-			c.approvals = append(c.approvals, openApproval{a.ID, q})
-		} else if !errors.Is(err, storage.ErrNotFound) {
-			return err
-		}
+	c := connections{
+		searchable:    len(holdings) > 10 || v.Field("q") != "",
+		shouldConfirm: p.Accounts.Methods.Code && !v.Buyer.EmailVerified,
+	}
+	if c.waiting, err = p.readWaiting(v, o.Approvals); err != nil {
+		return err
+	}
+	for _, r := range c.waiting.platforms {
+		p.noteVisit(v, r)
+	}
+	if err := p.sortByUse(v, holdings); err != nil {
+		return err
 	}
 	slices.SortFunc(o.Links, func(a, b *storage.Link) int { return a.Created.Compare(b.Created) })
 	for _, l := range o.Links {
@@ -92,7 +93,8 @@ func (p *pages) showAccount(v *page.Visit) error {
 	if err := p.addLastUses(v, c.platforms); err != nil {
 		return err
 	}
-	c.offersPasskey = len(c.approvals) == 0 && p.offersPasskey(v)
+	slices.SortStableFunc(c.platforms, func(a, b platformView) int { return b.latestUse().Compare(a.latestUse()) })
+	c.offersPasskey = len(c.waiting.platforms) == 0 && p.offersPasskey(v)
 	return v.Render(http.StatusOK, accountPage(c))
 }
 
@@ -156,26 +158,6 @@ func (view *platformView) choosePage(v *page.Visit, all []consent.Holding) {
 		view.page = min(max(n, 1), view.pages)
 	}
 	view.holdings = matches[(view.page-1)*consentsPerPage : min(view.page*consentsPerPage, len(matches))]
-}
-
-func (p *pages) addLastUses(v *page.Visit, views []platformView) error {
-	var shown []storage.BusinessID
-	for _, view := range views {
-		for _, h := range view.holdings {
-			shown = append(shown, h.Business.ID)
-		}
-	}
-	usages, err := p.Store.Usages(v.Context(), v.Buyer.ID, shown)
-	if err != nil {
-		return err
-	}
-	for i, view := range views {
-		views[i].lastUsed = map[storage.BusinessID]time.Time{}
-		for _, h := range view.holdings {
-			views[i].lastUsed[h.Business.ID] = usages[h.Business.ID].Last[string(view.client.ID)]
-		}
-	}
-	return nil
 }
 
 // changeAccount takes the buttons that end or block access.

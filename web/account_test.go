@@ -8,8 +8,8 @@ import (
 	"time"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 func TestBuyerNarrowsWidensAndEndsAConsent(t *testing.T) {
@@ -17,7 +17,7 @@ func TestBuyerNarrowsWidensAndEndsAConsent(t *testing.T) {
 	id := string(s.A.ID)
 	s.Exchange(s.A).OK()
 	s.Maintain()
-	page := s.Buyer.Open("/account").Says("Scout agent.example", "Alder Books a.example Allows See your orders Shares No personal details Last used just now").Follow("Change Alder")
+	page := s.Buyer.Open("/account").Says("Scout agent.example", "Alder Books a.example Looking Looking See your orders Shares No personal details Last used just now").Follow("Change Alder")
 	page = page.Press("Save", "scope."+id, Checkout, "claim."+id, "name", "ends", "2001-01-01").Says("Choose today or a later day")
 
 	tomorrow := s.Now().UTC().AddDate(0, 0, 1)
@@ -46,9 +46,9 @@ func TestWithdrawEverywhereAndBlock(t *testing.T) {
 	other.Exchange(token, s.A.Issuer).Approval()
 	other.Exchange(token, s.B.Issuer).OK()
 
-	about().Press("Block").Says("Blocked businesses")
+	about().Press("Block").Says("Blocked shops")
 	open.Press("Allow").Says("not open")
-	pending.Press("Allow").Says("You have blocked this business").Press("Allow").Code()
+	pending.Press("Allow").Says("You have blocked this shop").Press("Allow").Code()
 	s.Advance(20 * time.Minute)
 	s.Exchange(s.A).Refused(400, "access_denied")
 	other.Exchange(token, s.A.Issuer).Refused(400, "access_denied")
@@ -60,7 +60,7 @@ func TestWithdrawEverywhereAndBlock(t *testing.T) {
 func TestApprovalIsAnsweredOnTheAccount(t *testing.T) {
 	s := NewScene(t)
 	s.Exchange(s.B, "scope", Checkout).Approval()
-	s.Buyer.Open("/account").Says("Let it introduce you", "Birch Tools b.example Allows Check out for you").Press("Allow").At("/account").Omits("Let it")
+	s.Buyer.Open("/account").Says("Let Scout shop for you at Birch Tools?", "Spending Check out and pay for you").Press("Allow").Follow("See all").Omits("Let Scout")
 	Equal(t, "scope", s.Exchange(s.B).Grant()["scope"], any(Checkout))
 }
 
@@ -77,7 +77,7 @@ func TestFiveHundredConsentsAreApprovedSearchedAndPaged(t *testing.T) {
 	}
 	s.Exchange(s.A, "resource", "s498.example").OK()
 
-	page := s.Buyer.Open("/account").Says("Page 1 of 25 · 500 businesses", "Shop 018").Omits("Shop 019")
+	page := s.Buyer.Open("/account").Says("Page 1 of 25 · 500 shops", "Shop 018").Omits("Shop 019")
 	if len(page.Body) > 40_000 {
 		t.Errorf("the page has %d bytes", len(page.Body))
 	}
@@ -87,7 +87,7 @@ func TestFiveHundredConsentsAreApprovedSearchedAndPaged(t *testing.T) {
 
 func TestBuyerNarrowsWhatAPlatformKnows(t *testing.T) {
 	s := NewScene(t)
-	s.Buyer.Submit(s.Buyer.Open("/account").Follow("Settings").Form("Save").Set("own", "phone")).Omits("Knows")
+	s.Buyer.Submit(s.Buyer.Open("/account").Follow("Settings").Form("Save").Set("own", "phone")).Omits("It knows")
 	Equal(t, "userinfo's claims", len(s.Get("/oauth/userinfo", "Authorization", "Bearer "+s.Tokens.Access()).OK().JSON), 1)
 }
 
@@ -97,8 +97,8 @@ func TestActivityTellsWhatHappenedForNinetyDays(t *testing.T) {
 	s.Exchange(s.A).OK()
 	s.Buyer.Withdraw(s.A)
 	s.Maintain()
-	s.Buyer.Open("/account/activity").Says("keep this for 90 days", "2 introductions in 30 days", "2 times", "Signed in", "Connected Scout",
-		"Approved Alder Books (a.example) through Scout", "Withdrew Alder Books")
+	s.Buyer.Open("/account/activity").Says("keep this for 90 days", "2 shop visits in 30 days", "2 visits", "Signed in", "Connected Scout",
+		"Let Scout (agent.example) shop for you at Alder Books (a.example)", "Withdrew Alder Books")
 	s.Advance(90 * 24 * time.Hour)
 	s.Buyer.SignIn(Password).Follow("Activity").Omits("Alder", "Scout")
 }
@@ -117,7 +117,8 @@ func TestOthersTextStaysText(t *testing.T) {
 	notice := box.Next(b.Email, "connected")
 	Equal(t, "subject and Bcc", []string{notice.Subject, notice.Header.Get("Bcc")}, []string{"Scoutknab Bcc: eve@example.com is now connected to your account", ""})
 
-	Check(t, idp.Server.Admin.Accounts.Mail.Send(t.Context(), mail.Message{To: b.Email, Name: "linked", Values: []string{"Client", "A\r\nBcc: eve@example.com\n\nB", "Domain", ""}, Life: time.Hour}))
+	reader := &storage.Buyer{Email: b.Email, EmailVerified: true}
+	idp.Server.Admin.Accounts.TellLinked(t.Context(), reader, &storage.Client{Name: "A\r\nBcc: eve@example.com\n\nB"}, nil, false)
 	Equal(t, "subject from text that no registry cleaned", box.Next(b.Email, "connected").Subject, "A Bcc: eve@example.com B is now connected to your account")
 }
 

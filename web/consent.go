@@ -100,7 +100,7 @@ func (p *pages) declineConsent(v *page.Visit) error {
 	if err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {"access_denied"}}, nil)
+	return p.answerClient(v, a, url.Values{"error": {"access_denied"}}, consent.Outcome{})
 }
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {
@@ -113,9 +113,17 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 		return askAgain(v, err)
 	}
 	if outcome.Linked != nil {
-		p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked)
+		p.tellLinked(v, outcome)
 	}
-	return p.answerClient(v, a, url.Values{"code": {outcome.Code}}, outcome.Linked)
+	return p.answerClient(v, a, url.Values{"code": {outcome.Code}}, outcome)
+}
+
+func (p *pages) tellLinked(v *page.Visit, outcome consent.Outcome) {
+	var businesses []*storage.Business
+	for _, h := range outcome.Given {
+		businesses = append(businesses, h.Business)
+	}
+	p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked, businesses, outcome.Standing != nil)
 }
 
 // askAgain shows a page afresh if the answer to it was overtaken by events.
@@ -132,5 +140,5 @@ func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) err
 	if err := p.Store.DropAuthorization(v.Context(), a.ID); err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {code}}, nil)
+	return p.answerClient(v, a, url.Values{"error": {code}}, consent.Outcome{})
 }

@@ -13,14 +13,14 @@ func TestDirectLinkingIsOnePageAboutOneShop(t *testing.T) {
 	atOak := s.Platform.At(oak)
 	page := s.Buyer.Open(atOak.AuthURL("scope", "openid email "+Read))
 	page.Says("Let Scout shop for you at Oak Games", "agent.example", "oak.example", "See your orders")
-	page.Omits("Any business", "Fir Toys", "What the platform itself learns")
+	page.Omits("Any shop", "Fir Toys", "What the platform itself learns")
 
 	form := page.Form("Allow").Set("standing", "on", "standing.scope", Read, "own", "email")
 	tokens := atOak.Redeem(s.Buyer.Submit(form).Code()).OK()
 	atOak.Refresh(tokens.Refresh()).OK()
 	s.Maintain()
-	s.Buyer.Open("/account").Says("Oak Games").Omits("Any business", "Knows")
-	s.Buyer.Open("/account/directory/" + string(oak.ID)).Says("2 introductions")
+	s.Buyer.Open("/account").Says("Oak Games").Omits("Any shop", "Knows")
+	s.Buyer.Open("/account/directory/" + string(oak.ID)).Says("2 shop visits")
 	Equal(t, "the same consent serves the exchange", s.Platform.Exchange(s.Tokens.Access(), oak.Issuer).Grant()["scope"], any(Read))
 }
 
@@ -40,12 +40,12 @@ func TestDirectLinkDoesNotSkipTheProvidersOwnPage(t *testing.T) {
 	s := NewHostedScene(t)
 	other := s.IdP.Platform("Other")
 	s.Buyer.Link(other.At(s.Fir))
-	s.Buyer.Open(other.AuthURL()).Says("Connect this platform?", "Fir Toys")
+	s.Buyer.Open(other.AuthURL()).Says("Let Other shop for you?", "Fir Toys")
 }
 
 func TestBlockedShopCannotBeLinkedDirectly(t *testing.T) {
 	s := NewHostedScene(t)
 	earlier := s.Buyer.Open(s.AtFir.AuthURL("prompt", "consent")).Form("Allow")
 	s.Buyer.Open("/account/directory/" + string(s.Fir.ID)).Press("Block")
-	s.Buyer.Submit(earlier).Says("You have blocked this business").Press("Don’t allow").Refused("access_denied")
+	s.Buyer.Submit(earlier).Says("You have blocked this shop").Press("Don’t allow").Refused("access_denied")
 }

@@ -3,6 +3,7 @@ package web_test
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -19,11 +20,11 @@ func TestNewLinkInheritsNothingFromOneWhoseJobHasNotRun(t *testing.T) {
 	old := s.Tokens
 	code := s.Buyer.Code(s.Platform)
 	approval := s.Exchange(s.B).Approval()
-	s.Buyer.Open("/account").Press("Disconnect").Says("No platform is connected")
+	s.Buyer.Open("/account").Press("Disconnect").Says("No agent is connected")
 	s.Exchange(s.A).Refused(400, "invalid_request")
 
 	s.Tokens = s.Buyer.Link(s.Platform)
-	s.Buyer.Open("/account").Says("No businesses yet").Omits("Birch")
+	s.Buyer.Open("/account").Says("No shops yet").Omits("Birch")
 	s.Buyer.Open(s.Platform.AuthURL("prompt", "none", "resource", s.A.Issuer)).Refused("consent_required")
 	s.Buyer.Open(approval).Says("not open")
 	Equal(t, "the old approval is used again", s.Exchange(s.B).Approval() == approval, false)
@@ -93,7 +94,7 @@ func TestDeletedAccountFreesItsAddressAtOnceAndIsThenForgotten(t *testing.T) {
 	s.Buyer.Open("/account/profile/delete").Press("Delete it")
 	Lacks(t, BackupText(t, s.Store()), "ada@", "Ada Example")
 	s.Exchange(s.A).Refused(400, "invalid_request")
-	s.SignUp(s.Buyer.Email).Open("/account").Says("No platform is connected")
+	s.SignUp(s.Buyer.Email).Open("/account").Says("No agent is connected")
 	s.Maintain()
 	Lacks(t, BackupText(t, s.Store()), string(id))
 }
@@ -137,9 +138,11 @@ func TestLastUseAndTotalsNeedNoHourlyCounts(t *testing.T) {
 	use(0, 5*time.Hour) // This one stays in the journal.
 
 	account := s.Buyer.Open("/account").Says("Last used 2 hours ago", "Last used 12 hours ago", "Last used on ")
-	Equal(t, "never used", strings.Count(account.Text(), "Not in the last 90 days"), 1)
-	s.Buyer.Open("/account/activity").Says("13 introductions in 30 days", "Last used 2 hours ago 3 times", "11 hours ago").Omits("12 hours ago")
-	s.Buyer.Open("/account/directory/" + string(shops[0].ID)).Says("3 introductions in 30 days")
+	Equal(t, "never used", strings.Count(account.Text(), "Not used in the last 90 days"), 1)
+	order := regexp.MustCompile(`Last used (\d+) hours`).FindAllStringSubmatch(account.Text(), -1)
+	Equal(t, "first and last line", []string{order[0][1], order[len(order)-1][1]}, []string{"2", "12"})
+	s.Buyer.Open("/account/activity").Says("13 shop visits in 30 days", "Last used 2 hours ago 3 visits", "11 hours ago").Omits("12 hours ago")
+	s.Buyer.Open("/account/directory/" + string(shops[0].ID)).Says("3 shop visits in 30 days")
 }
 
 func TestLinksAndTicketsOfOneBuyerAreBounded(t *testing.T) {

@@ -13,10 +13,10 @@ func TestFaultWithoutWordingStillShowsItsForm(t *testing.T) {
 	if status, _ := formStatus(unworded); status != http.StatusUnprocessableEntity {
 		t.Errorf("the status is %d", status)
 	}
-	if faultAt(unworded, "") == "" {
+	if faultKey(unworded, "") == "" {
 		t.Error("the form says nothing")
 	}
-	if words := faultAt(account.ErrEmail, ""); words != "" {
+	if words := faultKey(account.ErrEmail, ""); words != "" {
 		t.Errorf("a field's fault also gives the form %q", words)
 	}
 	if status, _ := formStatus(errors.New("the disk is full")); status != 0 {

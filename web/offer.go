@@ -11,22 +11,57 @@ import (
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/storage"
-	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 // maxOffersForm has room for the tick boxes of 50 businesses with 100 scopes each.
 const maxOffersForm = 1 << 20
 
-// shown records in the form what the page showed for a business: its id, its
-// epoch, whether it had a consent, and the scopes that started ticked.
-func shown(o consent.Offer) string {
-	return fmt.Sprintf("%s %d %t %s", o.Business.ID, o.Business.Epoch, o.Held != nil, strings.Join(ticked(o.Scopes), " "))
+// addedMark stands before a scope that the page had ticked, and the consent did not have.
+const addedMark = "+"
+
+// recordOf returns the hidden fields that say what the page showed for a business. The one named shown has
+// its id, its epoch, whether it had a consent, and the scopes that started ticked. The one named had has
+// the rest of that consent, so that a no which comes after an Allow can go back to it.
+func recordOf(o consent.Offer) []string {
+	scopes := ticked(o.Scopes)
+	var had []string
+	if o.Held != nil {
+		held, full := consent.Approved(o.Held, o.Business)
+		had = append([]string{strconv.FormatBool(full)}, o.Held.Claims...)
+		for i, scope := range scopes {
+			if !slices.Contains(held, scope) {
+				scopes[i] = addedMark + scope
+			}
+		}
+	}
+	return []string{
+		"shown", fmt.Sprintf("%s %d %t %s", o.Business.ID, o.Business.Epoch, o.Held != nil, strings.Join(scopes, " ")),
+		fieldOf("had", o.Business.ID), strings.Join(had, " "),
+		fieldOf("approval", o.Business.ID), o.Approval,
+	}
+}
+
+// readBefore reads back the consent that a page showed, and returns nil if it did not say.
+func readBefore(had string, shownScopes []string) *consent.Access {
+	parts := strings.Fields(had)
+	if len(parts) == 0 {
+		return nil
+	}
+	isAdded := func(scope string) bool { return strings.HasPrefix(scope, addedMark) }
+	return &consent.Access{Full: parts[0] == "true", Claims: parts[1:], Scopes: slices.DeleteFunc(slices.Clone(shownScopes), isAdded)}
+}
+
+func withoutMarks(scopes []string) (plain []string) {
+	for _, scope := range scopes {
+		plain = append(plain, strings.TrimPrefix(scope, addedMark))
+	}
+	return plain
 }
 
 // fieldOf names one business's tick boxes of a kind.
 func fieldOf(kind string, id storage.BusinessID) string { return kind + "." + string(id) }
 
-// readChoices reads back the tick boxes of offerCard.
+// readChoices reads back the tick boxes of offerCards.
 func readChoices(form url.Values) ([]consent.Choice, error) {
 	bad := page.Status(http.StatusBadRequest)
 	if len(form["shown"]) > consent.MaxBusinesses {
@@ -41,18 +76,22 @@ func readChoices(form url.Values) ([]consent.Choice, error) {
 		id := storage.BusinessID(parts[0])
 		epoch, err := strconv.Atoi(parts[1])
 		scopes := strings.Fields(strings.Join(form[fieldOf("scope", id)], " "))
-		if err != nil || len(scopes) > 2*consent.MaxScopes {
+		isRepeat := slices.ContainsFunc(choices, func(c consent.Choice) bool { return c.Business == id })
+		if err != nil || isRepeat || len(scopes) > 2*consent.MaxScopes {
 			return nil, bad
 		}
 		choices = append(choices, consent.Choice{
 			Business: id,
 			Epoch:    epoch,
 			Held:     parts[2] == "true",
-			Asked:    parts[3:],
+			Asked:    withoutMarks(parts[3:]),
 			Allow:    slices.Contains(form["business"], parts[0]),
 			Scopes:   scopes,
 			Claims:   form[fieldOf("claim", id)],
 			Full:     form.Has(fieldOf("full", id)),
+			Approval: form.Get(fieldOf("approval", id)),
+			Before:   readBefore(form.Get(fieldOf("had", id)), parts[3:]),
+			Undo:     form.Get("action") == "undo",
 		})
 	}
 	return choices, nil
@@ -64,20 +103,6 @@ func readStanding(form url.Values) *storage.Standing {
 		return nil
 	}
 	return &storage.Standing{Claims: form["standing.claim"], Scopes: form["standing.scope"]}
-}
-
-// byCapability groups scopes, in the order in which their capabilities first appear.
-func byCapability(scopes []consent.Option) (groups [][]consent.Option) {
-	for _, scope := range scopes {
-		capability := ucp.CapabilityOf(scope.Name)
-		i := slices.IndexFunc(groups, func(g []consent.Option) bool { return ucp.CapabilityOf(g[0].Name) == capability })
-		if i < 0 {
-			i = len(groups)
-			groups = append(groups, nil)
-		}
-		groups[i] = append(groups[i], scope)
-	}
-	return groups
 }
 
 func ticked(options []consent.Option) (names []string) {

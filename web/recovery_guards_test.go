@@ -157,7 +157,7 @@ func TestResettingFactorsIsReportedToTheBuyer(t *testing.T) {
 	owner := s.Visitor(s.Buyer.Email)
 	owner.Open(owner.RecoveryLink(true)).Press("Save", "password", newPassword)
 	owner.Open("/account/activity").Says("also removed your passkeys and authenticator app")
-	Contains(t, box.Next(owner.Email, "A change").Body, "passkeys and authenticator app were removed")
+	Contains(t, box.Next(owner.Email, "A change").Body, "linked services and authenticator app were removed")
 }
 
 func TestResettingFactorsDiscardsTheRecoveryCodesAndPasskeys(t *testing.T) {
@@ -174,7 +174,7 @@ func TestResettingFactorsDiscardsTheRecoveryCodesAndPasskeys(t *testing.T) {
 func TestRecoveryIsAnnouncedByMail(t *testing.T) {
 	s, box := mailScene(t)
 	openRecovery(s).Press("Save", "password", newPassword)
-	Contains(t, box.Next(s.Buyer.Email, "A change").Body, "Your password was changed")
+	Contains(t, box.Next(s.Buyer.Email, "A change").Body, "Your account was recovered")
 }
 
 func TestRecoveryMailsNoAddressThatIsNotProved(t *testing.T) {

@@ -162,7 +162,7 @@ func TestFirstProofOfAnAddressClearsWhatASquatterSetUp(t *testing.T) {
 
 	owner, page := reset(s.IdP, box, s.Buyer.Email)
 	page.Says("never confirmed").Press("Save", "password", newPassword).Says("Set up").Omits("squatter").Follow("Profile").Says("Confirmed").Omits("squatter")
-	owner.Open("/account").Says("No platform is connected")
+	owner.Open("/account").Says("No agent is connected")
 	s.Platform.Exchange(owner.Link(s.Platform).Access(), s.A.Issuer).Approval()
 	Equal(t, "operator", Operate[admin.Buyer](s.IdP, "GET", "/buyers/"+owner.Email, nil).Operator, false)
 }

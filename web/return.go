@@ -27,6 +27,8 @@ type wayBack struct {
 	CodeDigest string
 	// Linked is the client, if this answer linked it for the first time.
 	Linked storage.ClientID
+	// Standing is the client, if this answer gave it a standing consent.
+	Standing storage.ClientID
 }
 
 func wayBackOf(v *page.Visit) session.Memory {
@@ -34,10 +36,13 @@ func wayBackOf(v *page.Visit) session.Memory {
 }
 
 // answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
-func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, linked *storage.Client) error {
+func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, outcome consent.Outcome) error {
 	way := wayBack{Allowed: params.Has("code"), CodeDigest: a.DeviceCode}
-	if linked != nil {
-		way.Linked = linked.ID
+	if outcome.Linked != nil {
+		way.Linked = outcome.Linked.ID
+	}
+	if outcome.Standing != nil {
+		way.Standing = outcome.Client.ID
 	}
 	if !a.IsDevice() {
 		issuer := p.Site.Issuer
@@ -53,10 +58,19 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 			request.From(v.Context()).Err = err // The answer itself is stored, and must go out.
 		}
 	}
-	if a.IsDevice() {
-		return v.Render(http.StatusOK, answeredPage(way.Allowed, way.Allowed && p.offersPasskey(v)))
+	switch {
+	case !a.IsDevice():
+		return v.Respond(way.Response)
+	case !way.Allowed:
+		return v.Render(http.StatusOK, declinedPage())
 	}
-	return v.Respond(way.Response)
+	return v.Render(http.StatusOK, allowedPage(allowance{
+		client:        outcome.Client,
+		given:         outcome.Given,
+		standing:      outcome.Standing,
+		undo:          undoFields(v, outcome.Given),
+		offersPasskey: p.offersPasskey(v),
+	}))
 }
 
 // showWayBack serves a browser that comes back to a request which it has answered.
@@ -65,9 +79,7 @@ func (p *pages) showWayBack(v *page.Visit) error {
 	switch {
 	case err != nil:
 		return err
-	case way.Response.URI == "":
-		return v.Render(http.StatusOK, answeredPage(way.Allowed, false))
-	case !usable:
+	case !usable && way.Response.URI != "":
 		return v.Render(http.StatusOK, wayBackPage(way.Allowed, urls.Response{URI: homeOf(way.Response.URI)}))
 	}
 	return v.Render(http.StatusOK, wayBackPage(way.Allowed, way.Response))
@@ -129,6 +141,11 @@ func (p *pages) declineAnswered(v *page.Visit, shown []consent.Choice) error {
 func (p *pages) takeBack(v *page.Visit, way *wayBack) error {
 	if err := p.Consents.TakeBack(v.Context(), v.Session, way.CodeDigest, way.Linked); err != nil {
 		return err
+	}
+	if way.Standing != "" {
+		if err := p.Consents.EndStanding(v.Context(), v.Session, way.Standing); err != nil {
+			return err
+		}
 	}
 	way.Allowed = false
 	if way.Response.URI != "" {

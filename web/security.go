@@ -14,6 +14,7 @@ type security struct {
 	services []service
 	sessions []*storage.Session
 	current  *storage.Session
+	hasWayIn bool
 	err      error
 }
 
@@ -30,6 +31,11 @@ func (p *pages) securityForm(v *page.Visit, fault error) (err error) {
 	if s.services, err = p.servicesOf(v, s.Account); err != nil {
 		return err
 	}
+	var upstreams []*storage.Upstream
+	for _, service := range s.services {
+		upstreams = append(upstreams, service.Upstream)
+	}
+	s.hasWayIn = p.Accounts.HasWayIn(s.Account, upstreams)
 	return showFault(v, fault, securityPage(s))
 }
 

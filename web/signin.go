@@ -161,5 +161,6 @@ func (p *pages) startSession(v *page.Visit, proof *account.Proof) error {
 		return err
 	}
 	v.SetKnownBrowserToken(p.Accounts.KnownBrowserToken(proof.Buyer))
+	p.rememberLanguage(v)
 	return nil
 }

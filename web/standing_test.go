@@ -22,7 +22,7 @@ func giveStanding(s *Scene, scopes ...string) {
 
 func TestStandingConsentIsOffByDefault(t *testing.T) {
 	s := NewScene(t)
-	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Omits("Any business")
+	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Omits("Any shop")
 	giveStanding(s, Read)
 	s.Config.StandingConsent = true
 	s.Restart()
@@ -40,7 +40,7 @@ func TestStandingConsentBecomesAnOrdinaryOne(t *testing.T) {
 	Equal(t, "grants", Count(Race(8, func(int) Reply { return s.Exchange(s.B) }), Reply.Succeeded), 8)
 	grant := s.Exchange(s.B).Grant()
 	Equal(t, "grant", []any{grant["scope"], grant["email"], grant["name"]}, []any{Read + " " + Checkout, "ada@example.com", nil})
-	Equal(t, "entries", strings.Count(s.Buyer.Open("/account/activity").Text(), "under “any business"), 1)
+	Equal(t, "entries", strings.Count(s.Buyer.Open("/account/activity").Text(), "You had allowed any shop"), 1)
 
 	s.Buyer.Withdraw(s.B)
 	s.Advance(80 * 24 * time.Hour)

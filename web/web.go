@@ -1,5 +1,5 @@
 // Package web serves the buyer's pages. They are plain forms, and work without
-// JavaScript. Handlers hold no wording; that is all in the templates.
+// JavaScript. All their wording is in package words.
 package web
 
 import (
@@ -49,6 +49,7 @@ func Mount(cfg Config) {
 		"GET /upstream/{id}/callback": p.returnFromUpstream,
 		"GET /upstream/link":          p.showHeldIdentity,
 		"POST /upstream/link":         p.fresh(p.answerHeldIdentity),
+		"GET /language":               p.showLanguages,
 		"GET /signout":                p.showSignOut,
 		"POST /signout":               p.signOut,
 		"GET /reset":                  p.withPasswords(p.showReset),
@@ -62,6 +63,7 @@ func Mount(cfg Config) {
 		"GET /approve/{id}": signedIn(p.showApproval),
 
 		"GET /account":                signedIn(p.showAccount),
+		"GET /account/requests":       signedIn(p.showRequests),
 		"GET /account/consents":       signedIn(p.showOffers),
 		"GET /account/connection":     signedIn(p.showPlatform),
 		"GET /account/directory":      signedIn(p.showDirectory),
@@ -102,6 +104,8 @@ func Mount(cfg Config) {
 		cfg.Site.HandleWith(pattern, page.Options{Entrance: true}, handle)
 	}
 	for pattern, handle := range map[string]handler{
+		"POST /language":                p.chooseLanguage,
+		"POST /account/profile":         signedIn(p.switchReminders),
 		"POST /device":                  signedIn(p.device),
 		"POST /account":                 signedIn(p.changeAccount),
 		"POST /account/connection":      signedIn(p.changePlatform),
@@ -112,14 +116,16 @@ func Mount(cfg Config) {
 		cfg.Site.HandleWith(pattern, page.Options{EveryTime: true}, handle)
 	}
 	if cfg.OpenApplications {
-		cfg.Site.Handle("GET /apply", p.showApply)
-		cfg.Site.Handle("POST /apply", p.apply)
-		cfg.Site.Handle("GET /apply/hosted", show(hostingPage(nil, nil)))
-		cfg.Site.Handle("POST /apply/hosted", p.applyForHosting)
+		forMerchants := page.Options{InEnglish: true}
+		cfg.Site.HandleWith("GET /apply", forMerchants, p.showApply)
+		cfg.Site.HandleWith("POST /apply", forMerchants, p.apply)
+		cfg.Site.HandleWith("GET /apply/hosted", forMerchants, show(hostingPage(nil, nil)))
+		cfg.Site.HandleWith("POST /apply/hosted", forMerchants, p.applyForHosting)
 	}
 	cfg.Site.HandleWith("POST /upstream/{id}/callback", page.Options{FromElsewhere: true}, p.parkResponse)
 	cfg.Site.HandleWith("POST /consent/{id}", page.Options{MaxBody: maxOffersForm, ClickOnly: true, IsNo: declines}, signedIn(p.answerConsent))
-	cfg.Site.HandleWith("POST /approve/{id}", page.Options{IsNo: declines}, signedIn(p.answerApproval))
+	cfg.Site.HandleWith("POST /approve/{id}", page.Options{IsNo: declines}, signedIn(p.answerApprovals))
+	cfg.Site.HandleWith("POST "+requestsRoute, page.Options{MaxBody: maxOffersForm, IsNo: declines}, signedIn(p.answerApprovals))
 	cfg.Site.HandleWith("POST /account/consents", page.Options{MaxBody: maxOffersForm, EveryTime: true}, signedIn(p.giveConsents))
 }
 

@@ -53,7 +53,7 @@ func TestPasskeyJourney(t *testing.T) {
 	b.press("Change Phone").fill("name", "Work phone").press("Save").says("Work phone")
 
 	// The virtual authenticator accepts the autofill's suggestion by itself.
-	b.signOut().open(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer)).await("Connect this platform?").press("Allow")
+	b.signOut().open(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer)).await("Let Scout").press("Allow")
 	grant := p.Exchange(p.Redeem(b.code(), "redirect_uri", callback).Access(), s.A.Issuer).Grant()
 	Equal(t, "sign-in", []any{grant["acr"], grant["amr"]}, []any{"phr", []any{"hwk", "user", "mfa"}})
 
@@ -117,10 +117,10 @@ func TestMailAndSecondFactorJourney(t *testing.T) {
 func TestDirectoryJourney(t *testing.T) {
 	s := NewScene(t)
 	c := s.Business("Cedar Coffee", "https://c.example")
-	b := newTab(t, s.IdP).open("/account").signIn(s.Buyer.Email).press("Add businesses")
-	b.click("Birch").click("Cedar").press("Review").says("Approve these businesses?").press("Allow").says("Saved")
+	b := newTab(t, s.IdP).open("/account").signIn(s.Buyer.Email).press("Add shops")
+	b.click("Birch").click("Cedar").press("Review").says("at 2 shops?").press("Allow").says("Saved")
 	s.Exchange(s.B).OK()
-	b.press("Change Cedar").press("Block this business").press("Block").says("Blocked businesses")
+	b.click("Cedar").press("Change Cedar").press("Block this shop").press("Block").says("Blocked shops")
 	s.Exchange(c).Refused(400, "access_denied")
 }
 

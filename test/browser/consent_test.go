@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
 )
 
 func TestConsentJourney(t *testing.T) {
@@ -24,14 +25,14 @@ func TestConsentJourney(t *testing.T) {
 			// The agent is on 127.0.0.1 and the IdP on plain http://localhost, so the buyer arrives from another site.
 			b.open(start + url.QueryEscape(p.AuthURL("redirect_uri", callback, "resource", s.A.Issuer))).press("Connect")
 			b.press("Create an account").fill("email", "bo@example.com", "password", Password).press("Create account")
-			b.says("Alder Books", "a.example").click("Check out for you").click("Email address").press("Allow")
+			b.says("Alder Books", "a.example").click("Check out and pay for you").click("Email address").press("Allow")
 			token := p.Redeem(b.code(), "redirect_uri", callback).OK().Access()
 			grant := p.Exchange(token, s.A.Issuer).Grant()
 			Equal(t, "grant", []any{grant["scope"], grant["email"]}, []any{Read + " " + Manage, "bo@example.com"})
 
 			b.open(start + url.QueryEscape(p.Exchange(token, s.B.Issuer).Approval())).press("Connect").press("Allow").says("Allowed")
 			p.Exchange(token, s.B.Issuer).OK()
-			b.open("/account").press("Withdraw Birch Tools").says("Withdrawn")
+			b.open("/account").click("Birch Tools").press("Withdraw Birch Tools").says("Withdrawn")
 			p.Exchange(token, s.B.Issuer).Approval()
 		})
 	}
@@ -95,4 +96,49 @@ func TestFormPostReachesThePlatform(t *testing.T) {
 			p.Redeem(b.awaitAgent().code(), "redirect_uri", callback).OK()
 		})
 	}
+}
+
+func TestSummaryIsTrueWithAndWithoutAScript(t *testing.T) {
+	idp := Start(t, func(c *server.Config) { c.StandingConsent = true })
+	shops := sixShops(idp, view{}.name)
+	address := idp.Platform("Scout").AuthURL(asking(shops[:2])...)
+	b := newTab(t, idp).open(address).signIn(idp.SignUp("ada@example.com").Email)
+	summaryIs := func(want string) {
+		t.Helper()
+		Equal(t, "summary", strings.Join(strings.Fields(eval[string](b, "document.querySelector('.summary').innerText")), " "), want)
+	}
+	summaryIs("2 shops. It can spend your money. Shares your email address.")
+	b.click("Birch Tools").click("Change Alder").click("Check out and pay").click("Phone number")
+	summaryIs("1 shop. It can only look. Shares your email address and your phone number.")
+	b.click("Cancel, return")
+	summaryIs("1 shop. It can change things, but not buy. Shares your email address and your phone number.")
+	b.click("Alder Books")
+	summaryIs("No shop yet. Shares no personal details.")
+	Contains(t, eval[string](b.click("Any shop"), "document.querySelector('.summary').innerText"), "Any shop in this directory.")
+
+	Must(chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true}))
+	b.open(address)
+	summaryIs("2 shops. It can spend your money. Shares your email address. That is before any ticks that you change.")
+}
+
+func TestFiveShopsFitOnAboutOneScreenAndSixOnTheAccountToo(t *testing.T) {
+	idp := Start(t)
+	shops := sixShops(idp, view{}.name)
+	p := idp.Platform("Scout")
+	buyer := idp.SignUp("ada@example.com")
+	b := newTab(t, idp)
+	Must(chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Asia/Tokyo"}))
+	b.open(p.AuthURL(asking(shops[:5])...)).signIn(buyer.Email)
+	bottomOf := func(selector string) float64 {
+		return eval[float64](b, fmt.Sprintf("[...document.querySelectorAll(%q)].at(-1).getBoundingClientRect().bottom", selector))
+	}
+	if needed := bottomOf(".offer") + eval[float64](b, "document.querySelector('.verdict').offsetHeight"); needed > 844 {
+		t.Errorf("five shops and the buttons need %v px", needed)
+	}
+	buyer.Link(p, asking(shops)...)
+	b.open("/account").open("/account") // The first visit has the offer of a passkey.
+	if needed := bottomOf(".line-item"); needed > 740 {
+		t.Errorf("six shops end at %v px", needed)
+	}
+	b.open("/account/activity").says(" JST")
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func TestConsolePages(t *testing.T) {
-	tours(t, func(g gallery, box *Mailbox, name func(string) string) {
+	tours(t, operatorsViews, func(g gallery, box *Mailbox, name func(string) string) {
 		idp := g.idp
 		site := NewSite(g.t)
 		idp.Config.OpenApplications = true
@@ -46,7 +46,7 @@ func TestConsolePages(t *testing.T) {
 		g.inspect("admin-overview", "answered 404")
 		for route, words := range map[string]string{
 			"businesses": "Alder", "businesses/" + string(shop.ID): "security events", "applications": "Approve", "platforms": "Scout",
-			"platforms/" + p.ID: "Client id", "buyers": "Mail a recovery", "keys": "Deploys", "audit": "business.add",
+			"platforms/" + p.ID: "Client id", "buyers": "Mail a recovery", "keys": "Deploys", "audit": "command line",
 			"upstreams": "Acme", "upstreams/" + string(acme.ID): "/callback",
 		} {
 			g.visit("admin-"+regexp.MustCompile(`/.*`).ReplaceAllString(route, "-one"), "/admin/"+route, words)

@@ -102,7 +102,7 @@ func (b *tab) fill(fields ...string) *tab {
 // control finds the first button, link or label in the page's main part whose words start with these.
 func control(words string) chromedp.Search {
 	return chromedp.Search(fmt.Sprintf(`(//main//*[self::button or self::a or self::label or self::summary]`+
-		`[starts-with(normalize-space(), %[1]q) or starts-with(@aria-label, %[1]q)])[1]`, words))
+		`[starts-with(normalize-space(), "%[1]s") or starts-with(@aria-label, "%[1]s")])[1]`, words))
 }
 
 func (b *tab) click(words string) *tab {

@@ -59,7 +59,7 @@ func TestRemovalSurvivesKills(t *testing.T) {
 	p.Respawn()
 	awaitJobs(s.IdP)
 	Contains(t, Fails(t, 1, Command(t, p.Data, "platform", "show", s.Platform.ID)), "not found")
-	s.Buyer.Open("/account").Says("No platform is connected")
+	s.Buyer.Open("/account").Says("No agent is connected")
 }
 
 func TestAnotherReplicaFinishesALostReplicasJob(t *testing.T) {

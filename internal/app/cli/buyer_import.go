@@ -20,6 +20,7 @@ type buyerImportCmd struct {
 	DryRun bool   `help:"Check the file and count, and change nothing."`
 }
 
+// importedBuyers says what an import did or, in a dry run, would do.
 type importedBuyers struct {
 	Added int `json:"added"`
 	// WithPassword and Verified count among those added.

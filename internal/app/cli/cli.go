@@ -37,6 +37,7 @@ type commands struct {
 	Keys     keysCmds     `cmd:"" help:"Manage the signing keys."`
 	Admin    adminCmds    `cmd:"" help:"Enter the console, and manage API tokens."`
 	Mail     mailCmds     `cmd:"" help:"Test the mail server."`
+	Words    wordsCmd     `cmd:"" help:"Print all that buyers read, as a file to translate or change."`
 	Backup   backupCmd    `cmd:"" help:"Write the whole store to a file, also while serving."`
 	Restore  restoreCmd   `cmd:"" help:"Fill an empty store from a backup."`
 	Compact  compactCmd   `cmd:"" help:"Give the store's free space back to the disk, while the server is stopped."`

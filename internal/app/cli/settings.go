@@ -47,6 +47,7 @@ type serveCmd struct {
 	Accent     string `env:"IDP_ACCENT" placeholder:"COLOUR" help:"The accent colour, such as #0b6b5d. It is darkened or lightened as far as legibility needs."`
 	TermsURL   string `env:"IDP_TERMS_URL" name:"terms-url" placeholder:"URL" help:"Your terms, linked on every page."`
 	PrivacyURL string `env:"IDP_PRIVACY_URL" name:"privacy-url" placeholder:"URL" help:"Your privacy notice, linked on every page."`
+	Languages  string `env:"IDP_LANGUAGES" placeholder:"DIR" help:"A folder of files such as it.toml, which add languages or change sentences."`
 }
 
 // config checks the settings and turns them into the server's, but for a default issuer.
@@ -92,6 +93,9 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		e.warn(warning)
 	}
 	var err error
+	if cfg.Words, err = c.words(e); err != nil {
+		return cfg, usage("--languages: %w", err)
+	}
 	cfg.Brand, err = c.brand()
 	return cfg, err
 }

@@ -32,6 +32,7 @@ func (s *Server) routines() []routine {
 		return routines
 	}
 	return append(routines,
+		routine{name: "remind buyers", every: 5 * time.Second, run: s.Admin.Accounts.Remind},
 		routine{name: "send mail", every: time.Second, run: s.mail.SendDue, sooner: s.mail.Due()},
 		routine{name: "watch mail", every: time.Second, run: s.watchMail})
 }

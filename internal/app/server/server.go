@@ -27,6 +27,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/signals"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/internal/service/upstream"
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/keys"
@@ -68,7 +69,9 @@ type Config struct {
 	SMTPURL, MailFrom string
 	SMTPPlaintext     bool
 	Brand             page.Brand
-	Log               zerolog.Logger
+	// Words may be nil, for the built-in languages.
+	Words *words.Catalogue
+	Log   zerolog.Logger
 }
 
 // Relay returns the mail server of these settings.
@@ -80,6 +83,7 @@ func (c Config) Relay(issuer urls.Issuer) (*mail.Relay, error) {
 		Name:      cmp.Or(c.Brand.Name, DefaultName),
 		Colour:    c.Brand.OnWhite(),
 		Issuer:    issuer,
+		Words:     c.Words,
 	})
 }
 
@@ -143,7 +147,10 @@ func (s *Server) wire() error {
 	cfg := s.cfg
 	mux := http.NewServeMux()
 	cfg.Brand.Name = cmp.Or(cfg.Brand.Name, DefaultName)
-	site, err := page.NewSite(mux, s.issuer, cfg.Brand, session.New(s.issuer, s.store, s.keys), s.store.Now)
+	if cfg.Words == nil {
+		cfg.Words = words.BuiltIn()
+	}
+	site, err := page.NewSite(mux, s.issuer, cfg.Brand, cfg.Words, session.New(s.issuer, s.store, s.keys), s.store.Now)
 	if err != nil {
 		return err
 	}
@@ -198,6 +205,7 @@ func (s *Server) wire() error {
 		RateLimit:        cfg.RateLimit,
 		ErrorPage:        site.Problem,
 		Respond:          site.Respond,
+		Languages:        cfg.Words.Tags(),
 	})
 	web.Mount(web.Config{
 		Site:             site,

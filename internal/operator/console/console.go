@@ -37,8 +37,9 @@ type action func(*request) (next string, shown templ.Component, err error)
 // Mount adds the console to the site.
 func Mount(site *page.Site, service *admin.Service) {
 	c := console{service}
-	site.Handle("GET /admin/enter/{token}", func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage()) })
-	site.Handle("POST /admin/enter/{token}", c.enter)
+	inEnglish := page.Options{InEnglish: true}
+	site.HandleWith("GET /admin/enter/{token}", inEnglish, func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage()) })
+	site.HandleWith("POST /admin/enter/{token}", inEnglish, c.enter)
 	for route, p := range map[string]struct {
 		view
 		action
@@ -55,9 +56,9 @@ func Mount(site *page.Site, service *admin.Service) {
 		"/keys":            {c.keys, c.changeKeys},
 		"/audit":           {view: c.audit},
 	} {
-		site.Handle("GET /admin"+route, c.guarded(p.show))
+		site.HandleWith("GET /admin"+route, inEnglish, c.guarded(p.show))
 		if p.action != nil {
-			site.HandleWith("POST /admin"+route, page.Options{IsNo: disables}, c.guarded(func(r *request) error { return p.run(r, p.view) }))
+			site.HandleWith("POST /admin"+route, page.Options{IsNo: disables, InEnglish: true}, c.guarded(func(r *request) error { return p.run(r, p.view) }))
 		}
 	}
 	site.Handle("GET /admin/{$}", func(v *page.Visit) error { v.Redirect("/admin"); return nil })

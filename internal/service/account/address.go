@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"errors"
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -10,14 +9,18 @@ import (
 
 // mailProof mails a code to an address that is free for this buyer, and to any other a note that it is taken.
 func (s *Service) mailProof(ctx context.Context, from Origin, purpose string, t ticket) (string, error) {
-	holder, err := s.Store.AccountByEmail(ctx, t.Email)
-	switch {
-	case errors.Is(err, storage.ErrNotFound) || err == nil && holder.Buyer.ID == t.buyer:
-		return s.mailCode(ctx, from, purpose, t, true, "prove")
-	case err == nil:
-		return s.mailCode(ctx, from, purpose, t, false, "taken")
+	holder, err := s.accountAt(ctx, t.Email)
+	if err != nil {
+		return "", err
 	}
-	return "", err
+	if holder == nil || holder.Buyer.ID == t.buyer {
+		return s.mailCode(ctx, from, purpose, t, s.writeTicketCode(ctx, t.Email, holder, "mail.prove_subject"))
+	}
+	m := s.writeTo(holder.Buyer)
+	m.About("mail.taken_subject")
+	m.Say("mail.taken")
+	m.Link("/signin")
+	return s.mailCode(ctx, from, purpose, t, m)
 }
 
 // BeginSignUp mails a code, and returns the ticket for [Service.FinishSignUp]. No account exists yet.
@@ -76,7 +79,7 @@ func (s *Service) setEmail(ctx context.Context, by *storage.Session, email strin
 		return storage.EmailProved, nil
 	})
 	if err == nil && a.Buyer.EmailKey != before.EmailKey {
-		s.tell(ctx, &before, "changed", "Kind", string(storage.EmailChanged))
+		s.tellChanged(ctx, &before, storage.EmailChanged)
 	}
 	return emailTaken(err)
 }

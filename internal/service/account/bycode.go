@@ -7,7 +7,6 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -74,7 +73,11 @@ func (s *Service) MailCode(ctx context.Context, from Origin, browser, typed stri
 	if err != nil {
 		return CodeStep{}, err
 	}
-	return step, s.Mail.Send(ctx, mail.Message{To: s.recipient(email, a), Name: "signin", Values: []string{"Code", code}, Life: CodeLife})
+	m := s.writeCode(ctx, s.recipient(email, a), a, code)
+	m.About("mail.signin_subject")
+	m.Say("mail.signin")
+	warnAboutCode(m)
+	return step, s.Mail.Send(ctx, m, CodeLife)
 }
 
 // attemptToMailCode leaves the owner a way when strangers have used up the address's mail: a known browser, or a reserve for each network.
@@ -212,7 +215,7 @@ func (s *Service) reclaim(ctx context.Context, email string) (*storage.Account, 
 		return storage.EmailProved, nil
 	})
 	if err == nil && lostSomething {
-		s.tell(ctx, a.Buyer, "reclaimed")
+		s.tellReclaimed(ctx, a.Buyer)
 	}
 	return a, expired(err)
 }
@@ -226,6 +229,10 @@ func handToOwner(a *storage.Account) {
 		b.Phone = ""
 		b.Address = storage.Address{}
 		b.PasskeyOffered = false
+		b.Language = ""
+		b.LastLanguage = ""
+		b.Zone = ""
+		b.NoReminders = false
 	}
 	b.EmailVerified = true
 	removeFactors(a)

@@ -3,7 +3,6 @@ package account
 import (
 	"context"
 	"errors"
-	"fmt"
 	"regexp"
 	"strings"
 	"time"
@@ -11,9 +10,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -25,30 +22,11 @@ func (s *Service) Fresh(by *storage.Session) bool {
 	return s.Store.Now().Sub(by.SignIn.Time) <= freshFor
 }
 
-// noticeLife is how long a buyer would still want to hear of a change.
-const noticeLife = 24 * time.Hour
-
-// tell mails a buyer, if there is mail and the address is proved to be theirs. What it tells of stands either way.
-func (s *Service) tell(ctx context.Context, b *storage.Buyer, message string, values ...string) {
-	if s.Mail == nil || !b.EmailVerified {
-		return
-	}
-	err := s.Mail.Send(context.WithoutCancel(ctx), mail.Message{To: b.Email, Name: message, Values: values, Life: noticeLife})
-	if err != nil {
-		request.From(ctx).Err = fmt.Errorf("a notice could not be queued: %w", err)
-	}
-}
-
-// TellLinked tells a buyer of a client that they have just linked.
-func (s *Service) TellLinked(ctx context.Context, b *storage.Buyer, c *storage.Client) {
-	s.tell(ctx, b, "linked", "Client", c.Name, "Domain", c.Domain())
-}
-
 // changeCredentials makes a change to how the buyer signs in, and tells them of it.
 func (s *Service) changeCredentials(ctx context.Context, by *storage.Session, kind storage.ActivityKind, change func(*storage.Account) error) error {
 	a, err := s.Store.ChangeOwnAccount(ctx, by, func(a *storage.Account) (storage.ActivityKind, error) { return kind, change(a) })
 	if err == nil {
-		s.tell(ctx, a.Buyer, "changed", "Kind", string(kind))
+		s.tellChanged(ctx, a.Buyer, kind)
 	}
 	return err
 }

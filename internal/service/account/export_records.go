@@ -16,6 +16,10 @@ type exportedProfile struct {
 	Phone         string          `json:"phone_number"`
 	Address       exportedAddress `json:"address"`
 	Created       time.Time       `json:"created"`
+	Language      string          `json:"language,omitempty"`
+	LastLanguage  string          `json:"last_language,omitempty"`
+	Zone          string          `json:"time_zone,omitempty"`
+	NoReminders   bool            `json:"no_reminders,omitempty"`
 }
 
 func exportProfile(b *storage.Buyer) exportedProfile {
@@ -26,6 +30,10 @@ func exportProfile(b *storage.Buyer) exportedProfile {
 		Phone:         b.Phone,
 		Address:       exportAddress(b.Address),
 		Created:       b.Created,
+		Language:      b.Language,
+		LastLanguage:  b.LastLanguage,
+		Zone:          b.Zone,
+		NoReminders:   b.NoReminders,
 	}
 }
 

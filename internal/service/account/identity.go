@@ -126,7 +126,7 @@ func (s *Service) Link(ctx context.Context, by *storage.Session, i Identity) err
 		return ErrIdentityTaken
 	}
 	if err == nil && isNew {
-		s.tell(ctx, a.Buyer, "upstream", "Kind", string(storage.UpstreamLinked), "Upstream", i.Provider)
+		s.tellOfProvider(ctx, a.Buyer, "mail.service_linked", i.Provider)
 	}
 	return expired(err)
 }
@@ -143,7 +143,7 @@ func (s *Service) Unlink(ctx context.Context, by *storage.Session, u *storage.Up
 		return nil
 	})
 	if err == nil {
-		s.tell(ctx, a.Buyer, "upstream", "Kind", string(storage.UpstreamUnlinked), "Upstream", u.Name)
+		s.tellOfProvider(ctx, a.Buyer, "mail.service_unlinked", u.Name)
 	}
 	return err
 }

@@ -49,15 +49,15 @@ func (s *Service) removeWayIn(ctx context.Context, by *storage.Session, kind sto
 		if err := change(a); err != nil {
 			return "", err
 		}
-		if !s.hasWayIn(a, upstreams) {
+		if !s.HasWayIn(a, upstreams) {
 			return "", ErrLastWayIn
 		}
 		return kind, nil
 	})
 }
 
-// hasWayIn counts a mailed code only for an address at which one is known to arrive.
-func (s *Service) hasWayIn(a *storage.Account, upstreams []*storage.Upstream) bool {
+// HasWayIn reports whether a buyer could sign in again. It counts a mailed code only for an address at which one is known to arrive.
+func (s *Service) HasWayIn(a *storage.Account, upstreams []*storage.Upstream) bool {
 	isLinked := func(u *storage.Upstream) bool { return !u.Disabled && IdentityAt(a, u.ID) != nil }
 	switch {
 	case s.Methods.Password && a.Credentials.Password != "":
@@ -78,7 +78,7 @@ func (s *Service) RemovePassword(ctx context.Context, by *storage.Session) error
 		return nil
 	})
 	if err == nil {
-		s.tell(ctx, a.Buyer, "changed", "Kind", string(storage.PasswordRemoved))
+		s.tellChanged(ctx, a.Buyer, storage.PasswordRemoved)
 	}
 	return err
 }

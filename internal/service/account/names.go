@@ -1,9 +1,12 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"maps"
+	"strings"
 
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -41,4 +44,31 @@ func (s *Service) Names(ctx context.Context, o *storage.Overview, activity []*st
 		names[string(id)] = Party{b.Name, b.Domain()}
 	}
 	return names, nil
+}
+
+// WithDomain names a party in a sentence. A name can be anything; the domain is what can be checked.
+func WithDomain(l *words.Language, name, domain string) string {
+	if strings.EqualFold(name, domain) {
+		return domain
+	}
+	return l.Text("party.with_domain", "name", name, "domain", cmp.Or(domain, l.Text("party.on_device")))
+}
+
+// ShortName names a client in a heading. Its own claim of a name is not fit for that.
+func ShortName(l *words.Language, c *storage.Client) string {
+	if c.Unverified() {
+		return cmp.Or(c.Domain(), l.Text("party.unverified_app"))
+	}
+	return c.Name
+}
+
+// TrustedName names a client with its domain, and with no word that it has chosen itself.
+func TrustedName(l *words.Language, c *storage.Client) string {
+	switch {
+	case !c.Unverified():
+		return WithDomain(l, c.Name, c.Domain())
+	case c.Domain() == "":
+		return l.Text("party.unverified_app")
+	}
+	return l.Text("party.unverified_domain", "domain", c.Domain())
 }

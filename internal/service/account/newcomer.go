@@ -10,7 +10,6 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/oldhash"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -23,15 +22,20 @@ func (s *Service) Invite(ctx context.Context, email, name string) (_ *storage.Bu
 	if err := s.Store.AddBuyer(ctx, b, ""); err != nil || s.Mail == nil {
 		return b, false, emailTaken(err)
 	}
-	link := s.Issuer.URL("/signin?" + url.Values{"email": {email}}.Encode())
+	route := "/signin?" + url.Values{"email": {email}}.Encode()
 	if !s.Methods.Code { // The link then stands in for a code, and proves the address.
 		token, err := s.issue(ctx, forRecovery, ticket{buyer: b.ID, Email: email, life: InvitationLife})
 		if err != nil {
 			return b, false, err
 		}
-		link = s.Issuer.URL("/recover/" + token)
+		route = "/recover/" + token
 	}
-	return b, true, s.Mail.Send(ctx, mail.Message{To: email, Name: "invited", Values: []string{"Link", link}, Life: noticeLife})
+	m := s.writeTo(b)
+	m.About("mail.invited_subject")
+	m.Say("mail.invited")
+	m.Link(route)
+	m.Say("mail.ignore")
+	return b, true, s.Mail.Send(ctx, m, noticeLife)
 }
 
 // InvitationLink returns a link by which a buyer whom no mail can reach sets the account up. It proves no address.

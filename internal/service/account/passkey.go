@@ -174,7 +174,7 @@ func (s *Service) RemovePasskey(ctx context.Context, by *storage.Session, id str
 		return nil
 	})
 	if err == nil {
-		s.tell(ctx, a.Buyer, "changed", "Kind", string(storage.PasskeyRemoved))
+		s.tellChanged(ctx, a.Buyer, storage.PasskeyRemoved)
 	}
 	return err
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
-	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -21,12 +20,15 @@ func (s *Service) BeginReset(ctx context.Context, from Origin, typed string) (st
 	}
 	a, err := s.Store.AccountByEmail(ctx, email)
 	if errors.Is(err, storage.ErrNotFound) || err == nil && a.Buyer.Disabled {
-		return s.mailCode(ctx, from, forReset, ticket{Email: email}, false, "")
+		m := s.writeTicketCode(ctx, "", nil, "mail.reset_subject")
+		m.Code = ""
+		return s.mailCode(ctx, from, forReset, ticket{Email: email}, m)
 	} else if err != nil {
 		return "", err
 	}
 	// The code goes to the address as the account has it, not as it was typed.
-	return s.mailCode(ctx, from, forReset, ticket{buyer: a.Buyer.ID, Email: a.Buyer.Email}, true, "reset")
+	m := s.writeTicketCode(ctx, a.Buyer.Email, a, "mail.reset_subject")
+	return s.mailCode(ctx, from, forReset, ticket{buyer: a.Buyer.ID, Email: a.Buyer.Email}, m)
 }
 
 // ConfirmReset trades the mailed code for the token of a recovery, which also proves the address.
@@ -46,12 +48,21 @@ func (s *Service) RecoveryLink(ctx context.Context, id storage.BuyerID, resetFac
 
 // MailRecoveryLink mails a recovery link to a buyer's address. It works only while the account has that address.
 func (s *Service) MailRecoveryLink(ctx context.Context, id storage.BuyerID, email string) error {
+	a, err := s.Store.Account(ctx, id)
+	if err != nil {
+		return err
+	}
 	token, err := s.issue(ctx, forRecovery, ticket{buyer: id, SentTo: email})
 	if err != nil {
 		return err
 	}
-	link := s.Issuer.URL("/recover/" + token)
-	return s.Mail.Send(ctx, mail.Message{To: email, Name: "recovery", Values: []string{"Link", link}, Life: TicketLife})
+	m := s.writeTo(a.Buyer)
+	m.To = email
+	m.About("mail.recovery_subject")
+	m.Say("mail.recovery")
+	m.Link("/recover/" + token)
+	m.Say("mail.ignore")
+	return s.Mail.Send(ctx, m, TicketLife)
 }
 
 // A Recovery says what using a recovery's token takes and does.
@@ -166,9 +177,9 @@ func (s *Service) Recover(ctx context.Context, token string, form RecoveryForm) 
 	if err != nil {
 		return nil, err
 	}
-	s.tell(ctx, a.Buyer, "changed", "Kind", string(kind))
+	s.tellChanged(ctx, a.Buyer, kind)
 	if a.Buyer.EmailKey != before.EmailKey {
-		s.tell(ctx, &before, "changed", "Kind", string(storage.EmailChanged))
+		s.tellChanged(ctx, &before, storage.EmailChanged)
 	}
 	if r.NeedsCode {
 		return s.proof(a.Buyer, acr.TwoFactors, method, "otp", "mfa"), nil

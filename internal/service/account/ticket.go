@@ -91,26 +91,27 @@ func expired(err error) error {
 	return err
 }
 
-// mailCode issues a ticket for t.Email, and mails it a message. Only a genuine
-// ticket gets a code, so that the pages can be the same either way. With no message, nobody is mailed.
-func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, genuine bool, message string) (string, error) {
+// mailCode issues a ticket for t.Email, and mails a message. If that has no code,
+// then no code fits the ticket. So the pages can be the same either way.
+func (s *Service) mailCode(ctx context.Context, from Origin, purpose string, t ticket, m *mail.Message) (string, error) {
 	if err := s.attemptToMail(ctx, from, t.Email); err != nil {
 		return "", err
 	}
-	code := secret.Code(2)
-	if genuine {
-		t.Code = secret.Typed(code)
-	}
+	t.Code = secret.Typed(m.Code)
 	token, err := s.issue(ctx, purpose, t)
 	if err != nil {
 		return "", err
 	}
-	m := mail.Message{To: t.Email, Name: message, Values: []string{"Code", code}, Life: TicketLife}
-	if message == "" {
-		m.To = ""
-		m.Name = "prove"
-	}
-	return token, s.Mail.Send(ctx, m)
+	return token, s.Mail.Send(ctx, m, TicketLife)
+}
+
+// writeTicketCode writes a message with a new code.
+func (s *Service) writeTicketCode(ctx context.Context, to string, a *storage.Account, subject string) *mail.Message {
+	m := s.writeCode(ctx, to, a, secret.Code(2))
+	m.About(subject)
+	m.Say("mail.code")
+	warnAboutCode(m)
+	return m
 }
 
 // redeemCode uses a ticket up, given its mailed code. It allows five guesses.

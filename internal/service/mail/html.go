@@ -35,6 +35,8 @@ func (r *Relay) html(l letter) (string, error) {
 	err := frame.Execute(&page, map[string]any{
 		"Service":    r.Name,
 		"Colour":     r.Colour,
+		"Language":   l.Language,
+		"Direction":  l.Direction,
 		"Code":       l.Code,
 		"Paragraphs": paragraphs,
 	})

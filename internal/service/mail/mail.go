@@ -1,4 +1,4 @@
-// Package mail sends the IdP's messages to buyers. Their wording is in messages.txt.
+// Package mail sends the IdP's messages to buyers.
 //
 // A message is sealed and stored first, and sent in the background by any replica. So
 // no page's timing tells whether one went out, and an outage or a restart loses none.
@@ -58,16 +58,12 @@ func (s *Sender) Due() <-chan struct{} { return s.due }
 
 // Send queues a message. For one without a recipient it does the same work, up to
 // naming the sender to the mail server, so that neither its time nor its failure tells.
-func (s *Sender) Send(ctx context.Context, m Message) error {
-	l, err := s.cfg.Relay.compose(m)
+func (s *Sender) Send(ctx context.Context, m *Message, life time.Duration) error {
+	sealed, err := s.Seal(m, life)
 	if err != nil {
 		return err
 	}
-	plain, err := json.Marshal(l)
-	if err != nil {
-		return err
-	}
-	if err := s.cfg.Store.QueueMail(ctx, l.ID, s.cfg.Keys.Seal(sealedAs, plain), m.Life); err != nil {
+	if err := s.cfg.Store.QueueMail(ctx, sealed); err != nil {
 		return err
 	}
 	select {
@@ -75,6 +71,14 @@ func (s *Sender) Send(ctx context.Context, m Message) error {
 	default:
 	}
 	return nil
+}
+
+// Seal returns a message as the store keeps it. Life is how long it is of use, and so how long it is retried.
+func (s *Sender) Seal(m *Message, life time.Duration) (*storage.Mail, error) {
+	l := m.letter()
+	plain, err := json.Marshal(l)
+	now := s.cfg.Store.Now()
+	return &storage.Mail{ID: l.ID, Sealed: s.cfg.Keys.Seal(sealedAs, plain), Created: now, Due: now, Expires: now.Add(life)}, err
 }
 
 // SendDue makes an attempt for each message that is due. When ctx ends, it finishes those that it has begun.
@@ -164,11 +168,10 @@ func (s *Sender) report(outcome string, failure *Failure) {
 
 // Test sends a message at once, and says why if the mail server does not take it.
 func (r *Relay) Test(ctx context.Context, to string) error {
-	l, err := r.compose(Message{To: to, Name: "test"})
-	if err != nil {
-		return err
-	}
-	if failure := r.deliver(ctx, l); failure != nil {
+	m := r.Write(to)
+	m.About("mail.test_subject")
+	m.Say("mail.test")
+	if failure := r.deliver(ctx, m.letter()); failure != nil {
 		return failure
 	}
 	return nil

@@ -17,6 +17,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 )
 
 // attemptTime bounds one attempt, from the first connection to the goodbye.
@@ -33,6 +34,8 @@ type Settings struct {
 	// Name and Colour, such as #0b6b5d, are the operator's.
 	Name, Colour string
 	Issuer       urls.Issuer
+	// Words may be nil, for the built-in catalogue.
+	Words *words.Catalogue
 }
 
 // A Relay hands messages to the operator's mail server.
@@ -53,6 +56,9 @@ func NewRelay(settings Settings) (*Relay, error) {
 	from, err := senderOf(settings)
 	if err != nil {
 		return nil, fmt.Errorf("--mail-from: %w", err)
+	}
+	if settings.Words == nil {
+		settings.Words = words.BuiltIn()
 	}
 	return &Relay{Settings: settings, server: server, from: from}, nil
 }

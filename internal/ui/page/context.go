@@ -7,16 +7,24 @@ import (
 
 	"github.com/a-h/templ"
 
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // What a template can learn from its context.
 
-type visitKey struct{}
+type renderingKey struct{}
 
-func visit(ctx context.Context) *Visit {
-	v, _ := ctx.Value(visitKey{}).(*Visit)
-	return v
+// A rendering is a visit whose page is being written.
+type rendering struct {
+	*Visit
+	language *words.Language
+	zone     func() *time.Location
+}
+
+func visit(ctx context.Context) *rendering {
+	r, _ := ctx.Value(renderingKey{}).(*rendering)
+	return r
 }
 
 // URL returns the link to a route, with a query of names and values.

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 	"unicode/utf8"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -31,6 +33,7 @@ const policy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src
 type Site struct {
 	Issuer  urls.Issuer
 	Brand   Brand
+	Words   *words.Catalogue
 	mux     *http.ServeMux
 	cookies *session.Cookies
 	now     func() time.Time
@@ -41,10 +44,11 @@ type Site struct {
 }
 
 // NewSite returns a Site that adds its pages to mux, and adds the static files.
-func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, cookies *session.Cookies, now func() time.Time) (*Site, error) {
+func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, catalogue *words.Catalogue, cookies *session.Cookies, now func() time.Time) (*Site, error) {
 	s := &Site{
 		Issuer:  iss,
 		Brand:   brand,
+		Words:   catalogue,
 		mux:     mux,
 		cookies: cookies,
 		now:     now,
@@ -63,6 +67,8 @@ type Visit struct {
 	W    http.ResponseWriter
 	R    *http.Request
 	site *Site
+	// inEnglish is set for a page that is not a buyer's.
+	inEnglish bool
 }
 
 // Handle adds a page. The pattern is a method and a route, as in "GET /account".
@@ -86,13 +92,15 @@ type Options struct {
 	FromElsewhere bool
 	// Entrance marks a form for getting in. If the browser has signed in since it was shown, it just goes on.
 	Entrance bool
+	// InEnglish marks a page for operators or merchants, which is not translated.
+	InEnglish bool
 }
 
 // HandleWith is Handle with options.
 func (s *Site) HandleWith(pattern string, opts Options, handle func(*Visit) error) {
 	method, route, _ := strings.Cut(pattern, " ")
 	s.mux.HandleFunc(method+" "+s.Issuer.Path(route), func(w http.ResponseWriter, r *http.Request) {
-		v := &Visit{W: w, R: r, site: s}
+		v := &Visit{W: w, R: r, site: s, inEnglish: opts.InEnglish}
 		w.Header().Set("Cache-Control", "no-store")
 		err := v.admit(opts.MaxBody)
 		if err == nil && r.Method == http.MethodPost && !opts.FromElsewhere {
@@ -129,6 +137,7 @@ func (v *Visit) admit(maxBody int64) (err error) {
 			return Status(http.StatusBadRequest)
 		}
 	}
+	request.From(v.Context()).Language = v.Language().Tag()
 	return nil
 }
 
@@ -154,7 +163,12 @@ func (v *Visit) fail(err error) {
 
 // Problem shows the general page for a status. The detail, if any, is for a developer.
 func (s *Site) Problem(w http.ResponseWriter, r *http.Request, status int, detail string) {
-	(&Visit{W: w, R: r, site: s}).problem(status, detail)
+	s.formless(w, r).problem(status, detail)
+}
+
+// formless returns a visit for a request that is not for a page.
+func (s *Site) formless(w http.ResponseWriter, r *http.Request) *Visit {
+	return &Visit{Browser: s.cookies.Peek(r), W: w, R: r, site: s}
 }
 
 func (v *Visit) problem(status int, detail string) {
@@ -177,11 +191,13 @@ func (v *Visit) Route() string {
 // Render sends a page.
 func (v *Visit) Render(status int, page templ.Component) error {
 	var body bytes.Buffer
-	if err := page.Render(context.WithValue(v.Context(), visitKey{}, v), &body); err != nil {
+	r := &rendering{Visit: v, language: v.Language(), zone: sync.OnceValue(v.zone)}
+	if err := page.Render(context.WithValue(v.Context(), renderingKey{}, r), &body); err != nil {
 		return err
 	}
 	h := v.W.Header()
 	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Content-Language", r.language.Tag())
 	h.Set("Cache-Control", "no-store")
 	h.Set("Content-Security-Policy", policy)
 	h.Set("X-Frame-Options", "DENY")

@@ -105,7 +105,7 @@ func (v *Visit) serveFirst(opts Options, memory session.Memory, handle func(*Vis
 	sessionBefore := v.Session
 	v.NextTurn()
 	held := &heldResponse{ResponseWriter: v.W, status: http.StatusOK}
-	err := handle(&Visit{Browser: v.Browser, W: held, R: v.R.WithContext(ctx), site: v.site})
+	err := handle(&Visit{Browser: v.Browser, W: held, R: v.R.WithContext(ctx), site: v.site, inEnglish: v.inEnglish})
 
 	a := answer{Browsers: []string{before, v.state()}, Status: held.status, Header: v.W.Header().Clone(), Body: held.body.Bytes()}
 	a.Header.Del("X-Request-Id")

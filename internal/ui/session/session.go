@@ -76,6 +76,14 @@ func (c *Cookies) Load(w http.ResponseWriter, r *http.Request) (*Browser, error)
 	return b, err
 }
 
+// Peek is Load for a page that has no form. It sets no cookie, and takes a browser whose session cannot be read for a visitor.
+func (c *Cookies) Peek(r *http.Request) *Browser {
+	state, _ := c.backed.New(r, c.prefix+"session") // It returns a session with any error.
+	b := &Browser{cookies: c, state: state, r: r}
+	b.Buyer, _ = state.Values[buyerKey{}].(*storage.Buyer)
+	return b
+}
+
 // CSRF returns the token that this browser's forms must carry.
 func (b *Browser) CSRF() string { return b.cookies.ring.Derive("csrf", b.state.ID) }
 
@@ -139,6 +147,14 @@ func (b *Browser) Held() string { return b.cookie(heldCookie) }
 
 // Hold keeps a token in this browser while it signs in, which changes all else that it has.
 func (b *Browser) Hold(token string) { b.setCookie(heldCookie, token, time.Hour) }
+
+const languageCookie = "language"
+
+// Language returns the value of SetLanguage.
+func (b *Browser) Language() string { return b.cookie(languageCookie) }
+
+// SetLanguage keeps a choice of language in this browser, for a year.
+func (b *Browser) SetLanguage(tag string) { b.setCookie(languageCookie, tag, 365*24*time.Hour) }
 
 const turnCookie = "turn"
 
