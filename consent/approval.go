@@ -108,11 +108,15 @@ func deadlineOf(a *storage.Approval) time.Time {
 // isPending reports whether an approval, which may be nil, is open as its platform sees it.
 func isPending(a *storage.Approval, now time.Time) bool { return a != nil && now.Before(deadlineOf(a)) }
 
-// renew makes a kept approval look new to its platform.
+// renew makes a kept approval a new one for its platform, which asks for nothing yet.
 func renew(a *storage.Approval, now time.Time) {
 	a.ID = secret.New("")
 	a.Deadline = now.Add(approvalLife)
-	if a.Expires.Before(a.Deadline) {
+	a.Scopes = nil
+	a.All = false
+	a.Demands = nil
+	if a.Expires.Before(a.Deadline) { // The time for which its reminder kept it is over.
 		a.Expires = a.Deadline
+		a.RemindAt = now.Add(remindAfter)
 	}
 }

@@ -125,6 +125,7 @@ type Outcome struct {
 	Client   *storage.Client
 	Given    []Holding
 	Standing *storage.Standing
+	Receipt  Receipt
 }
 
 // Allow stores the link and the consents, and makes the code. With a nil answer
@@ -173,6 +174,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			change.Code.Device = true
 			change.Code.Expires = a.Deadline
 		}
+		out.Receipt = receiptOf(st, change)
 		if isDirect(a) {
 			return change, bindToConsent(a, st, change)
 		}

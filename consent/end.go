@@ -80,7 +80,7 @@ func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform
 	if len(shown) == 0 {
 		return s.declineSiteLate(ctx, by, platform)
 	}
-	shown = filter(shown, func(c Choice) bool { return !c.Held || !c.Adds().IsEmpty() })
+	shown = filter(shown, func(c Choice) bool { return !c.Held || c.Undo || !c.Adds().IsEmpty() })
 	if len(shown) == 0 {
 		return false, nil
 	}
@@ -91,6 +91,7 @@ func (s *Service) DeclineLate(ctx context.Context, by *storage.Session, platform
 			} else {
 				addAnswer(&change, declineBusiness(st, rel))
 			}
+			change.EndStepUps = append(change.EndStepUps, rel.Business.ID)
 		}
 		return change, nil
 	})
@@ -136,31 +137,4 @@ func (s *Service) declineSiteLate(ctx context.Context, by *storage.Session, id s
 		return storage.Ending{Business: client.Business}
 	})
 	return declined, err
-}
-
-// TakeBack undoes an Allow. Its code and the tokens from that end, and so does the link, if that Allow made one.
-func (s *Service) TakeBack(ctx context.Context, by *storage.Session, codeDigest string, linked storage.ClientID) error {
-	if err := s.store.CancelCode(ctx, by, codeDigest); err != nil || linked == "" {
-		return err
-	}
-	if err := s.Disconnect(ctx, by, linked); !errors.Is(err, storage.ErrNotFound) {
-		return err
-	}
-	return nil
-}
-
-// EndStanding ends a standing consent. If its platform is disabled, so that the link cannot be changed, the link ends.
-func (s *Service) EndStanding(ctx context.Context, by *storage.Session, platform storage.ClientID) error {
-	err := s.store.ChangeLink(ctx, by, platform, nil, func(st *storage.LinkState) (storage.LinkChange, error) {
-		link := *st.Link
-		link.Standing = nil
-		return storage.LinkChange{Link: &link}, nil
-	})
-	if errors.Is(err, storage.ErrNotFound) {
-		err = s.Disconnect(ctx, by, platform)
-	}
-	if errors.Is(err, storage.ErrNotFound) {
-		return nil
-	}
-	return err
 }

@@ -57,13 +57,14 @@ func (s *Service) fromStanding(x *storage.Exchange) *storage.Consent {
 		return nil
 	}
 	c := &storage.Consent{
-		Buyer:    x.Link.Buyer,
-		Client:   x.Link.Client,
-		Business: b.ID,
-		Given:    x.Now,
-		Epoch:    b.Epoch,
-		Claims:   standing.Claims,
-		Scopes:   standing.Scopes,
+		Buyer:      x.Link.Buyer,
+		Client:     x.Link.Client,
+		Business:   b.ID,
+		Given:      x.Now,
+		Epoch:      b.Epoch,
+		Claims:     standing.Claims,
+		Scopes:     standing.Scopes,
+		ByStanding: true,
 	}
 	if b.DeclaresScopes() {
 		c.Scopes = filter(b.Scopes, func(scope string) bool { return chosen(standing, scope) })

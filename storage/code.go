@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -77,12 +78,26 @@ func (s *Store) CodeIsUnused(ctx context.Context, digest string) (bool, error) {
 	})
 }
 
-// CancelCode ends one of the buyer's codes, and the family that it has started, if any.
-func (s *Store) CancelCode(ctx context.Context, by *Session, digest string) error {
+// An IssuedCode names a code that a buyer has allowed.
+type IssuedCode struct {
+	Digest string
+	Client ClientID
+	// Issued is when it was made, and SignedIn is the time of the sign-in behind it.
+	Issued, SignedIn time.Time
+}
+
+// CancelCode ends one of the buyer's codes, and the family that it has started, if any. Once
+// the store may have forgotten the code, it ends the client's families from the same sign-in.
+func (s *Store) CancelCode(ctx context.Context, by *Session, issued IssuedCode) error {
 	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		if c := codes.get(tx, digest); c != nil && c.Buyer == b.ID {
+		c := codes.get(tx, issued.Digest)
+		switch {
+		case c != nil && c.Buyer == b.ID:
 			families.remove(tx, families.get(tx, string(c.Family)))
 			codes.remove(tx, c)
+		case tx.now.Sub(issued.Issued) >= spentCodeMemory:
+			isOfAnotherSignIn := func(f *Family) bool { return !f.SignIn.Time.Equal(issued.SignedIn) }
+			families.remove(tx, slices.DeleteFunc(tx.familiesOf(b.ID, issued.Client), isOfAnotherSignIn)...)
 		}
 		return nil
 	})

@@ -25,6 +25,8 @@ type Consent struct {
 	Declines []Decline `json:"declines,omitempty"`
 	// Era is set by the store, which tells by it whether the record still belongs to the link.
 	Era int `json:"era,omitempty"`
+	// ByStanding is set while it is as a standing consent gave it.
+	ByStanding bool `json:"by_standing,omitempty"`
 }
 
 // A Decline is a refusal of a scope, of a step-up or, with neither, of the business.

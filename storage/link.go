@@ -64,6 +64,8 @@ type LinkChange struct {
 	Refused []BusinessID
 	StepUps []StepUp
 	Code    *Code
+	// EndStepUps lists the businesses at which no earlier step-up counts any more.
+	EndStepUps []BusinessID
 }
 
 // relations reads a link's relations with those of the businesses that exist, in the order given.
@@ -155,6 +157,9 @@ func (tx *tx) applyLinkChange(st *LinkState, change LinkChange) error {
 	tx.refuse(st.Buyer.ID, change.Refused...)
 	for _, up := range change.StepUps {
 		tx.stepUp(up)
+	}
+	if len(change.EndStepUps) > 0 {
+		tx.dropStepUps(st.Buyer.ID, st.Client.ID, change.EndStepUps)
 	}
 	if change.Code != nil {
 		change.Code.Era = st.Buyer.Era

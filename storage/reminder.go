@@ -58,7 +58,6 @@ func (s *Store) RemindDue(ctx context.Context, decide func(*Waiting) (*Mail, err
 
 func (tx *tx) remind(buyer BuyerID, due [][]string, decide func(*Waiting) (*Mail, error)) error {
 	all := approvals.distinct(slices.Concat(approvals.getAll(tx, due), approvals.scan(tx, limit(under(string(buyer)), maxWaiting))))
-	unseen := slices.DeleteFunc(slices.Clone(all), func(a *Approval) bool { return a.RemindAt.IsZero() })
 	w := tx.waiting(buyer, all)
 	isDue := func(a *Approval) bool { return !a.RemindAt.IsZero() && !a.RemindAt.After(tx.now) }
 	if slices.ContainsFunc(w.Approvals, isDue) { // Another replica may have been first.
@@ -71,7 +70,7 @@ func (tx *tx) remind(buyer BuyerID, due [][]string, decide func(*Waiting) (*Mail
 			reminders.put(tx, &reminder{Buyer: buyer, Sent: sentTimes{append(w.Sent, tx.now)}, Expires: tx.now.Add(24 * time.Hour)})
 		}
 	}
-	approvals.put(tx, unseen...)
+	approvals.put(tx, all...)
 	return nil
 }
 

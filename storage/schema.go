@@ -92,7 +92,7 @@ var (
 	})
 	consents = declare[Consent](definition{
 		name:     "consents",
-		columns:  "buyer client business given epoch claims scopes full_access ends declines era",
+		columns:  "buyer client business given epoch claims scopes full_access ends declines era by_standing",
 		key:      "buyer client business",
 		indexes:  "business client ends",
 		recovery: endedByFirstProof,

@@ -222,6 +222,22 @@ func (tx *tx) stepUp(up StepUp) {
 	}
 }
 
+func (tx *tx) familiesOf(buyer BuyerID, client ClientID) []*Family {
+	return slices.DeleteFunc(families.scan(tx, where("buyer", string(buyer))), func(f *Family) bool { return f.Client != client })
+}
+
+func (tx *tx) dropStepUps(buyer BuyerID, client ClientID, at []BusinessID) {
+	var changed []*Family
+	for _, f := range tx.familiesOf(buyer, client) {
+		before := len(f.StepUps)
+		f.StepUps = slices.DeleteFunc(f.StepUps, func(up StepUp) bool { return slices.Contains(at, up.Business) })
+		if len(f.StepUps) < before {
+			changed = append(changed, f)
+		}
+	}
+	families.put(tx, changed...)
+}
+
 func appendBounded[T any](list []T, item T, most int) []T {
 	list = append(list, item)
 	return list[max(0, len(list)-most):]

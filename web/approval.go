@@ -45,10 +45,10 @@ func (p *pages) answerApprovals(v *page.Visit) error {
 	if errors.Is(err, storage.ErrNotFound) {
 		answered.Late = choices
 	} else if err != nil {
-		return askAgain(v, err)
+		return p.keepRefusals(v, choices, shownAt, err)
 	}
 	anyCounted := len(answered.Late) < len(choices)
-	if late := slices.DeleteFunc(answered.Late, func(c consent.Choice) bool { return c.Allow }); len(late) > 0 {
+	if late := slices.DeleteFunc(answered.Late, allows); len(late) > 0 {
 		err := p.declineLate(v, late)
 		if err != nil && !errors.Is(err, storage.ErrNotFound) {
 			return err
@@ -61,12 +61,25 @@ func (p *pages) answerApprovals(v *page.Visit) error {
 	case len(answered.Given) == 0:
 		return v.Render(http.StatusOK, declinedPage())
 	}
-	a := allowance{client: answered.Client, given: answered.Given, offersPasskey: p.offersPasskey(v)}
-	if slices.ContainsFunc(choices, widens) {
-		a.undo = undoFields(v, a.given)
-	}
-	return v.Render(http.StatusOK, allowedPage(a))
+	return v.Render(http.StatusOK, allowedPage(allowance{
+		client:        answered.Client,
+		given:         answered.Given,
+		undo:          undoFields(v, answered.Given),
+		offersPasskey: p.offersPasskey(v),
+	}))
 }
+
+// keepRefusals stores the nos of a form whose yes has failed, and then asks again about the rest.
+func (p *pages) keepRefusals(v *page.Visit, choices []consent.Choice, shownAt time.Time, failure error) error {
+	if refusals := slices.DeleteFunc(choices, allows); len(refusals) > 0 {
+		if _, err := p.Consents.AnswerApprovals(v.Context(), v.Session, storage.ClientID(v.Field("asker")), shownAt, refusals); err != nil {
+			return err
+		}
+	}
+	return askAgain(v, failure)
+}
+
+func allows(c consent.Choice) bool { return c.Allow }
 
 func readAnswers(v *page.Visit) ([]consent.Choice, time.Time, error) {
 	id := v.R.PathValue("id")
@@ -90,12 +103,12 @@ type allowance struct {
 	client   *storage.Client
 	given    []consent.Holding
 	standing *storage.Standing
+	// own holds the OpenID scopes that the client got for itself.
+	own []string
 	// undo holds the fields of the form that takes it back, as names and values.
 	undo          []string
 	offersPasskey bool
 }
-
-func widens(c consent.Choice) bool { return c.Allow && (!c.Held || !c.Adds().IsEmpty()) }
 
 // undoFields repeats the form that was just sent, for the businesses that it gave. Sent as a no, it takes back what it added.
 func undoFields(v *page.Visit, given []consent.Holding) []string {

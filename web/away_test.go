@@ -193,14 +193,63 @@ func TestUndoHoldsThoughThePlatformIsDisabledMeanwhile(t *testing.T) {
 	Equal(t, "exchange succeeds", s.Exchange(s.A, "scope", Checkout).Succeeded(), false)
 }
 
-func TestUndoOfADevicesAllowEndsItsTokensAndItsStandingConsent(t *testing.T) {
-	s := NewScene(t, func(c *server.Config) { c.StandingConsent = true })
-	start := s.Platform.Post("/oauth/device", url.Values{"resource": {s.B.Issuer}}).OK()
-	allowed := s.Buyer.Open(start.String("verification_uri_complete")).Press("Allow", "standing", "on").Says("Any shop", "Birch Tools")
-	tokens := s.Platform.Poll(start).OK()
+func TestUndoOfADevicesAllowEndsAllThatCameOfItHoweverLate(t *testing.T) {
+	for _, wait := range []time.Duration{0, 25 * time.Hour} {
+		s := NewScene(t, func(c *server.Config) { c.StandingConsent = true })
+		s.Advance(time.Second)
+		s.Buyer.SignIn(Password)
+		cedar := s.Business("Cedar", "https://c.example")
+		start := s.Platform.Post("/oauth/device", url.Values{"resource": {s.B.Issuer}, "scope": {"phone"}}).OK()
+		allowed := s.Buyer.Open(start.String("verification_uri_complete")).Press("Allow", "standing", "on")
+		allowed.Says("Any shop", "Birch Tools", "It knows your phone number")
+		tokens := s.Platform.Poll(start).OK()
+		s.Exchange(cedar).OK()
+
+		s.Advance(wait)
+		allowed.Press("Undo").Says("Declined")
+		s.Platform.Refresh(tokens.Refresh()).Refused(400, "invalid_grant")
+		s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
+		s.Exchange(s.B).Refused(400, "access_denied")
+		s.Exchange(cedar).Approval()
+		s.Exchange(s.Business("Dune", "https://d.example")).Approval()
+		s.Exchange(s.A).OK()
+		s.Buyer.Open("/account").Says("It knows your email address.")
+	}
+}
+
+func TestStepUpIsAskedApartAndCanBeUndone(t *testing.T) {
+	s := NewScene(t)
+	s.Advance(5 * time.Minute)
+	link := s.Exchange(s.A, "max_age", "120").Approval()
+	s.Exchange(s.B).Approval()
+	s.Buyer.Open("/account/requests").Says("needs a recent sign-in").Press("Allow").Says("Birch Tools").Omits("Alder")
+
+	allowed := s.Buyer.Open(link).Follow("Sign in again").SignIn(Password).Press("Allow")
+	s.Exchange(s.A, "max_age", "120").OK()
 	allowed.Press("Undo")
-	s.Platform.Refresh(tokens.Refresh()).Refused(400, "invalid_grant")
-	s.Exchange(s.B).Refused(400, "access_denied")
-	s.Exchange(s.Business("Cedar", "https://c.example")).Approval()
+	s.Exchange(s.A, "max_age", "120").Approval()
 	s.Exchange(s.A).OK()
+}
+
+func TestNoCountsThoughTheYesBesideItFails(t *testing.T) {
+	a := newAway(t)
+	moved, _ := a.ask()
+	unticked, _ := a.ask()
+	form := a.Buyer.Open("/account/requests").Form("Allow").Untick("business", string(unticked.ID))
+	a.Patch("businesses", string(moved.ID), "end_consents", true)
+	a.Buyer.Submit(form).Says("Something changed").Omits("Shop 2")
+	a.Exchange(unticked).Refused(400, "access_denied")
+}
+
+func TestKeptRequestFollowsWhatThePlatformAsksNow(t *testing.T) {
+	a := newAway(t)
+	seen, link := a.ask()
+	a.Buyer.Open(link)
+	shop, _ := a.ask()
+	a.Exchange(shop, "scope", Checkout).Approval()
+	Contains(t, a.mailAfter(3*time.Minute).Body, seen.Name, shop.Name)
+	a.mailAfter(25*time.Hour + 45*time.Minute)
+	a.Buyer.Approve(link)
+	a.Exchange(shop, "scope", Read).Approval()
+	a.Buyer.Open(linkIn(a.mailAfter(3 * time.Minute))).Says("It can only look")
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -18,7 +19,7 @@ const (
 	platformsAsking = 5
 )
 
-// requests are some of one platform's open approvals. There is at least one.
+// requests are some of one platform's open approvals. There is at least one, and all need the same of the sign-in.
 type requests []*consent.Question
 
 func (r requests) client() *storage.Client { return r[0].Client }
@@ -30,12 +31,7 @@ func (r requests) offers() (offers []consent.Offer) {
 	return offers
 }
 
-func (r requests) unmet() (worst consent.Shortfall) {
-	for _, q := range r {
-		worst = max(worst, q.Unmet)
-	}
-	return worst
-}
+func (r requests) unmet() consent.Shortfall { return r[0].Unmet }
 
 // waiting holds the requests that a page shows, and the number of the others.
 type waiting struct {
@@ -64,8 +60,12 @@ func (p *pages) readWaiting(v *page.Visit, approvals []*storage.Approval) (w wai
 		slices.SortFunc(questions, func(a, b *consent.Question) int {
 			return strings.Compare(a.Offer.Business.Listing, b.Offer.Business.Listing)
 		})
-		if len(questions) > 0 {
-			w.platforms = append(w.platforms, questions)
+		byShortfall := map[consent.Shortfall]requests{} // One that needs another sign-in must not hold up the rest.
+		for _, q := range questions {
+			byShortfall[q.Unmet] = append(byShortfall[q.Unmet], q)
+		}
+		for _, shortfall := range slices.Sorted(maps.Keys(byShortfall)) {
+			w.platforms = append(w.platforms, byShortfall[shortfall])
 		}
 	}
 	return w, nil

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
@@ -9,7 +10,6 @@ import (
 
 	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
@@ -23,12 +23,7 @@ const wayBackLife = 30 * time.Minute
 type wayBack struct {
 	Response urls.Response
 	Allowed  bool
-	// CodeDigest finds the code, which is of no use once it has been redeemed.
-	CodeDigest string
-	// Linked is the client, if this answer linked it for the first time.
-	Linked storage.ClientID
-	// Standing is the client, if this answer gave it a standing consent.
-	Standing storage.ClientID
+	Receipt  consent.Receipt
 }
 
 func wayBackOf(v *page.Visit) session.Memory {
@@ -37,13 +32,7 @@ func wayBackOf(v *page.Visit) session.Memory {
 
 // answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
 func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, outcome consent.Outcome) error {
-	way := wayBack{Allowed: params.Has("code"), CodeDigest: a.DeviceCode}
-	if outcome.Linked != nil {
-		way.Linked = outcome.Linked.ID
-	}
-	if outcome.Standing != nil {
-		way.Standing = outcome.Client.ID
-	}
+	way := wayBack{Allowed: params.Has("code"), Receipt: outcome.Receipt}
 	if !a.IsDevice() {
 		issuer := p.Site.Issuer
 		if a.Hosted.Business != "" {
@@ -51,7 +40,6 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 		}
 		way.Response = urls.NewResponse(a.RedirectURI, issuer.String(), a.State, params)
 		way.Response.FormPost = a.FormPost
-		way.CodeDigest = secret.DigestAt(string(a.Hosted.Business), params.Get("code"))
 	}
 	if !a.Silent { // Nobody saw that page, so nobody goes back to it.
 		if err := wayBackOf(v).Keep(v.Context(), way, wayBackLife); err != nil {
@@ -64,13 +52,35 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 	case !way.Allowed:
 		return v.Render(http.StatusOK, declinedPage())
 	}
+	receipt, err := json.Marshal(outcome.Receipt)
+	if err != nil {
+		return err
+	}
 	return v.Render(http.StatusOK, allowedPage(allowance{
 		client:        outcome.Client,
 		given:         outcome.Given,
 		standing:      outcome.Standing,
-		undo:          undoFields(v, outcome.Given),
+		own:           outcome.Receipt.Own,
+		undo:          append(undoFields(v, outcome.Given), "receipt", p.Keys.Seal(receiptPurpose(v), receipt)),
 		offersPasskey: p.offersPasskey(v),
 	}))
+}
+
+func receiptPurpose(v *page.Visit) string { return "receipt of " + string(v.Buyer.ID) }
+
+// undoReceipt serves the Undo button, which works however long its page has been open.
+func (p *pages) undoReceipt(v *page.Visit) error {
+	var receipt consent.Receipt
+	if sealed, ok := p.Keys.Unseal(receiptPurpose(v), v.Field("receipt")); !ok || json.Unmarshal(sealed, &receipt) != nil {
+		return storage.ErrNotFound
+	}
+	if err := p.Consents.TakeBack(v.Context(), v.Session, receipt); err != nil {
+		return err
+	}
+	if err := wayBackOf(v).Keep(v.Context(), wayBack{}, wayBackLife); err != nil {
+		return err
+	}
+	return v.Render(http.StatusOK, declinedPage())
 }
 
 // showWayBack serves a browser that comes back to a request which it has answered.
@@ -90,7 +100,7 @@ func (p *pages) recallAnswer(v *page.Visit) (way wayBack, usable bool, err error
 	if err := wayBackOf(v).Recall(v.Context(), &way); err != nil || !way.Allowed {
 		return way, true, err
 	}
-	usable, err = p.Store.CodeIsUnused(v.Context(), way.CodeDigest)
+	usable, err = p.Store.CodeIsUnused(v.Context(), way.Receipt.Code.Digest)
 	return way, usable, err
 }
 
@@ -104,7 +114,7 @@ func homeOf(redirectURI string) string {
 
 // allowLate takes an Allow for a request that is over. It gives nothing, but a business that was unticked is a no.
 func (p *pages) allowLate(v *page.Visit, choices []consent.Choice) error {
-	unticked := slices.DeleteFunc(choices, func(c consent.Choice) bool { return c.Allow })
+	unticked := slices.DeleteFunc(choices, allows)
 	if len(unticked) > 0 {
 		if err := p.declineLate(v, unticked); err != nil && !errors.Is(err, storage.ErrNotFound) {
 			return err
@@ -121,6 +131,9 @@ func (p *pages) declineAnswered(v *page.Visit, shown []consent.Choice) error {
 	declinedErr := p.declineLate(v, shown)
 	if declinedErr != nil && !errors.Is(declinedErr, storage.ErrNotFound) {
 		return declinedErr
+	}
+	if v.Field("receipt") != "" {
+		return p.undoReceipt(v)
 	}
 	way, usable, err := p.recallAnswer(v)
 	if errors.Is(err, storage.ErrNotFound) { // There is no client left to go back to.
@@ -139,13 +152,8 @@ func (p *pages) declineAnswered(v *page.Visit, shown []consent.Choice) error {
 }
 
 func (p *pages) takeBack(v *page.Visit, way *wayBack) error {
-	if err := p.Consents.TakeBack(v.Context(), v.Session, way.CodeDigest, way.Linked); err != nil {
+	if err := p.Consents.TakeBack(v.Context(), v.Session, way.Receipt); err != nil {
 		return err
-	}
-	if way.Standing != "" {
-		if err := p.Consents.EndStanding(v.Context(), v.Session, way.Standing); err != nil {
-			return err
-		}
 	}
 	way.Allowed = false
 	if way.Response.URI != "" {

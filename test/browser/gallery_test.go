@@ -142,6 +142,9 @@ func newGallery(t *testing.T, idp *IdP, v view) gallery {
 
 // tours runs a tour once for each view.
 func tours(t *testing.T, views []view, tour func(g gallery, box *Mailbox, name func(string) string)) {
+	if OnPostgres() { // The pages look the same on either store.
+		views = []view{{language: "en", width: 360}}
+	}
 	for _, v := range views {
 		t.Run(v.String(), func(t *testing.T) {
 			box := NewMailbox(t)

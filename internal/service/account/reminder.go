@@ -36,6 +36,7 @@ func (s *Service) remind(w *storage.Waiting) (*storage.Mail, error) {
 		return nil, nil //nolint:nilnil // There is none yet.
 	}
 	remindAt(unseen, time.Time{})
+	keep(w.Approvals, w.Approvals, when.Add(keptFor)) // The mail promises a day for all that it lists.
 	return s.Mail.Seal(s.writeReminder(w), noticeLife)
 }
 
@@ -79,8 +80,9 @@ func keep(some, all []*storage.Approval, until time.Time) {
 
 // writeReminder takes no word from a platform, and so names no scope.
 func (s *Service) writeReminder(w *storage.Waiting) *mail.Message {
-	slices.SortStableFunc(w.Approvals, func(a, b *storage.Approval) int { return cmp.Compare(a.Client, b.Client) })
-	listed := w.Approvals[:min(len(w.Approvals), maxListed)]
+	kept := slices.DeleteFunc(slices.Clone(w.Approvals), func(a *storage.Approval) bool { return a.KeptID == "" })
+	slices.SortStableFunc(kept, func(a, b *storage.Approval) int { return cmp.Compare(a.Client, b.Client) })
+	listed := kept[:min(len(kept), maxListed)]
 	m := s.writeTo(w.Buyer)
 	m.About("mail.waiting_subject", "count", len(w.Approvals))
 	for i, a := range listed {

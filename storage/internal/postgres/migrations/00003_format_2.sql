@@ -195,6 +195,7 @@ CREATE INDEX ON idp_identities (buyer, upstream, subject);
 
 ALTER TABLE idp_buyers         ADD language text, ADD last_language text, ADD zone text, ADD no_reminders boolean;
 ALTER TABLE idp_authorizations ADD locales text;
+ALTER TABLE idp_consents       ADD by_standing boolean;
 ALTER TABLE idp_approvals      ADD remind_at timestamptz, ADD kept_id text COLLATE "C", ADD deadline timestamptz;
 CREATE INDEX ON idp_approvals (remind_at, buyer, client, business) WHERE remind_at IS NOT NULL;
 CREATE INDEX ON idp_approvals (kept_id) WHERE kept_id IS NOT NULL;
