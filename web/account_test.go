@@ -70,7 +70,7 @@ func TestFiveHundredConsentsAreApprovedSearchedAndPaged(t *testing.T) {
 		return string(s.Business(fmt.Sprintf("Shop %03d", i), fmt.Sprintf("https://s%d.example", i)).ID)
 	})
 	s.Patch("businesses", s.B.Issuer, "disabled", true)
-	s.Buyer.Open("/account/directory").Says("Alder Books a.example Approved", "Shop 022").Omits("Birch", "Shop 023").Follow("Next page").Says("Shop 023")
+	s.Buyer.Open("/account/directory").Says("Alder Books a.example Allowed", "Shop 022").Omits("Birch", "Shop 023").Follow("Next page").Says("Shop 023")
 	s.Buyer.Open("/account/directory?q=+SHOP+49").Says("Shop 498").Omits("Shop 489")
 	for batch := range slices.Chunk(shops, 50) {
 		s.Buyer.Open("/account/consents?" + url.Values{"platform": {s.Platform.ID}, "business": batch}.Encode()).Press("Allow").Says("Saved")

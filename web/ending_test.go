@@ -107,13 +107,13 @@ func TestAccountIsShownInPartsBeyondFiveThousandConsents(t *testing.T) {
 	shops := AddShops(s.Store(), "shop", 5020, "")
 	GiveConsents(s.Store(), s.Buyer.ID(), s.Platform.ID, shops)
 
-	first := s.Buyer.Open("/account?part=after-&platform="+s.Platform.ID).Says("5000 businesses", "too many businesses")
+	first := s.Buyer.Open("/account?part=after-&platform="+s.Platform.ID).Says("5,000 shops", "too many shops")
 	s.Buyer.Open("/account?q=Birch&part=after-&platform=" + s.Platform.ID).Says("Birch Tools").Omits("Show more")
 	first.Follow("Show more for Other").Says("Birch Tools")
-	rest := first.Follow("Show more for Scout").Says("Page 1 of 2 · 21 businesses")
+	rest := first.Follow("Show more for Scout").Says("Page 1 of 2 · 21 shops")
 	rest.Follow("Next").Says("Page 2 of 2").Press("Withdraw").Says("Withdrawn").Omits("Page")
-	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Says("And any other businesses that you approved")
-	s.Buyer.Open("/account").Says("too many businesses").Press("Disconnect Scout").Omits("Scout")
+	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Says("And any other shops")
+	s.Buyer.Open("/account").Says("too many shops").Press("Disconnect Scout").Omits("Scout")
 	s.Exchange(s.A).Refused(400, "invalid_request")
 }
 

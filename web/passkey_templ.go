@@ -372,7 +372,7 @@ func addPasskeyPage(c *account.Ceremony, err error) templ.Component {
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
-						templ_7745c5c3_Err = field(page.Input{Name: "name", Label: "claim.name", Hint: "passkey.name_hint", Value: page.Typed(ctx, "name"), Optional: true}, err).Render(ctx, templ_7745c5c3_Buffer)
+						templ_7745c5c3_Err = field(page.Input{Name: "name", Label: "passkey.name", Hint: "passkey.name_hint", Value: page.Typed(ctx, "name"), Optional: true}, err).Render(ctx, templ_7745c5c3_Buffer)
 						if templ_7745c5c3_Err != nil {
 							return templ_7745c5c3_Err
 						}
@@ -444,7 +444,7 @@ func passkeyPage(name string, err error) templ.Component {
 					}()
 				}
 				ctx = templ.InitializeContext(ctx)
-				templ_7745c5c3_Err = field(page.Input{Name: "name", Label: "claim.name", Value: name}, err).Render(ctx, templ_7745c5c3_Buffer)
+				templ_7745c5c3_Err = field(page.Input{Name: "name", Label: "passkey.name", Value: name}, err).Render(ctx, templ_7745c5c3_Buffer)
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

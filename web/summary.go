@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/ucpidp/ucp-idp/consent"
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // A summary says, beside the Allow button, what the page has ticked.
@@ -12,8 +13,12 @@ type summary struct {
 	offers []consent.Offer
 	// own holds what the client asks to know for itself.
 	own []consent.Option
+	// standing is set if "any shop" is ticked.
+	standing *storage.Standing
 	// forSite is set for a business's own sign-in, which reaches no shop, and inherits if earlier access comes along.
 	forSite, inherits bool
+	// onlyStanding is set where the page does not show the shops that were allowed by name.
+	onlyStanding bool
 }
 
 func tickedAccess(o consent.Offer) consent.Access {
@@ -27,6 +32,10 @@ func unblocked(offers []consent.Offer) []consent.Offer {
 // inAll returns all that any of the offers has ticked, with what the client learns for itself.
 func (s summary) inAll() consent.Access {
 	all := consent.Access{Claims: ticked(s.own)}
+	if s.standing != nil {
+		all.Scopes = slices.Clone(s.standing.Scopes)
+		all.Claims = append(all.Claims, s.standing.Claims...)
+	}
 	for _, o := range unblocked(s.offers) {
 		a := tickedAccess(o)
 		all.Scopes = append(all.Scopes, a.Scopes...)
@@ -62,6 +71,21 @@ func beyond(o consent.Offer, common consent.Access) consent.Access {
 	return a
 }
 
+// reach says at how many shops the platform may act.
+func (s summary) reach(ctx context.Context) string {
+	if s.standing != nil {
+		return say(ctx, "summary.any_shop")
+	}
+	return s.shopsWords(ctx, len(unblocked(s.offers)))
+}
+
+func (s summary) shopsWords(ctx context.Context, count int) string {
+	if s.onlyStanding {
+		return say(ctx, "summary.named_shops")
+	}
+	return shopsWords(ctx, count)
+}
+
 func shopsWords(ctx context.Context, count int) string {
 	if count == 0 {
 		return say(ctx, "summary.no_shop")
@@ -88,7 +112,7 @@ type summaryWords struct {
 func (s summary) words(ctx context.Context) summaryWords {
 	w := summaryWords{AnyShop: say(ctx, "summary.any_shop")}
 	for count := range len(s.offers) + 1 {
-		w.Shops = append(w.Shops, shopsWords(ctx, count))
+		w.Shops = append(w.Shops, s.shopsWords(ctx, count))
 	}
 	for _, p := range powers {
 		w.Powers = append(w.Powers, say(ctx, p.summary))

@@ -114,7 +114,7 @@ func TestSummaryIsTrueWithAndWithoutAScript(t *testing.T) {
 	summaryIs("1 shop. It can change things, but not buy. Shares your email address and your phone number.")
 	b.click("Alder Books")
 	summaryIs("No shop yet. Shares no personal details.")
-	Contains(t, eval[string](b.click("Any shop"), "document.querySelector('.summary').innerText"), "Any shop in this directory.")
+	Contains(t, eval[string](b.click("Any shop"), "document.querySelector('.summary').innerText"), "Any shop, now or later.")
 
 	Must(chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true}))
 	b.open(address)

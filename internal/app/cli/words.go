@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/ucpidp/ucp-idp/internal/service/words"
 )
@@ -28,8 +29,9 @@ func (c *serveCmd) words(e *env) (*words.Catalogue, error) {
 		return nil, err
 	}
 	for _, l := range catalogue.Languages() {
-		if l.Lacks() > 0 {
-			e.warn(fmt.Sprintf("the language %s lacks %d entries, which buyers get in English", l.Tag(), l.Lacks()))
+		if lacking := l.Lacks(); len(lacking) > 0 {
+			examples := strings.Join(lacking[:min(len(lacking), 5)], ", ")
+			e.warn(fmt.Sprintf("the language %s lacks %d entries, which buyers get in English, such as %s", l.Tag(), len(lacking), examples))
 		}
 	}
 	return catalogue, nil

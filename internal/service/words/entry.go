@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"github.com/nicksnyder/go-i18n/v2/i18n"
+	"golang.org/x/text/feature/plural"
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 )
@@ -66,18 +67,18 @@ func formsOf(m *i18n.Message) map[string]*string {
 	return map[string]*string{"zero": &m.Zero, "one": &m.One, "two": &m.Two, "few": &m.Few, "many": &m.Many, "other": &m.Other}
 }
 
-// check holds each entry to its English original.
+// check holds each entry to its English original, and reports every mistake.
 func (l *Language) check() error {
 	originals := BuiltIn().English().entries
+	var mistakes []error
 	for _, key := range slices.Sorted(maps.Keys(l.entries)) {
 		if originals[key] == nil {
-			return fmt.Errorf("there is no key %q; `idp words` prints them all", key)
-		}
-		if err := l.checkEntry(l.entries[key], originals[key]); err != nil {
-			return fmt.Errorf("%s %w", key, err)
+			mistakes = append(mistakes, fmt.Errorf("there is no key %q; `idp words` prints them all", key))
+		} else if err := l.checkEntry(l.entries[key], originals[key]); err != nil {
+			mistakes = append(mistakes, fmt.Errorf("%s %w", key, err))
 		}
 	}
-	return nil
+	return errors.Join(mistakes...)
 }
 
 func (l *Language) checkEntry(entry, original *i18n.Message) error {
@@ -96,8 +97,6 @@ func (l *Language) checkEntry(entry, original *i18n.Message) error {
 	switch {
 	case entry.Other == "":
 		return errors.New("lacks the plural form other")
-	case entry.ID == "language.direction" && entry.Other != "ltr" && entry.Other != "rtl":
-		return errors.New("must be ltr or rtl")
 	case entry.ID == "date.months" && strings.Count(entry.Other, "|") != 11:
 		return errors.New("must be twelve names, with | between them")
 	case isPlural:
@@ -108,12 +107,26 @@ func (l *Language) checkEntry(entry, original *i18n.Message) error {
 
 // checkForms tries enough numbers to meet each plural form that a language has below a million.
 func (l *Language) checkForms(key string) error {
+	var missing []string
 	for count := range 120 {
-		if _, err := l.localize(key, count); err != nil {
-			return fmt.Errorf("cannot be said for the number %d: %w", count, err)
+		form := formNames[plural.Cardinal.MatchPlural(l.tag, count, 0, 0, 0, 0)]
+		if _, err := l.localize(key, count); err != nil && !slices.Contains(missing, form) {
+			missing = append(missing, form)
 		}
 	}
+	if len(missing) > 0 {
+		return fmt.Errorf("lacks plural forms that this language needs: %s", strings.Join(missing, ", "))
+	}
 	return nil
+}
+
+var formNames = map[plural.Form]string{
+	plural.Zero:  "zero",
+	plural.One:   "one",
+	plural.Two:   "two",
+	plural.Few:   "few",
+	plural.Many:  "many",
+	plural.Other: "other",
 }
 
 // checkMarks lets a form such as "one" put its number in words.

@@ -2,7 +2,9 @@ package words
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/nicksnyder/go-i18n/v2/i18n"
@@ -28,16 +30,24 @@ func (l *Language) Tag() string { return l.tag.String() }
 func (l *Language) Name() string { return l.Text("language.name") }
 
 // Direction returns "ltr" or "rtl".
-func (l *Language) Direction() string { return l.pattern("language.direction", nil) }
+func (l *Language) Direction() string {
+	script, _ := l.tag.Script()
+	if slices.Contains(rightToLeftScripts, script.String()) {
+		return "rtl"
+	}
+	return "ltr"
+}
 
-// Lacks returns how many entries are said in English for want of a translation.
-func (l *Language) Lacks() (count int) {
-	for key := range builtIn().English().entries {
-		if source := l.sourceOf(key); baseOf(source.tag) != baseOf(l.tag) {
-			count++
+var rightToLeftScripts = []string{"Arab", "Hebr", "Thaa", "Syrc", "Nkoo", "Adlm"}
+
+// Lacks returns the keys of the entries that are said in English for want of a translation.
+func (l *Language) Lacks() (keys []string) {
+	for _, key := range slices.Sorted(maps.Keys(builtIn().English().entries)) {
+		if baseOf(l.sourceOf(key).tag) != baseOf(l.tag) {
+			keys = append(keys, key)
 		}
 	}
-	return count
+	return keys
 }
 
 func (l *Language) sourceOf(key string) *Language {

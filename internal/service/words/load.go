@@ -1,8 +1,8 @@
 package words
 
 import (
+	"bytes"
 	"embed"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/BurntSushi/toml"
+	"github.com/go-jose/go-jose/v4/json"
 	"github.com/nicksnyder/go-i18n/v2/i18n"
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
@@ -77,7 +78,16 @@ func newLanguage(tag language.Tag, entries map[string]*i18n.Message) (*Language,
 	}, err
 }
 
-var formats = map[string]func([]byte, any) error{".toml": toml.Unmarshal, ".json": json.Unmarshal}
+var formats = map[string]func([]byte, any) error{".toml": toml.Unmarshal, ".json": unmarshalJSON}
+
+// unmarshalJSON refuses a repeated key, as TOML does, and says on which line the syntax is wrong.
+func unmarshalJSON(content []byte, into any) error {
+	err := json.Unmarshal(content, into)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("line %d: %w", bytes.Count(content[:syntax.Offset], []byte("\n"))+1, err)
+	}
+	return err
+}
 
 // Load returns the built-in catalogue with the changes and the languages in a folder, which has a file for each.
 func Load(folder string) (*Catalogue, error) {
@@ -143,25 +153,23 @@ func readFile(path string) (*Language, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !slices.Contains(builtInTags, tag.String()) {
-		describe(tag, entries)
+	if !slices.Contains(builtInTags, tag.String()) && entries["language.name"] == nil {
+		entries["language.name"] = &i18n.Message{ID: "language.name", Other: tag.String()}
 	}
 	l, err := newLanguage(tag, entries)
 	if err != nil {
 		return nil, err
 	}
-	return l, l.check()
+	return l, errors.Join(l.checkName(), l.check())
 }
 
-// describe gives an added language its name and its direction, unless its file does.
-func describe(tag language.Tag, entries map[string]*i18n.Message) {
-	direction := "ltr"
-	if script, _ := tag.Script(); slices.Contains([]string{"Arab", "Hebr", "Thaa", "Syrc", "Nkoo", "Adlm"}, script.String()) {
-		direction = "rtl"
-	}
-	for key, value := range map[string]string{"language.name": tag.String(), "language.direction": direction} {
-		if entries[key] == nil {
-			entries[key] = &i18n.Message{ID: key, Other: value}
+// checkName catches a copy of a built-in file that still bears that language's name.
+func (l *Language) checkName() error {
+	name := l.entries["language.name"]
+	for _, other := range BuiltIn().Languages() {
+		if name != nil && other.tag != l.tag && other.Name() == name.Other {
+			return fmt.Errorf("language.name is still %q; write what this language's speakers call it", name.Other)
 		}
 	}
+	return nil
 }

@@ -105,7 +105,7 @@ func TestOperatorChangesSentencesAndAddsLanguages(t *testing.T) {
 	equal(t, say("de-CH"), "Jo/Speichern/1 Besuch/ltr")
 	equal(t, say("de"), "Erlauben/Speichern/1 Besuch/ltr")
 	equal(t, say("he"), "Yes [please]/Save/1 visit/rtl")
-	equal(t, []bool{c.Choose("it").Lacks() > 0, c.Choose("de-CH").Lacks() > 0}, "[true false]")
+	equal(t, []bool{len(c.Choose("it").Lacks()) > 0, len(c.Choose("de-CH").Lacks()) > 0}, "[true false]")
 	equal(t, BuiltIn().English().Text("button.allow"), "Allow")
 }
 
@@ -122,8 +122,11 @@ func TestMistakeNamesItsFileAndKey(t *testing.T) {
 		{"de.toml", "button.allow = \"J\xe4\"", "not in UTF-8"},
 		{"de.toml", `button.allow.one = "Ja"`, "button.allow has no plural forms"},
 		{"de.toml", `date.months = "Jan|Feb"`, "date.months must be twelve"},
-		{"de.toml", `language.direction = "up"`, "language.direction must be"},
-		{"pl.toml", `activity.visits = { one = "wizyta", other = "{count} wizyt" }`, "activity.visits cannot be said for the number 0"},
+		{"de.toml", "button.allow = \"{a}\"\nbutton.save = \"{b}\"", "button.save has {b}"},
+		{"fa.toml", `language.name = "English"`, `language.name is still "English"`},
+		{"de.json", "{\n\"button\": {\"allow\": \"Ja\",}}", "line 2"},
+		{"de.json", `{"button": {"allow": "Ja", "allow": "Nein"}}`, "duplicate key 'allow'"},
+		{"pl.toml", `activity.visits = { one = "wizyta", other = "{count} wizyt" }`, "activity.visits lacks plural forms that this language needs: many, few"},
 		{"italian.toml", "", "named for its language"},
 		{"it.yaml", "", "named for its language"},
 	} {
