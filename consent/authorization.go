@@ -121,9 +121,14 @@ type Outcome struct {
 	Code string
 	// Linked is the client, if the buyer had not linked it before.
 	Linked *storage.Client
-	// Client asked, and Given and Standing are the consents that the answer gave it.
+	// Gave is never nil after a success.
+	Gave *Gift
+}
+
+// A Gift is what an answer gave the client that asked.
+type Gift struct {
 	Client   *storage.Client
-	Given    []Holding
+	Consents []Holding
 	Standing *storage.Standing
 	Receipt  Receipt
 }
@@ -131,7 +136,7 @@ type Outcome struct {
 // Allow stores the link and the consents, and makes the code. With a nil answer
 // it stores only the code, and only if the buyer has agreed to all of it before.
 func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, answer *Answer) (Outcome, error) {
-	out := Outcome{Code: secret.New("")}
+	out := Outcome{Code: secret.New(""), Gave: &Gift{}}
 	err := s.store.AnswerAuthorization(ctx, by, id, func(a *storage.Authorization, st *storage.LinkState) (change storage.LinkChange, err error) {
 		switch {
 		case st.Blocked:
@@ -145,12 +150,12 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 		case !alreadyAgreed(a, st):
 			return change, ErrMustAsk
 		}
-		out.Client = st.Client
+		out.Gave.Client = st.Client
 		if answer != nil {
-			out.Given = given(st, change, answer.Choices)
+			out.Gave.Consents = given(st, change, answer.Choices)
 		}
 		if answer != nil && answer.Standing != nil {
-			out.Standing = change.Link.Standing
+			out.Gave.Standing = change.Link.Standing
 		}
 		out.Linked = nil
 		if st.Link == nil {
@@ -174,7 +179,7 @@ func (s *Service) Allow(ctx context.Context, by *storage.Session, id string, ans
 			change.Code.Device = true
 			change.Code.Expires = a.Deadline
 		}
-		out.Receipt = receiptOf(st, change)
+		out.Gave.Receipt = receiptOf(st, change)
 		if isDirect(a) {
 			return change, bindToConsent(a, st, change)
 		}

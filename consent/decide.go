@@ -22,6 +22,29 @@ var (
 	errNotCovered = errors.New("no consent covers the request")
 )
 
+var errorCodes = map[error]string{
+	ErrNotPlatform:      "unauthorized_client",
+	ErrSubject:          "invalid_request",
+	ErrUnknownTarget:    "invalid_target",
+	ErrAmbiguousTarget:  "invalid_target",
+	ErrUndeclaredScope:  "invalid_scope",
+	ErrDenied:           "access_denied",
+	ErrTooManyApprovals: "temporarily_unavailable",
+}
+
+// ErrorCode returns the OAuth error code for a refusal by [Service.Decide], or "" for any other error.
+func ErrorCode(err error) string {
+	if _, pending := errors.AsType[*Pending](err); pending {
+		return "interaction_required"
+	}
+	for reason, code := range errorCodes {
+		if errors.Is(err, reason) {
+			return code
+		}
+	}
+	return ""
+}
+
 // A Request is a platform's request for a grant.
 type Request struct {
 	storage.ExchangeQuery
@@ -48,6 +71,9 @@ func (s *Service) Open(ctx context.Context, r Request) (*Case, error) {
 
 // Client returns the client that the request names, or nil if there is none.
 func (c *Case) Client() *storage.Client { return c.facts.Client }
+
+// Business returns the business that the request names. It is nil if there is none, or the subject token does not work.
+func (c *Case) Business() *storage.Business { return c.facts.Business }
 
 // Binding returns the thumbprint of the key to which the subject token is bound,
 // or "" for none, and whether it is a working token of this client at all.

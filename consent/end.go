@@ -43,14 +43,31 @@ func (s *Service) Unblock(ctx context.Context, by *storage.Session, business sto
 // Disconnect ends a link with all that it holds. To disconnect a business's own
 // client refuses that business; to disconnect a platform refuses none.
 func (s *Service) Disconnect(ctx context.Context, by *storage.Session, client storage.ClientID) error {
-	return s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending {
-		for _, c := range linked {
-			if c.ID == client {
-				return storage.Ending{Links: []storage.ClientID{c.ID}, Business: c.Business}
-			}
+	return s.store.End(ctx, by, func(linked []*storage.Client) storage.Ending { return disconnection(linked, client) })
+}
+
+// DisconnectFor is Disconnect at the operator's wish.
+func (s *Service) DisconnectFor(ctx context.Context, buyer storage.BuyerID, client storage.ClientID) error {
+	return s.store.EndFor(ctx, buyer, func(linked []*storage.Client) storage.Ending { return disconnection(linked, client) })
+}
+
+// WithdrawFor is Withdraw at the operator's wish or, without a platform, WithdrawEverywhere.
+func (s *Service) WithdrawFor(ctx context.Context, buyer storage.BuyerID, platform storage.ClientID, business storage.BusinessID) error {
+	return s.store.EndFor(ctx, buyer, func(linked []*storage.Client) storage.Ending {
+		if platform == "" {
+			return everywhere(linked, business)
 		}
-		return storage.Ending{}
+		return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
 	})
+}
+
+func disconnection(linked []*storage.Client, client storage.ClientID) storage.Ending {
+	for _, c := range linked {
+		if c.ID == client {
+			return storage.Ending{Links: []storage.ClientID{c.ID}, Business: c.Business}
+		}
+	}
+	return storage.Ending{}
 }
 
 func everywhere(linked []*storage.Client, business storage.BusinessID) storage.Ending {

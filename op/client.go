@@ -115,13 +115,18 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	case c.credentials.assertion != nil:
 		client, err = s.verifyAssertion(ctx, c, client)
 	default:
-		err = checkSecret(client, c.credentials.secret)
+		err = s.checkSecret(client, c.credentials.secret)
 	}
 	if err != nil {
 		return err
 	}
 	c.client = client
-	request.From(ctx).Client = string(client.ID)
+	info := request.From(ctx)
+	info.Client = string(client.ID)
+	if c.issuer.isHosted() && c.endpoint.route == routeToken {
+		info.HostedToken = true
+		info.Business = string(c.issuer.business.ID)
+	}
 	if err := c.issuer.admit(client, c.endpoint.route); err != nil {
 		return err
 	}
@@ -140,10 +145,13 @@ func (s *server) verifyClient(ctx context.Context, c *call, client *storage.Clie
 	return c.mayUse(oidc.GrantType(c.form.Get("grant_type")))
 }
 
-func checkSecret(client *storage.Client, presented string) error {
+func (s *server) checkSecret(client *storage.Client, presented string) error {
 	const failed = "client authentication failed: "
+	digest := secret.Digest(presented)
 	switch {
-	case client.Public && presented == "", secret.Equal(client.SecretDigest, secret.Digest(presented)):
+	case client.Public && presented == "", secret.Equal(client.SecretDigest, digest):
+		return nil
+	case secret.Equal(client.FormerSecret, digest) && s.Store.Now().Before(client.FormerSecretEnds):
 		return nil
 	case client.Public:
 		return invalidClient(failed + "this client is public, so it must send no secret")

@@ -43,6 +43,9 @@ func (s *server) openExchange(ctx context.Context, c *call) error {
 	if c.exchange, err = s.Consents.Open(ctx, req); err != nil {
 		return err
 	}
+	if b := c.exchange.Business(); b != nil {
+		request.From(ctx).Business = string(b.ID)
+	}
 	client, err := s.currentClient(ctx, req.Client, c.exchange.Client())
 	if err != nil {
 		return err
@@ -91,20 +94,11 @@ func parseExchange(form url.Values) (req consent.Request, err error) {
 
 var openIDScopes = consent.OpenIDScopes()
 
-var exchangeCodes = map[error]string{
-	consent.ErrNotPlatform:     "unauthorized_client",
-	consent.ErrSubject:         "invalid_request",
-	consent.ErrUnknownTarget:   "invalid_target",
-	consent.ErrAmbiguousTarget: "invalid_target",
-	consent.ErrUndeclaredScope: "invalid_scope",
-	consent.ErrDenied:          "access_denied",
-}
-
 func (s *server) exchangeRefusal(err error) error {
 	if pending, ok := errors.AsType[*consent.Pending](err); ok {
 		link := s.Issuer.URL("/approve/" + pending.Approval)
 		// Some clients print nothing but the description. The link comes last, so that no punctuation follows it.
-		r := refuse("interaction_required", "%v; repeat it once the buyer has answered at %s", err, link)
+		r := refuse(consent.ErrorCode(err), "%v; repeat it once the buyer has answered at %s", err, link)
 		r.InteractionURI = link
 		r.URI = link
 		r.Interval = pollInterval
@@ -114,10 +108,8 @@ func (s *server) exchangeRefusal(err error) error {
 	if errors.Is(err, consent.ErrTooManyApprovals) {
 		return tryLater(http.StatusTooManyRequests, 60, err.Error())
 	}
-	for reason, code := range exchangeCodes {
-		if errors.Is(err, reason) {
-			return refuse(code, "%v", reason)
-		}
+	if code := consent.ErrorCode(err); code != "" {
+		return refuse(code, "%v", err)
 	}
 	return err
 }

@@ -75,6 +75,20 @@ func (s *Store) ChangeAccount(ctx context.Context, id BuyerID, change AccountCha
 	})
 }
 
+// RestrictAccount applies the operator's removal of a credential, and signs every browser out.
+func (s *Store) RestrictAccount(ctx context.Context, id BuyerID, change AccountChange) (*Account, error) {
+	return writing(ctx, s, func(tx *tx) (*Account, error) {
+		b, err := found(buyers.get(tx, string(id)))
+		if err != nil {
+			return nil, err
+		}
+		tx.actAsOperator()
+		b.Generation++
+		tx.signOutEverywhere(id)
+		return tx.changeAccount(b, change)
+	})
+}
+
 // ChangeOwnAccount applies a change that the buyer asked for. If it raises the
 // buyer's generation, every other browser is signed out.
 func (s *Store) ChangeOwnAccount(ctx context.Context, by *Session, change AccountChange) (*Account, error) {
@@ -127,8 +141,8 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 // that whoever else had the account keeps nothing.
 //
 // If the change proves the address for the first time, somebody else may have
-// registered it, and so all its links, blocks and activity go too. Its refusals
-// stay, since they can only make the owner be asked.
+// registered it, and so all its links, blocks, activity and portals go too. Its
+// refusals stay, since they can only make the owner be asked.
 func (s *Store) RecoverAccount(ctx context.Context, ticket string, change AccountChange) (*Account, error) {
 	return writing(ctx, s, func(tx *tx) (*Account, error) {
 		t := tickets.get(tx, ticket)
@@ -166,6 +180,7 @@ func (tx *tx) recoverAccount(b *Buyer, change AccountChange) (*Account, error) {
 		followUp := &job{Subject: string(b.ID), Kind: jobRecover, Era: b.Era - 1, Initiator: byBuyer}
 		if b.EmailVerified && !proved {
 			tx.endLinks(tx.cause(), links.scan(tx, under(string(b.ID))))
+			managers.clear(tx, under(string(b.ID)))
 			followUp.Kind = jobReclaim
 		}
 		tx.addJob(followUp)

@@ -50,6 +50,9 @@ const (
 // ByStandingConsent is the Detail of a consent that a standing one gave.
 const ByStandingConsent = "standing"
 
+// ByOperator is the Detail of what the operator did to the account.
+const ByOperator = "operator"
+
 // An Activity is one thing that happened to an account. It is written in the
 // transaction of the change that it reports.
 type Activity struct {
@@ -78,6 +81,9 @@ func (tx *tx) record(entries ...Activity) {
 		a.ID = tx.nextID()
 		a.Time = tx.now
 		a.Expires = tx.now.Add(retention)
+		if tx.ownCause != nil && tx.ownCause.initiator == byOperator {
+			a.Detail = ByOperator
+		}
 		list[i] = &a
 	}
 	activities.put(tx, list...)

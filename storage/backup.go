@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -49,7 +48,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	}
 	lines := json.NewEncoder(zip)
 	count := 0
-	giveWay := s.pacer()
+	pace := s.newPacer(9, 30*time.Millisecond)
 	err = s.transact(ctx, s.engine.Snapshot, func(tx *tx) error {
 		err := lines.Encode(BackupInfo{
 			Kind:    backupKind,
@@ -63,7 +62,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 				err = tx.engine.Scan(t, table.Range{}, func(rec any) error {
 					count++
 					if count%500 == 0 {
-						giveWay()
+						pace.giveWay()
 					}
 					return lines.Encode(backupLine[any]{Table: t.Name, Record: rec})
 				})
@@ -77,27 +76,29 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	return errors.Join(lines.Encode(backupLine[any]{Records: &count}), zip.Close())
 }
 
-// pacer returns a function for a long job to call between its steps. While
-// exchanges keep the server busy, it makes the job sleep for most of the time.
-func (s *Store) pacer() func() {
-	seen := s.exchanges.Load()
-	began := time.Now()
-	return func() {
-		now := s.exchanges.Load()
-		if now-seen > 10 {
-			time.Sleep(min(9*time.Since(began), 30*time.Millisecond))
-		}
-		seen = now
-		began = time.Now()
+// NoteBackup records that a whole backup has just been handed out.
+func (s *Store) NoteBackup(ctx context.Context) error {
+	return s.write(ctx, func(tx *tx) error {
+		tx.setSetting(settingBackup, tx.now.Format(time.RFC3339))
+		return nil
+	})
+}
+
+// LastBackup returns the time of the last NoteBackup, or zero.
+func (s *Store) LastBackup(ctx context.Context) (time.Time, error) {
+	noted, err := s.readSetting(ctx, settingBackup)
+	if err != nil || noted == "" {
+		return time.Time{}, err
 	}
+	return time.Parse(time.RFC3339, noted)
 }
 
 // VerifyBackup reads a whole backup, and says what is wrong with it, if anything.
 func VerifyBackup(r io.Reader) (BackupInfo, error) {
-	return readBackup(r, func(*table.Table, any) error { return nil })
+	return readBackup(r, func(BackupInfo) error { return nil }, func(*table.Table, any) error { return nil })
 }
 
-func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInfo, _ error) {
+func readBackup(r io.Reader, head func(BackupInfo) error, each func(*table.Table, any) error) (info BackupInfo, _ error) {
 	damaged := func(cause error) error {
 		if errors.Is(cause, io.ErrUnexpectedEOF) || errors.Is(cause, io.EOF) {
 			return errors.New("the backup is truncated")
@@ -132,6 +133,9 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 	if info.Format > format {
 		return info, table.NewerFormat("backup", info.Format, format)
 	}
+	if err := head(info); err != nil {
+		return info, err
+	}
 	for tables := schema; ; info.Records++ {
 		var line backupLine[json.RawMessage]
 		if err := next(&line); err != nil {
@@ -162,79 +166,4 @@ func readBackup(r io.Reader, each func(*table.Table, any) error) (info BackupInf
 			return info, err
 		}
 	}
-}
-
-var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
-
-// isUntouched reports whether nobody has ever been added, so that the store's keys have signed nothing.
-func (tx *tx) isUntouched() bool {
-	first := table.Range{Limit: 1}
-	parties := len(businesses.scanAll(tx, first)) + len(clients.scanAll(tx, first)) + len(buyers.scanAll(tx, first))
-	traces := len(removals.scanAll(tx, first)) + len(apiTokens.scanAll(tx, first)) + len(applications.scanAll(tx, first)) +
-		len(upstreams.scanAll(tx, first))
-	return parties+traces == 0
-}
-
-// Restore fills a new store from a backup, which the caller has verified, and
-// migrates it if the backup is of an older format. It never overwrites a store that is in use.
-// Until it has finished the store cannot be opened, and
-// Restore can be run again.
-func Restore(ctx context.Context, opts Options, r io.Reader) (err error) {
-	ctx = table.WithoutTimeout(ctx)
-	opts.BeforeMigration = func(string) error { return errOccupied }
-	s, err := open(ctx, opts, func(tx *tx) error {
-		if tx.setting(settingRestoring) == "" && !tx.isUntouched() {
-			return errOccupied
-		}
-		tx.setSetting(settingRestoring, "yes")
-		for _, name := range []string{settingMigration, settingIssuer, settingMailState} {
-			settings.clear(tx, under(name))
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, s.Close()) }()
-	for _, t := range slices.Backward(schema[1:]) { // What an earlier attempt left.
-		if err := s.drain(ctx, t.empty); err != nil {
-			return err
-		}
-	}
-	var into *table.Table
-	var batch []any
-	flush := func() error {
-		defer func() { batch = batch[:0] }()
-		return s.write(ctx, func(tx *tx) error {
-			if len(batch) > 0 {
-				tx.err = tx.engine.Put(into, batch...)
-			}
-			return nil
-		})
-	}
-	info, err := readBackup(r, func(t *table.Table, rec any) (err error) {
-		if t != into || len(batch) == restoreBatch {
-			err = flush()
-		}
-		into = t
-		batch = append(batch, rec)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if err := flush(); err != nil {
-		return err
-	}
-	if info.Format < format {
-		if err := s.migrate(ctx, opts.report); err != nil {
-			return err
-		}
-	}
-	return s.write(ctx, func(tx *tx) error {
-		// The backup knows nothing of assertions and proofs that were used after it, or were only in memory.
-		tx.setSetting(settingHorizon, strconv.FormatInt(tx.now.Unix(), 10))
-		settings.clear(tx, under(settingRestoring))
-		return nil
-	})
 }

@@ -64,6 +64,7 @@ type Business struct {
 	// OtherSites are further origins of the business by the operator's word, and ListedSites by its issuer's.
 	OtherSites  []string `json:"other_sites,omitempty"`
 	ListedSites []string `json:"listed_sites,omitempty"`
+	Logo        LogoID   `json:"logo,omitempty"`
 }
 
 // A Policy is what a scope demands of the sign-in behind a token. Zero values demand nothing.
@@ -185,12 +186,9 @@ func (s *Store) Businesses(ctx context.Context, q Query) (Page[Business], error)
 // ends its consents, a job tells the business.
 func (s *Store) ChangeBusiness(ctx context.Context, id BusinessID, change func(*Business) error) (*Business, error) {
 	return writing(ctx, s, func(tx *tx) (*Business, error) {
-		b := businesses.get(tx, string(id))
-		if b == nil {
-			return nil, ErrNotFound
-		}
-		if b.Removing {
-			return nil, ErrRemoving
+		b, err := tx.presentBusiness(id)
+		if err != nil {
+			return nil, err
 		}
 		before := *b
 		if err := change(b); err != nil {

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -109,13 +110,23 @@ func (tx *tx) addBuyer(b *Buyer, password string) error {
 	return nil
 }
 
-// Buyers lists buyers by address, which is also what a search covers.
+// Buyers lists buyers by address, which is also what a search covers. A whole address is looked up by its key, and finds no other.
 func (s *Store) Buyers(ctx context.Context, q Query) (Page[Buyer], error) {
+	if wholeAddress.MatchString(strings.TrimSpace(q.Search)) {
+		return reading(ctx, s, func(tx *tx) (p Page[Buyer], _ error) {
+			if b := tx.buyerByEmail(q.Search); b != nil {
+				p.Items = []*Buyer{b}
+			}
+			return p, nil
+		})
+	}
 	if strings.Contains(q.Search, "@") {
 		q.Search = text.EmailKey(q.Search)
 	}
 	return buyers.page(ctx, s, table.Range{Index: "email_key"}, q, func(b *Buyer) string { return b.EmailKey })
 }
+
+var wholeAddress = regexp.MustCompile(`^[^@]+@[^@]+\.[^@.]{2,}$`)
 
 // SetBuyerDisabled disables or enables a buyer. Disabling signs every browser
 // out and suspends the buyer's tokens. A job tells the businesses.

@@ -56,6 +56,10 @@ type Client struct {
 	AlsoPublic bool `json:"also_public,omitempty"`
 	// ProfileOrigins are where the operator says that the platform publishes its UCP profile.
 	ProfileOrigins []string `json:"profile_origins,omitempty"`
+	Logo           LogoID   `json:"logo,omitempty"`
+	// FormerSecret is the digest of a replaced secret, which works until FormerSecretEnds.
+	FormerSecret     string    `json:"former_secret,omitempty"`
+	FormerSecretEnds time.Time `json:"former_secret_ends,omitzero"`
 }
 
 // Unverified reports whether the client's name and redirect URIs are its own claim, which no operator has seen.
@@ -143,27 +147,36 @@ func (s *Store) Clients(ctx context.Context, q Query) (Page[Client], error) {
 	return clients.page(ctx, s, table.Range{}, q, func(c *Client) string { return string(c.ID) })
 }
 
+// OwnClients returns a business's own clients.
+func (s *Store) OwnClients(ctx context.Context, business BusinessID) ([]*Client, error) {
+	return reading(ctx, s, func(tx *tx) ([]*Client, error) {
+		return clients.scan(tx, limit(where("business", string(business)), batchSize)), nil
+	})
+}
+
 // ChangeClient stores what change makes of a client. If that disables it, a job tells the businesses.
 func (s *Store) ChangeClient(ctx context.Context, id ClientID, change func(*Client) error) (*Client, error) {
-	return writing(ctx, s, func(tx *tx) (*Client, error) {
-		c := clients.get(tx, string(id))
-		if c == nil {
-			return nil, ErrNotFound
-		}
-		if c.Removing {
-			return nil, ErrRemoving
-		}
-		wasDisabled := c.Disabled
-		if err := change(c); err != nil {
-			return nil, err
-		}
-		if c.Disabled && !wasDisabled {
-			tx.addJob(&job{Subject: string(id), Kind: jobDisableClient, Name: c.Name, Initiator: byOperator})
-		}
-		c.Expires = time.Time{}
-		clients.put(tx, c)
-		return c, nil
-	})
+	return writing(ctx, s, func(tx *tx) (*Client, error) { return tx.changeClient(id, change) })
+}
+
+func (tx *tx) changeClient(id ClientID, change func(*Client) error) (*Client, error) {
+	c := clients.get(tx, string(id))
+	if c == nil {
+		return nil, ErrNotFound
+	}
+	if c.Removing {
+		return nil, ErrRemoving
+	}
+	wasDisabled := c.Disabled
+	if err := change(c); err != nil {
+		return nil, err
+	}
+	if c.Disabled && !wasDisabled {
+		tx.addJob(&job{Subject: string(id), Kind: jobDisableClient, Name: c.Name, Initiator: byOperator})
+	}
+	c.Expires = time.Time{}
+	clients.put(tx, c)
+	return c, nil
 }
 
 // SaveDocument stores what a platform's own document says, and keeps what the operator has set.
@@ -179,6 +192,7 @@ func (s *Store) SaveDocument(ctx context.Context, described *Client) (*Client, e
 			c.RequireDPoP = old.RequireDPoP
 			c.Removing = old.Removing
 			c.ProfileOrigins = old.ProfileOrigins
+			c.Logo = old.Logo
 			if old.Expires.IsZero() {
 				c.Expires = time.Time{}
 			}

@@ -19,27 +19,41 @@ type Ending struct {
 
 // End stores the ending that decide makes of the clients that the buyer has linked.
 func (s *Store) End(ctx context.Context, by *Session, decide func(linked []*Client) Ending) error {
-	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
-		all := links.scan(tx, under(string(b.ID)))
-		e := decide(clients.getAll(tx, keysOf(clientsOf(all))))
-		if e.Business != "" {
-			if err := tx.endAtBusiness(b, all, e); err != nil {
-				return err
-			}
+	return s.acting(ctx, by, func(tx *tx, b *Buyer) error { return tx.end(b, decide) })
+}
+
+// EndFor is End at the operator's wish. The buyer's activity and the businesses' events say so.
+func (s *Store) EndFor(ctx context.Context, buyer BuyerID, decide func(linked []*Client) Ending) error {
+	return s.write(ctx, func(tx *tx) error {
+		b, err := found(buyers.get(tx, string(buyer)))
+		if err != nil {
+			return err
 		}
-		ended := slices.DeleteFunc(all, func(l *Link) bool { return !slices.Contains(e.Links, l.Client) })
-		tx.endLinks(tx.cause(), ended)
-		for _, l := range ended {
-			tx.addJob(&job{
-				Subject:   string(b.ID),
-				Kind:      jobDisconnect,
-				Client:    l.Client,
-				Era:       b.Era,
-				Initiator: byBuyer,
-			})
-		}
-		return nil
+		tx.actAsOperator()
+		return tx.end(b, decide)
 	})
+}
+
+func (tx *tx) end(b *Buyer, decide func(linked []*Client) Ending) error {
+	all := links.scan(tx, under(string(b.ID)))
+	e := decide(clients.getAll(tx, keysOf(clientsOf(all))))
+	if e.Business != "" {
+		if err := tx.endAtBusiness(b, all, e); err != nil {
+			return err
+		}
+	}
+	ended := slices.DeleteFunc(all, func(l *Link) bool { return !slices.Contains(e.Links, l.Client) })
+	tx.endLinks(tx.cause(), ended)
+	for _, l := range ended {
+		tx.addJob(&job{
+			Subject:   string(b.ID),
+			Kind:      jobDisconnect,
+			Client:    l.Client,
+			Era:       b.Era,
+			Initiator: tx.cause().initiator,
+		})
+	}
+	return nil
 }
 
 func clientsOf(list []*Link) []ClientID {

@@ -82,6 +82,11 @@ func (tx *tx) cause() cause {
 	return *tx.ownCause
 }
 
+// actAsOperator makes the transaction's events and activity name the operator, and not the buyer.
+func (tx *tx) actAsOperator() {
+	tx.ownCause = &cause{id: tx.nextID(), time: tx.now, initiator: byOperator}
+}
+
 func (c cause) event(kind EventKind, buyer BuyerID, client ClientID, business BusinessID, epoch int) *Event {
 	e := &Event{
 		Business:  business,

@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
@@ -118,6 +119,47 @@ func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, decide func
 		}
 		return nil
 	})
+}
+
+// A Rehearsal holds the facts of an exchange that nobody has asked for. Its subject is the platform's most recent working token.
+type Rehearsal struct {
+	Exchange
+	Buyer *Buyer
+	// Linked is set if the buyer has linked the platform at the IdP itself.
+	Linked bool
+}
+
+// Rehearse reads what an exchange for a buyer would read.
+func (s *Store) Rehearse(ctx context.Context, buyer BuyerID, client ClientID, target string) (*Rehearsal, error) {
+	return reading(ctx, s, func(tx *tx) (*Rehearsal, error) {
+		b, err := found(buyers.get(tx, string(buyer)))
+		if err != nil {
+			return nil, err
+		}
+		link := links.get(tx, string(buyer), string(client))
+		x := Exchange{Now: tx.now, Client: clients.get(tx, string(client)), Subject: tx.latestSubject(buyer, client)}
+		x.Business, err = tx.findTarget(target)
+		x.Ambiguous = errors.Is(err, ErrAmbiguous)
+		if x.Client != nil && x.Subject != nil && x.Business != nil {
+			tx.readConsent(&x)
+			tx.completeExchange(&x)
+		}
+		return &Rehearsal{Exchange: x, Buyer: b, Linked: link != nil && !link.DirectOnly}, nil
+	})
+}
+
+func (tx *tx) latestSubject(buyer BuyerID, client ClientID) *Subject {
+	all := families.scan(tx, where("buyer", string(buyer)))
+	slices.SortFunc(all, func(a, b *Family) int { return b.Expires.Compare(a.Expires) })
+	for _, f := range all {
+		if f.Client != client || f.Hosted.Business != "" {
+			continue
+		}
+		if s := tx.familySubject(f); s != nil {
+			return s
+		}
+	}
+	return nil
 }
 
 func (tx *tx) completeExchange(x *Exchange) {

@@ -39,7 +39,7 @@ func RestoreUnmigrated(ctx context.Context, opts Options, backup io.Reader) erro
 	old := *consents.Table
 	old.Indexes = []int{old.Column("business")}
 	byTable := map[*table.Table][]any{}
-	_, err = readBackup(backup, func(t *table.Table, rec any) error {
+	_, err = readBackup(backup, func(BackupInfo) error { return nil }, func(t *table.Table, rec any) error {
 		if t == consents.Table {
 			t = &old
 		}

@@ -163,8 +163,15 @@ func (j *job) emptyOldEpochs(tx *tx, batch []*Consent) {
 func (j *job) deleteLinks(tx *tx, batch []*Link) { tx.endLinks(j.cause(), batch) }
 
 func (j *job) deleteClient(tx *tx, _ []string, _ int) (int, []string) {
-	clients.clear(tx, under(j.Subject))
+	if c := clients.get(tx, j.Subject); c != nil {
+		tx.removeClient(c)
+	}
 	return 0, nil
+}
+
+func (tx *tx) removeClient(c *Client) {
+	tx.removeLogo(c.Logo)
+	clients.remove(tx, c)
 }
 
 // deletingClients returns the stage that deletes clients, each once it has no link left.
@@ -175,7 +182,7 @@ func (j *job) deletingClients(within table.Range) stage {
 			j.deleteLinks(tx, batch)
 			handled += len(batch)
 			if handled < most {
-				clients.remove(tx, c)
+				tx.removeClient(c)
 				handled++
 			}
 			if handled == most {
@@ -189,6 +196,8 @@ func (j *job) deletingClients(within table.Range) stage {
 func (j *job) deleteBusiness(tx *tx, _ []string, _ int) (int, []string) {
 	if b := businesses.get(tx, j.Subject); b != nil {
 		tx.keepRecipient(b, false)
+		tx.removePortal(b)
+		tx.removeLogo(b.Logo)
 		businesses.remove(tx, b)
 		aliases.remove(tx, aliasesOf(b)...)
 	}

@@ -21,6 +21,8 @@ type Application struct {
 	// Hosted is set, and Issuer empty, if the merchant asks to be hosted. Scopes then holds its scopes, separated by spaces.
 	Hosted bool   `json:"hosted,omitempty"`
 	Scopes string `json:"scopes,omitempty"`
+	// Applicant is the id of the buyer who applied, if one was signed in.
+	Applicant string `json:"applicant,omitempty"`
 }
 
 // checkUnclaimed fails if another business answers to this one's issuer or site.
@@ -36,9 +38,18 @@ func (tx *tx) checkUnclaimed(b *Business) error {
 	return nil
 }
 
-// Apply stores an application, in place of any for the same site.
+// CheckUnclaimed fails with [ErrExists] if another business answers to this one's issuer or site.
+func (s *Store) CheckUnclaimed(ctx context.Context, b *Business) error {
+	return s.read(ctx, func(tx *tx) error { return tx.checkUnclaimed(b) })
+}
+
+// Apply stores an application, in place of any for the same site. Anybody can apply for a site that
+// lists the IdP, so only the proof that comes with hosting changes who the applicant is.
 func (s *Store) Apply(ctx context.Context, a *Application) error {
 	return s.write(ctx, func(tx *tx) error {
+		if earlier := applications.get(tx, a.Site); earlier != nil && !a.Hosted {
+			a.Applicant = earlier.Applicant
+		}
 		applications.put(tx, a)
 		return tx.checkUnclaimed(&Business{Issuer: a.Issuer, Site: a.Site})
 	})

@@ -254,6 +254,11 @@ func (s *Store) RetryEvents(ctx context.Context, business BusinessID) error {
 	})
 }
 
+// Outbox returns the state of a business's undelivered events.
+func (s *Store) Outbox(ctx context.Context, business BusinessID) (*Outbox, error) {
+	return reading(ctx, s, func(tx *tx) (*Outbox, error) { return found(outboxes.get(tx, string(business))) })
+}
+
 // Outboxes lists the businesses that have undelivered events.
 func (s *Store) Outboxes(ctx context.Context, q Query) (Page[Outbox], error) {
 	return outboxes.page(ctx, s, table.Range{}, q, func(box *Outbox) string { return string(box.Business) })

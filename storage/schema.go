@@ -11,7 +11,7 @@ var (
 		name: "businesses",
 		columns: `id issuer name site scopes required_claims descriptions algorithm events_endpoint refresh
 			pending_issuer notes epoch disabled created host listing removing hosted optional_scopes policies platforms
-			grant_audience other_sites listed_sites`,
+			grant_audience other_sites listed_sites logo`,
 		key:     "id",
 		indexes: "issuer host listing refresh grant_audience",
 	})
@@ -29,7 +29,7 @@ var (
 		name: "clients",
 		columns: `id name business redirect_uris logout_uris public secret_digest jwks_uri jwks
 			token_endpoint_audience require_dpop asks_dpop rate_limit stale expires disabled created
-			removing self_registered home also_public profile_origins`,
+			removing self_registered home also_public profile_origins logo former_secret former_secret_ends`,
 		key:        "id",
 		indexes:    "business expires home",
 		hiddenFrom: "expires",
@@ -69,7 +69,7 @@ var (
 	})
 	sessions = declare[Session](definition{
 		name:       "sessions",
-		columns:    "digest buyer sign_in browser expires",
+		columns:    "digest buyer sign_in browser expires portal",
 		key:        "digest",
 		indexes:    "buyer expires",
 		hiddenFrom: "expires",
@@ -213,7 +213,7 @@ var (
 	})
 	applications = declare[Application](definition{
 		name:       "applications",
-		columns:    "site name issuer unvouched created expires hosted scopes",
+		columns:    "site name issuer unvouched created expires hosted scopes applicant",
 		key:        "site",
 		indexes:    "expires",
 		hiddenFrom: "expires",
@@ -273,6 +273,47 @@ var (
 		indexes:    "expires",
 		hiddenFrom: "expires",
 	})
+	managers = declare[manager](definition{
+		name:     "managers",
+		columns:  "buyer business created",
+		key:      "buyer business",
+		indexes:  "business",
+		recovery: endedByFirstProof,
+	})
+	proposals = declare[Proposal](definition{
+		name:    "proposals",
+		columns: "business id name site issuer logo created",
+		key:     "business",
+	})
+	logos = declare[logo](definition{
+		name:    "logos",
+		columns: "id image",
+		key:     "id",
+	})
+	traffic = declare[Traffic](definition{
+		name:       "traffic",
+		columns:    "party day lines expires",
+		key:        "party day",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	censuses = declare[Census](definition{
+		name:       "censuses",
+		columns:    "day taken buyers links consents businesses platforms busiest_businesses busiest_platforms records expires",
+		key:        "day",
+		indexes:    "expires",
+		hiddenFrom: "expires",
+	})
+	headcounts = declare[headcount](definition{
+		name:    "headcounts",
+		columns: "party buyers",
+		key:     "party",
+	})
+	certificateFiles = declare[CertificateFile](definition{
+		name:    "certificate_files",
+		columns: "name sealed modified",
+		key:     "name",
+	})
 	throttles = declare[throttle](definition{
 		name:       "throttles",
 		columns:    "digest expires",
@@ -294,5 +335,6 @@ var schema = []anyRows{
 	settings, businesses, removals, clients, buyers, credentials, passkeys, sessions, tickets, links, consents,
 	approvals, blocks, refusals, authorizations, codes, families, accessTokens, activities, uses, usages, useBatches,
 	applications, events, outboxes, formerRecipients, suspensions, jobs, apiTokens, auditEntries, outcomes, throttles, replays,
-	revocations, replies, aliases, mails, upstreams, identities, reminders,
+	revocations, replies, aliases, mails, upstreams, identities, reminders, managers, proposals, logos, traffic, censuses,
+	headcounts, certificateFiles,
 }

@@ -53,6 +53,7 @@ func TestFirstProofClearsEveryTableThatSaysSo(t *testing.T) {
 	s.Exchange(s.A).OK()
 	s.Buyer.Open("/account/directory/" + string(s.B.ID)).Press("Block")
 	Check(t, s.Store().AddTicket(t.Context(), &storage.Ticket{Digest: "proof", Purpose: "test", Buyer: buyer, Expires: s.Now().Add(time.Hour)}))
+	Check(t, s.Store().AddManager(t.Context(), s.A.ID, buyer))
 	s.Maintain()
 	s.Advance(time.Second)
 	before := BackupText(t, s.Store())

@@ -18,14 +18,15 @@ type SignIn struct {
 	Undated bool `json:"undated,omitempty"`
 }
 
-// A Session is a signed-in browser. One without a buyer is an operator's, who
-// came in by a link from the command line.
+// A Session is a signed-in browser. One without a buyer came in by a link: to the
+// portal of the business that Portal names, or else to the operator's console.
 type Session struct {
-	Digest  string    `json:"digest"`
-	Buyer   BuyerID   `json:"buyer,omitempty"`
-	SignIn  SignIn    `json:"sign_in"`
-	Browser string    `json:"browser,omitempty"`
-	Expires time.Time `json:"expires"`
+	Digest  string     `json:"digest"`
+	Buyer   BuyerID    `json:"buyer,omitempty"`
+	SignIn  SignIn     `json:"sign_in"`
+	Browser string     `json:"browser,omitempty"`
+	Expires time.Time  `json:"expires"`
+	Portal  BusinessID `json:"portal,omitempty"`
 }
 
 // actor returns the buyer for whom a session may still act.
@@ -73,7 +74,7 @@ func (s *Store) StartSession(ctx context.Context, session *Session, generation i
 	})
 }
 
-// Session returns a session with its buyer, who is nil for an operator's.
+// Session returns a session with its buyer, who is nil for one that came by link.
 func (s *Store) Session(ctx context.Context, digest string) (session *Session, buyer *Buyer, err error) {
 	err = s.read(ctx, func(tx *tx) (err error) {
 		if session, err = found(sessions.get(tx, digest)); err == nil && session.Buyer != "" {
@@ -110,6 +111,14 @@ func (s *Store) EndSession(ctx context.Context, digest string) error {
 func (s *Store) EndSessions(ctx context.Context, by *Session, match func(*Session) bool) error {
 	return s.acting(ctx, by, func(tx *tx, b *Buyer) error {
 		tx.endSessions(b.ID, match)
+		return nil
+	})
+}
+
+// EndSessionsOf is EndSessions at the operator's wish.
+func (s *Store) EndSessionsOf(ctx context.Context, buyer BuyerID, match func(*Session) bool) error {
+	return s.write(ctx, func(tx *tx) error {
+		tx.endSessions(buyer, match)
 		return nil
 	})
 }

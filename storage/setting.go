@@ -19,6 +19,7 @@ const (
 	settingRestoring = "restoring"
 	settingClock     = "clock"
 	settingMailState = "mail_state"
+	settingBackup    = "last_backup"
 	settingHorizon   = "replay_horizon"
 )
 

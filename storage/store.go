@@ -192,6 +192,14 @@ func (s *Store) Ping(ctx context.Context) error {
 	})
 }
 
+// DatabaseTime returns the time by PostgreSQL's clock, or zero for a store in a file.
+func (s *Store) DatabaseTime(ctx context.Context) (time.Time, error) {
+	if s.shared == nil {
+		return time.Time{}, nil
+	}
+	return s.shared.Now(ctx)
+}
+
 // A Query asks for one page of a list.
 type Query struct {
 	// Search keeps the entries that contain this text, in any letter case.

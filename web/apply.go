@@ -20,7 +20,7 @@ func (p *pages) showApply(v *page.Visit) error {
 }
 
 func (p *pages) apply(v *page.Visit) error {
-	err := p.Registry.Apply(v.Context(), request.From(v.Context()).Network(), v.Field("site"))
+	err := p.Registry.Apply(v.Context(), request.From(v.Context()).Network(), v.Field("site"), applicant(v))
 	return answerApplicant(v, err, "applied", applyPage(p.Registry.ProviderEntry(), err))
 }
 
@@ -34,7 +34,7 @@ func (p *pages) applyForHosting(v *page.Visit) error {
 		return err
 	}
 	scopes := v.R.PostForm["scope"]
-	wish, err := p.Registry.HostingRequest(v.Field("site"), v.Field("name"), scopes)
+	wish, err := p.Registry.HostingRequest(v.Field("site"), v.Field("name"), scopes, applicant(v))
 	if err != nil {
 		return v.Render(http.StatusUnprocessableEntity, hostingPage(scopes, err))
 	}
@@ -43,6 +43,14 @@ func (p *pages) applyForHosting(v *page.Visit) error {
 	}
 	err = p.Registry.ApplyForHosting(v.Context(), request.From(v.Context()).Network(), wish)
 	return answerApplicant(v, err, "applied-hosted", proofPage(wish, err))
+}
+
+// applicant returns the id of the buyer who would manage the business, if one is signed in.
+func applicant(v *page.Visit) string {
+	if v.Buyer == nil {
+		return ""
+	}
+	return string(v.Buyer.ID)
 }
 
 func answerApplicant(v *page.Visit, err error, step string, formAgain templ.Component) error {

@@ -100,7 +100,7 @@ func (p *pages) declineConsent(v *page.Visit) error {
 	if err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {"access_denied"}}, consent.Outcome{})
+	return p.answerClient(v, a, url.Values{"error": {"access_denied"}}, consent.Gift{})
 }
 
 func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.Answer) error {
@@ -115,15 +115,15 @@ func (p *pages) allow(v *page.Visit, a *storage.Authorization, answer *consent.A
 	if outcome.Linked != nil {
 		p.tellLinked(v, outcome)
 	}
-	return p.answerClient(v, a, url.Values{"code": {outcome.Code}}, outcome)
+	return p.answerClient(v, a, url.Values{"code": {outcome.Code}}, *outcome.Gave)
 }
 
 func (p *pages) tellLinked(v *page.Visit, outcome consent.Outcome) {
 	var businesses []*storage.Business
-	for _, h := range outcome.Given {
+	for _, h := range outcome.Gave.Consents {
 		businesses = append(businesses, h.Business)
 	}
-	p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked, businesses, outcome.Standing != nil)
+	p.Accounts.TellLinked(v.Context(), v.Buyer, outcome.Linked, businesses, outcome.Gave.Standing != nil)
 }
 
 // askAgain shows a page afresh if the answer to it was overtaken by events.
@@ -140,5 +140,5 @@ func (p *pages) giveUp(v *page.Visit, a *storage.Authorization, code string) err
 	if err := p.Store.DropAuthorization(v.Context(), a.ID); err != nil {
 		return err
 	}
-	return p.answerClient(v, a, url.Values{"error": {code}}, consent.Outcome{})
+	return p.answerClient(v, a, url.Values{"error": {code}}, consent.Gift{})
 }

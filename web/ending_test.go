@@ -112,7 +112,7 @@ func TestAccountIsShownInPartsBeyondFiveThousandConsents(t *testing.T) {
 	first.Follow("Show more for Other").Says("Birch Tools")
 	rest := first.Follow("Show more for Scout").Says("Page 1 of 2 · 21 shops")
 	rest.Follow("Next").Says("Page 2 of 2").Press("Withdraw").Says("Withdrawn").Omits("Page")
-	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Says("And any other shops")
+	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Says("It also gets any other shops")
 	s.Buyer.Open("/account").Says("too many shops").Press("Disconnect Scout").Omits("Scout")
 	s.Exchange(s.A).Refused(400, "invalid_request")
 }

@@ -31,8 +31,8 @@ func wayBackOf(v *page.Visit) session.Memory {
 }
 
 // answerClient sends the browser back. A code goes to the browser that allowed it and nowhere else.
-func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, outcome consent.Outcome) error {
-	way := wayBack{Allowed: params.Has("code"), Receipt: outcome.Receipt}
+func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url.Values, gave consent.Gift) error {
+	way := wayBack{Allowed: params.Has("code"), Receipt: gave.Receipt}
 	if !a.IsDevice() {
 		issuer := p.Site.Issuer
 		if a.Hosted.Business != "" {
@@ -52,16 +52,16 @@ func (p *pages) answerClient(v *page.Visit, a *storage.Authorization, params url
 	case !way.Allowed:
 		return v.Render(http.StatusOK, declinedPage())
 	}
-	receipt, err := json.Marshal(outcome.Receipt)
+	receipt, err := json.Marshal(gave.Receipt)
 	if err != nil {
 		return err
 	}
 	return v.Render(http.StatusOK, allowedPage(allowance{
-		client:        outcome.Client,
-		given:         outcome.Given,
-		standing:      outcome.Standing,
-		own:           outcome.Receipt.Own,
-		undo:          append(undoFields(v, outcome.Given), "receipt", p.Keys.Seal(receiptPurpose(v), receipt)),
+		client:        gave.Client,
+		given:         gave.Consents,
+		standing:      gave.Standing,
+		own:           gave.Receipt.Own,
+		undo:          append(undoFields(v, gave.Consents), "receipt", p.Keys.Seal(receiptPurpose(v), receipt)),
 		offersPasskey: p.offersPasskey(v),
 	}))
 }

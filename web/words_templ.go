@@ -459,12 +459,12 @@ func clientParty(c *storage.Client) templ.Component {
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
 		if c.Unverified() {
-			templ_7745c5c3_Err = page.Party(shortName(ctx, c), say(ctx, "party.calls_itself", "name", c.Name), true).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = page.Party(shortName(ctx, c), say(ctx, "party.calls_itself", "name", c.Name), true, c.Logo).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 		} else {
-			templ_7745c5c3_Err = page.Party(c.Name, cmp.Or(c.Domain(), say(ctx, "party.on_device")), c.IsPlatform()).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = page.Party(c.Name, cmp.Or(c.Domain(), say(ctx, "party.on_device")), c.IsPlatform(), c.Logo).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -490,7 +490,7 @@ func businessParty(b *storage.Business) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = page.Party(b.Name, b.Domain(), false).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = page.Party(b.Name, b.Domain(), false, b.Logo).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

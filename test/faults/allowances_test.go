@@ -297,7 +297,7 @@ func TestKeysThatCannotBeFetchedAreAskedForOnceInFiveSeconds(t *testing.T) {
 	site := NewSite(t)
 	keyed := s.Platform("Keyed", func(in *registry.ClientInput) { in.JWKSURI = new(site.URL + "/jwks") }).WithKey(s.NewKey())
 	fetched := func() bool {
-		keyed.Revoke("a token").Refused(http.StatusUnauthorized, "invalid_client")
+		keyed.Revoke("a token").Refused(http.StatusServiceUnavailable, "temporarily_unavailable")
 		return strings.Contains(site.Requests(), "/jwks")
 	}
 	s.checkBurst(1, fetched)

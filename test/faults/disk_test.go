@@ -133,7 +133,7 @@ func TestEmptyDatabaseBesideAStoreIsRefused(t *testing.T) {
 	data.Database = Database(t)
 	Contains(t, Fails(t, 1, Command(t, data, "keys", "list")), "the database is empty", "idp restore")
 	data.Dir = t.TempDir()
-	Contains(t, Fails(t, 0, Command(t, data, "keys", "list")), "making a new, empty store")
+	Contains(t, Fails(t, 0, Command(t, data, "platform", "add", "--name", "Scout")), "making a new, empty store")
 }
 
 func TestLimitedAddressSpaceIsNotDamage(t *testing.T) {

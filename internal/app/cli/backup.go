@@ -11,6 +11,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/durable"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -21,13 +22,31 @@ type backupResult struct {
 }
 
 type backupCmd struct {
-	File string `arg:"" help:"The file to write, which must not exist."`
+	File string `arg:"" help:"The file to write, which must not exist; - for standard output."`
+}
+
+// aPipe stands for standard input or output, in place of a file.
+const aPipe = "-"
+
+func (c backupCmd) checkTarget(e *env) error {
+	if c.File == aPipe && telemetry.IsTerminal(e.stdout) {
+		return usage("a backup is not text; pipe it into another command, or name a file")
+	}
+	if c.File == aPipe {
+		return nil
+	}
+	_, err := os.Lstat(c.File)
+	if err == nil {
+		return fmt.Errorf("%s already exists; a backup overwrites nothing", c.File)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
 }
 
 func (c backupCmd) Run(e *env) error {
-	if _, err := os.Lstat(c.File); err == nil {
-		return fmt.Errorf("%s already exists; a backup overwrites nothing", c.File)
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	if err := c.checkTarget(e); err != nil {
 		return err
 	}
 	var info storage.BackupInfo
@@ -37,37 +56,62 @@ func (c backupCmd) Run(e *env) error {
 			return err
 		}
 		defer stream.Close()
-		return durable.Create(c.File, func(w io.Writer) (err error) {
+		copyTo := func(w io.Writer) (err error) {
 			info, err = storage.VerifyBackup(io.TeeReader(stream, w))
 			return err
-		})
+		}
+		if c.File == aPipe {
+			return copyTo(e.stdout)
+		}
+		return durable.Create(c.File, copyTo)
 	})
 	if err != nil {
 		return err
 	}
 	defer e.note("The backup does not hold the master key, and cannot be restored without it. Keep a copy of that key, somewhere else.")
+	if c.File == aPipe {
+		e.stdout = e.stderr
+	}
 	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
 }
 
 type restoreCmd struct {
-	File string `arg:"" help:"A file that backup wrote."`
+	File string `arg:"" help:"A file that backup wrote; - for standard input."`
 }
 
 func (c restoreCmd) Run(e *env) error {
 	if err := e.needStore(); err != nil {
 		return err
 	}
-	file, err := os.Open(c.File)
+	info, err := c.restore(e)
 	if err != nil {
 		return err
 	}
-	defer file.Close()
-	info, err := e.data().Restore(e.ctx, file)
-	if err != nil {
-		return fmt.Errorf("%s: %w", c.File, err)
-	}
 	defer e.note("Whatever was withdrawn, revoked or disabled after %s is back. The manual's page on maintenance says what to do about that.", info.Created.Format(time.RFC3339))
 	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
+}
+
+func (c restoreCmd) restore(e *env) (info storage.BackupInfo, err error) {
+	if c.File == aPipe {
+		if telemetry.IsTerminal(os.Stdin) {
+			return info, usage("pipe a backup into this command, or name a file")
+		}
+		return e.data().RestoreStream(e.ctx, os.Stdin)
+	}
+	file, err := os.Open(c.File)
+	if err != nil {
+		return info, err
+	}
+	defer file.Close()
+	if _, notSeekable := file.Seek(0, io.SeekStart); notSeekable != nil {
+		info, err = e.data().RestoreStream(e.ctx, file)
+	} else {
+		info, err = e.data().Restore(e.ctx, file)
+	}
+	if err != nil {
+		return info, fmt.Errorf("%s: %w", c.File, err)
+	}
+	return info, nil
 }
 
 // needStore refuses a command that cannot go through a server.

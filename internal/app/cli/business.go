@@ -24,6 +24,10 @@ type businessCmds struct {
 	Export      exportCmd                              `cmd:"" help:"Print them all as import reads them: CSV, or JSON with --json."`
 	Application applicationCmds                        `cmd:"" help:"Answer the merchants who applied."`
 	Client      siteClientCmds                         `cmd:"" help:"Manage the clients with which businesses check tokens, or sign buyers in on their own sites."`
+	Link        portalLinkCmd                          `cmd:"" set:"id=Its id, its issuer or its site." help:"Print a link into its portal. It works once, for 15 minutes."`
+	Manager     managerCmds                            `cmd:"" set:"id=The business's id, issuer or site." help:"Name the buyers who may enter its portal."`
+	Request     requestCmds                            `cmd:"" set:"id=The business's id, issuer or site." help:"Answer managers' requests for a new name, logo, site or issuer."`
+	Logo        logoCmd[businesses, admin.Business]    `cmd:"" set:"id=Its id, its issuer or its site." help:"Set the logo that buyers see."`
 	Common      recordCmds[businesses, admin.Business] `embed:"" set:"id=Its id, its issuer or its site."`
 }
 

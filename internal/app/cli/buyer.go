@@ -19,6 +19,8 @@ type buyerCmds struct {
 	Import  buyerImportCmd                  `cmd:"" help:"Bring buyers, with their passwords, from another system's export."`
 	Recover recoverCmd                      `cmd:"" set:"id=The buyer's id or email address." help:"Print a link with which a buyer chooses a new password. It works once, for 15 minutes."`
 	Update  buyerUpdateCmd                  `cmd:"" set:"id=The buyer's id or email address." help:"Give or take the operator's role."`
+	Access  buyerAccessCmd                  `cmd:"" set:"id=The buyer's id or email address." help:"Show their sign-in methods, sessions, links and consents. This is audited."`
+	End     buyerEndCmd                     `cmd:"" set:"id=The buyer's id or email address." help:"End one of those."`
 	Common  recordCmds[buyers, admin.Buyer] `embed:"" set:"id=The buyer's id or email address."`
 }
 

@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/ucpidp/ucp-idp/internal/app/check"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/check"
 )
 
 type checkCmd struct {

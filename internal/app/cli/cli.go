@@ -29,23 +29,26 @@ const (
 type commands struct {
 	Globals globals `embed:""`
 
-	Serve    serveCmd     `cmd:"" help:"Run the identity provider."`
-	Platform platformCmds `cmd:"" help:"Manage the agents and apps that shop for buyers."`
-	Business businessCmds `cmd:"" help:"Manage the merchants that accept grants."`
-	Buyer    buyerCmds    `cmd:"" help:"Manage buyers' accounts."`
-	Upstream upstreamCmds `cmd:"" help:"Manage the other providers, such as Google, through which buyers sign in."`
-	Keys     keysCmds     `cmd:"" help:"Manage the signing keys."`
-	Admin    adminCmds    `cmd:"" help:"Enter the console, and manage API tokens."`
-	Mail     mailCmds     `cmd:"" help:"Test the mail server."`
-	Words    wordsCmd     `cmd:"" help:"Print all that buyers read, as a file to translate or change."`
-	Backup   backupCmd    `cmd:"" help:"Write the whole store to a file, also while serving."`
-	Restore  restoreCmd   `cmd:"" help:"Fill an empty store from a backup."`
-	Compact  compactCmd   `cmd:"" help:"Give the store's free space back to the disk, while the server is stopped."`
-	Check    checkCmd     `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
-	Demo     demoCmd      `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
-	Try      tryCmd       `cmd:"" help:"Play a platform: link a buyer, get a grant, and print it with the requests."`
-	Health   healthCmd    `cmd:"" help:"Exit 0 if the server on this data folder is ready."`
-	Version  versionCmd   `cmd:"" help:"Print the version."`
+	Serve      serveCmd      `cmd:"" help:"Run the identity provider."`
+	Platform   platformCmds  `cmd:"" help:"Manage the agents and apps that shop for buyers."`
+	Business   businessCmds  `cmd:"" help:"Manage the merchants that accept grants."`
+	Buyer      buyerCmds     `cmd:"" help:"Manage buyers' accounts."`
+	Upstream   upstreamCmds  `cmd:"" help:"Manage the other providers, such as Google, through which buyers sign in."`
+	Keys       keysCmds      `cmd:"" help:"Manage the signing keys."`
+	Admin      adminCmds     `cmd:"" help:"Enter the console, and manage API tokens."`
+	Mail       mailCmds      `cmd:"" help:"Test the mail server."`
+	Words      wordsCmd      `cmd:"" help:"Print all that buyers read, as a file to translate or change."`
+	Backup     backupCmd     `cmd:"" help:"Write the whole store to a file, also while serving."`
+	Restore    restoreCmd    `cmd:"" help:"Fill an empty store from a backup."`
+	Compact    compactCmd    `cmd:"" help:"Give the store's free space back to the disk, while the server is stopped."`
+	Check      checkCmd      `cmd:"" help:"Check an identity provider or a business against the UCP rules."`
+	Doctor     doctorCmd     `cmd:"" help:"Check this deployment, and name each fix."`
+	Explain    explainCmd    `cmd:"" help:"Say what an exchange would be answered, and why. It changes and signs nothing."`
+	Demo       demoCmd       `cmd:"" help:"Run an IdP, three shops and an agent on this machine, with throw-away data."`
+	Try        tryCmd        `cmd:"" help:"Play a platform: link a buyer, get a grant, and print it with the requests."`
+	Health     healthCmd     `cmd:"" help:"Exit 0 if the server on this data folder is ready."`
+	Completion completionCmd `cmd:"" help:"Print the lines with which a shell completes these commands."`
+	Version    versionCmd    `cmd:"" help:"Print the version."`
 }
 
 type globals struct {
@@ -111,6 +114,9 @@ func Main(args []string, stdout, stderr io.Writer) int {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 110}))
 	if err != nil {
 		return fail(stderr, err)
+	}
+	if complete(parser) {
+		return 0
 	}
 	warnings, err := tidyEnvironment(variablesOf(parser.Model))
 	if err != nil {

@@ -13,7 +13,7 @@ func (siteClients) columns() []string {
 type siteClientCmds struct {
 	Add          siteClientAddCmd                        `cmd:"" set:"id=The business's id, issuer or site." help:"Register a client for a business, and print its credentials."`
 	Update       clientUpdateCmd[siteClients]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest. A repeatable flag replaces its whole list."`
-	RotateSecret rotateSecretCmd[siteClients]            `cmd:"" set:"id=Its client_id." help:"Replace a client's secret. The old one stops at once."`
+	RotateSecret rotateSecretCmd[siteClients]            `cmd:"" set:"id=Its client_id." help:"Replace a client's secret. The old one stops at once, or after --overlap."`
 	Common       recordCmds[siteClients, admin.Platform] `embed:"" set:"id=Its client_id."`
 }
 

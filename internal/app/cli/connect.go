@@ -126,6 +126,15 @@ func askAndShow[Out any](e *env, method, path string, in any) error {
 	return e.show(out)
 }
 
+// askAndNote makes one call that has no result, and says that it was done.
+func askAndNote(e *env, method, path string, in any, done string) error {
+	err := askAndShow[admin.None](e, method, path, in)
+	if err == nil {
+		e.note("%s", done)
+	}
+	return err
+}
+
 // listAll prints every page of a list.
 func listAll[Item any](e *env, path, search string, columns ...string) error {
 	return e.manage(func(c *admin.Client) error {

@@ -142,7 +142,7 @@ type applications struct{}
 
 func (applications) path() string { return "/applications" }
 func (applications) columns() []string {
-	return []string{"site", "name", "issuer", "unvouched", "hosted"}
+	return []string{"site", "name", "issuer", "unvouched", "hosted", "applicant"}
 }
 
 type applicationCmds struct {
@@ -155,8 +155,10 @@ type approveCmd struct {
 	One           one[applications] `embed:""`
 	Name          string            `placeholder:"NAME" help:"The name that buyers see (default: the one in the application)."`
 	ConfirmIssuer string            `placeholder:"URL" help:"Confirm that this issuer, on another origin, is the site's."`
+	NoManager     bool              `help:"Do not make the applicant its manager."`
 }
 
 func (c approveCmd) Run(e *env) error {
-	return askAndShow[admin.Business](e, http.MethodPost, c.One.path()+"/approval", admin.ApprovalInput{Name: c.Name, ConfirmIssuer: c.ConfirmIssuer})
+	in := admin.ApprovalInput{Name: c.Name, ConfirmIssuer: c.ConfirmIssuer, NoManager: c.NoManager}
+	return askAndShow[admin.Business](e, http.MethodPost, c.One.path()+"/approval", in)
 }

@@ -2,8 +2,10 @@ package cli
 
 import (
 	"fmt"
+	"math"
 	"net/http"
 	"os"
+	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
@@ -21,7 +23,8 @@ func (platforms) columns() []string {
 type platformCmds struct {
 	Add          platformAddCmd                        `cmd:"" help:"Register a platform, and print its credentials."`
 	Update       clientUpdateCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Change what is given, and leave the rest. A repeatable flag replaces its whole list."`
-	RotateSecret rotateSecretCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once."`
+	RotateSecret rotateSecretCmd[platforms]            `cmd:"" set:"id=Its client_id." help:"Replace a platform's secret. The old one stops at once, or after --overlap."`
+	Logo         logoCmd[platforms, admin.Platform]    `cmd:"" set:"id=Its client_id." help:"Set the logo that buyers see."`
 	Common       recordCmds[platforms, admin.Platform] `embed:"" set:"id=Its client_id."`
 }
 
@@ -85,9 +88,10 @@ func (c platformAddCmd) Run(e *env) error {
 }
 
 type clientUpdateCmd[K kind] struct {
-	One   one[K]      `embed:""`
-	Name  *string     `placeholder:"NAME" help:"The name that buyers see."`
-	Flags clientFlags `embed:""`
+	One        one[K]      `embed:""`
+	Name       *string     `placeholder:"NAME" help:"The name that buyers see."`
+	EndOverlap bool        `help:"Stop its replaced secret now."`
+	Flags      clientFlags `embed:""`
 }
 
 func (c clientUpdateCmd[K]) Run(e *env) error {
@@ -95,14 +99,19 @@ func (c clientUpdateCmd[K]) Run(e *env) error {
 	if err != nil {
 		return err
 	}
+	in.EndOverlap = c.EndOverlap
 	return askAndShow[admin.Platform](e, http.MethodPatch, c.One.path(), in)
 }
 
 type rotateSecretCmd[K kind] struct {
-	One one[K] `embed:""`
+	One     one[K]   `embed:""`
+	Overlap duration `placeholder:"TIME" help:"How long the old secret goes on working, such as 24h; at most 30d."`
 }
 
-func (c rotateSecretCmd[K]) Run(e *env) error { return showCredentials(e, c.One.path()+"/secret", nil) }
+func (c rotateSecretCmd[K]) Run(e *env) error {
+	seconds := int(math.Ceil(time.Duration(c.Overlap).Seconds()))
+	return showCredentials(e, c.One.path()+"/secret", admin.RotationInput{OverlapSeconds: seconds})
+}
 
 func showCredentials(e *env, path string, in any) error {
 	p, err := ask[admin.Platform](e, http.MethodPost, path, in)

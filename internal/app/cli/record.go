@@ -104,11 +104,7 @@ func (c removeCmd[K]) Run(e *env) error {
 type deleteCmd[K kind] showCmd[K, admin.None]
 
 func (c deleteCmd[K]) Run(e *env) error {
-	err := askAndShow[admin.None](e, http.MethodDelete, c.One.path(), nil)
-	if err == nil {
-		e.note("Removed.")
-	}
-	return err
+	return askAndNote(e, http.MethodDelete, c.One.path(), nil, "Removed.")
 }
 
 // given returns nil for a repeatable flag that was not used.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -23,7 +24,12 @@ func (c *serveCmd) Run(e *env) (err error) {
 		return err
 	}
 	var on server.Listeners
-	if on.Public, err = c.listen(e, &cfg); err != nil {
+	if c.ACME.On {
+		on, err = c.listenForACME(e, &cfg)
+	} else {
+		on.Public, err = c.listen(e, &cfg)
+	}
+	if err != nil {
 		return err
 	}
 	defer on.Public.Close()
@@ -69,7 +75,7 @@ func heapFloor() []byte {
 
 // listen opens the public listener, and derives the issuer from it if none was given.
 func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
-	l, err := new(net.ListenConfig).Listen(e.ctx, "tcp", string(c.Listen))
+	l, err := new(net.ListenConfig).Listen(e.ctx, "tcp", cmp.Or(string(c.Listen), "127.0.0.1:8080"))
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with --listen", err)
 	}
@@ -85,7 +91,7 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 	switch bare := iss.HTTPS() && c.TLSCert == "" && len(c.TrustedProxy) == 0; {
 	case err != nil:
 	case bare && !addr.Addr().IsLoopback():
-		err = usage("the issuer is HTTPS, so give --tls-cert and --tls-key, or name the proxy that ends TLS with --trusted-proxy")
+		err = usage("the issuer is HTTPS, so give --acme, or --tls-cert and --tls-key, or name the proxy that ends TLS with --trusted-proxy")
 	case bare:
 		e.log.Warn().Msg("no --trusted-proxy: all clients share the proxy's address, and so its rate limits")
 	case c.TLSCert != "" && !iss.HTTPS() && strings.HasSuffix(iss.Origin(), fmt.Sprint(":", addr.Port())):
@@ -95,7 +101,7 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 			e.warn("the issuer starts with http://, and --tls-cert makes this server speak only HTTPS")
 		}
 		var secure net.Listener
-		if secure, err = server.WithTLS(l, c.TLSCert, c.TLSKey, iss.Hostname(), e.log); err == nil {
+		if secure, err = cfg.WithTLS(l, c.TLSCert, c.TLSKey, iss.Hostname()); err == nil {
 			return secure, nil
 		}
 	}

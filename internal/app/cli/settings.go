@@ -18,12 +18,14 @@ import (
 
 // serveCmd holds the server's settings.
 type serveCmd struct {
-	Listen              listenAddress `env:"IDP_LISTEN" default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where to listen; a port alone is on loopback (default: ${default})."`
+	Listen              listenAddress `env:"IDP_LISTEN" placeholder:"ADDR" help:"Where to listen; a port alone is on loopback (default: 127.0.0.1:8080)."`
 	Issuer              string        `env:"IDP_ISSUER" placeholder:"URL" help:"The public address, used byte for byte (default: localhost, on the port of --listen)."`
 	ConfirmIssuerChange bool          `env:"IDP_CONFIRM_ISSUER_CHANGE" help:"Serve an existing store under another issuer."`
 	TLSCert             string        `env:"IDP_TLS_CERT" name:"tls-cert" and:"tls" placeholder:"FILE" help:"Serve HTTPS with this certificate chain, read again when it changes."`
 	TLSKey              string        `env:"IDP_TLS_KEY" name:"tls-key" and:"tls" placeholder:"FILE" help:"The private key of --tls-cert."`
 	TrustedProxy        networks      `env:"IDP_TRUSTED_PROXY" placeholder:"CIDR" help:"A proxy that ends TLS and sets X-Forwarded-For. Repeatable."`
+
+	ACME acmeFlags `embed:""`
 
 	MetricsListen listenAddress `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 
@@ -110,6 +112,7 @@ func (c *serveCmd) warnings(e *env) (warnings []string) {
 	trustsAll := func(network netip.Prefix) bool { return network.Bits() == 0 }
 	isLoopback := func(network netip.Prefix) bool { return network.Addr().IsLoopback() }
 	smtp, _ := url.Parse(c.Mail.SMTPURL) // One that cannot be read is refused later.
+	warnIf(!c.ACME.On && c.ACME != acmeFlags{}, "the other --acme flags and --http-listen have no effect without --acme")
 	warnIf(e.Server != "", "--server has no effect on serve; the public address is --issuer")
 	warnIf(c.Mail.SMTPURL == "" && (c.Mail.MailFrom != "" || c.Mail.SMTPPlaintext), "--mail-from and --smtp-plaintext have no effect without --smtp-url")
 	warnIf(smtp != nil && smtp.User != nil && !strings.Contains(smtp.User.String(), ":"), "--smtp-url has a user and no password, so mail is sent without signing in")

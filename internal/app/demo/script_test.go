@@ -9,7 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/ucpidp/ucp-idp/internal/app/check"
+	"github.com/ucpidp/ucp-idp/internal/service/check"
 )
 
 func TestScriptFailsWhenAStepDiffers(t *testing.T) {

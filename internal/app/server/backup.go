@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 
 	"github.com/rs/zerolog"
 
@@ -18,21 +19,32 @@ func (d Data) Restore(ctx context.Context, backup io.ReadSeeker) (storage.Backup
 	if err != nil {
 		return info, err
 	}
-	master, err := d.Master()
-	if err != nil {
-		return info, err
-	}
-	if !master.Opens(info.Keyring) {
-		return info, errors.New("the master key is not the one that this backup was sealed with; give that with --master-key-file or IDP_MASTER_KEY")
-	}
 	if _, err := backup.Seek(0, io.SeekStart); err != nil {
 		return info, err
 	}
-	opts, err := d.options()
-	if err != nil {
-		return info, err
+	return d.RestoreStream(ctx, backup)
+}
+
+// RestoreStream writes as it reads. If the stream breaks off, it removes a file that it has made. Any
+// other store then stays shut until a restore has finished.
+func (d Data) RestoreStream(ctx context.Context, backup io.Reader) (storage.BackupInfo, error) {
+	isNewFile := false
+	info, err := storage.RestoreIf(ctx, d.storeOptions(), backup, func(head storage.BackupInfo) error {
+		master, err := d.Master()
+		if err != nil {
+			return err
+		}
+		if !master.Opens(head.Keyring) {
+			return errors.New("the master key is not the one that this backup was sealed with; give that with --master-key-file or IDP_MASTER_KEY")
+		}
+		isNewFile = d.Database == "" && !exists(d.StoreFile())
+		return d.prepareDir()
+	})
+	isAnothers := errors.Is(err, storage.ErrLocked) || errors.Is(err, storage.ErrExists)
+	if err != nil && isNewFile && !isAnothers && exists(d.StoreFile()) {
+		err = errors.Join(err, os.Remove(d.StoreFile()))
 	}
-	return info, storage.Restore(ctx, opts, backup)
+	return info, err
 }
 
 // RotateMaster seals the store with the key in a file, which it makes if need

@@ -121,18 +121,21 @@ func (d Data) open(ctx context.Context, log zerolog.Logger) (*storage.Store, *ke
 
 // OpenStore opens the store alone.
 func (d Data) OpenStore(ctx context.Context) (*storage.Store, error) {
-	opts, err := d.options()
-	if err != nil {
+	if err := d.prepareDir(); err != nil {
 		return nil, err
 	}
-	return storage.Open(ctx, opts)
+	return storage.Open(ctx, d.storeOptions())
 }
 
-// options makes the data folder. Beside a database, it can be done without.
-func (d Data) options() (storage.Options, error) {
+// prepareDir makes the data folder. Beside a database, it can be done without.
+func (d Data) prepareDir() error {
 	if err := d.makeDir(); err != nil && d.Database == "" {
-		return storage.Options{}, fmt.Errorf("make the data folder: %w", err)
+		return fmt.Errorf("make the data folder: %w", err)
 	}
+	return nil
+}
+
+func (d Data) storeOptions() storage.Options {
 	return storage.Options{
 		File:            d.StoreFile(),
 		URL:             d.Database,
@@ -140,7 +143,7 @@ func (d Data) options() (storage.Options, error) {
 		AcceptClock:     d.AcceptClock,
 		Progress:        d.Progress,
 		BeforeMigration: d.checkMaster,
-	}, nil
+	}
 }
 
 var errWrongMaster = fmt.Errorf("%w; give the right one with --master-key-file or IDP_MASTER_KEY", keys.ErrWrongMaster)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
+	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // Limits on every request.
@@ -68,9 +69,7 @@ func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
 	status := cmp.Or(out.status, http.StatusOK)
 	route := r.Pattern[strings.IndexByte(r.Pattern, ' ')+1:]
 	s.metrics.Request(route, status, took)
-	if info.Exchange {
-		s.metrics.Exchange(cmp.Or(info.Refusal, telemetry.Grant))
-	}
+	s.count(info)
 	level := zerolog.InfoLevel
 	message := "request"
 	switch {
@@ -93,6 +92,21 @@ func (s *Server) report(r *http.Request, out *recorder, took time.Duration) {
 		}
 	}
 	line.Err(info.Err).Msg(message)
+}
+
+// count leaves out a device's polling, which is no refusal, and charges a party only with what an authenticated client sent.
+func (s *Server) count(info *request.Info) {
+	outcome := cmp.Or(info.Refusal, telemetry.Token)
+	switch {
+	case info.Exchange:
+		outcome = cmp.Or(info.Refusal, telemetry.Grant)
+		s.metrics.Exchange(outcome)
+	case !info.HostedToken || outcome == "authorization_pending" || outcome == "slow_down":
+		return
+	}
+	if info.Client != "" {
+		s.metrics.Flow(storage.Flow{Business: storage.BusinessID(info.Business), Platform: storage.ClientID(info.Client), Outcome: outcome})
+	}
 }
 
 type recorder struct {

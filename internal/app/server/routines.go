@@ -25,6 +25,7 @@ func (s *Server) routines() []routine {
 		{name: "count outcomes", every: 5 * time.Second, run: s.countOutcomes},
 		{name: "read profiles", every: 10 * time.Second, run: s.Admin.Registry.RefreshDue},
 		{name: "sweep", every: 15 * time.Second, run: s.store.Sweep},
+		{name: "take census", every: 16 * time.Second, run: s.store.TakeCensus},
 		{name: "run jobs", every: 500 * time.Millisecond, run: s.store.RunJobs},
 		{name: "deliver events", every: 500 * time.Millisecond, run: s.signals.Dispatch, sooner: s.signals.Due()},
 	}
@@ -55,7 +56,18 @@ func (s *Server) refreshKeys(ctx context.Context) error {
 	return s.keys.Refresh(ctx, s.cfg.KeyRotation)
 }
 
-func (s *Server) countOutcomes(ctx context.Context) error { return s.metrics.Flush(ctx, s.store) }
+func (s *Server) countOutcomes(ctx context.Context) error {
+	_, err := s.metrics.Flush(ctx, s.store)
+	return err
+}
+
+func (s *Server) countAllOutcomes(ctx context.Context) error {
+	for {
+		if more, err := s.metrics.Flush(ctx, s.store); !more || err != nil {
+			return err
+		}
+	}
+}
 
 // Maintain runs every routine once.
 func (s *Server) Maintain(ctx context.Context) (err error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"time"
@@ -19,6 +20,8 @@ const stopTime = 15 * time.Second
 // Listeners are where a server is reached. A nil one is not served.
 type Listeners struct {
 	Public, Control, Metrics net.Listener
+	// Plain takes plain HTTP, for a server that gets its own certificate.
+	Plain net.Listener
 }
 
 // Serve runs the server and its jobs until ctx ends, and then lets requests finish.
@@ -40,6 +43,13 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 		if l != nil {
 			group.Go(func() error { return run(ctx, hs, l) })
 		}
+	}
+	if s.acme != nil {
+		if err := s.acme.Start(ctx); err != nil {
+			return fmt.Errorf("--acme: %w", err)
+		}
+		on.Public = s.acme.Secure(on.Public)
+		serve(on.Plain, s.acme.Redirect(), true)
 	}
 	serve(on.Public, s, true)
 	serve(on.Metrics, s.metrics.Handler(), true)

@@ -4,9 +4,11 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -21,6 +23,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 	"github.com/ucpidp/ucp-idp/internal/operator/console"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/certificates"
 	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
@@ -72,6 +75,10 @@ type Config struct {
 	// Words may be nil, for the built-in languages.
 	Words *words.Catalogue
 	Log   zerolog.Logger
+	// ACME is set if the server gets its own certificate.
+	ACME *certificates.Settings
+	// certificate is set by WithTLS.
+	certificate func() (*x509.Certificate, error)
 }
 
 // Relay returns the mail server of these settings.
@@ -100,6 +107,7 @@ type Server struct {
 	mail     *mail.Sender
 	signals  *signals.Transmitter
 	metrics  *telemetry.Metrics
+	acme     *certificates.Manager
 	handler  http.Handler
 }
 
@@ -182,16 +190,23 @@ func (s *Server) wire() error {
 	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded})
 	documents := clientdocs.New(clientdocs.Config{Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
 	upstreams := upstream.New(upstream.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded})
-	s.Admin = &admin.Service{
-		Providers: upstreams,
-		Issuer:    s.issuer,
-		Store:     s.store,
-		Keys:      s.keys,
-		Registry:  parties,
-		Accounts:  accounts,
-		Log:       cfg.Log,
-	}
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
+	s.Admin = &admin.Service{
+		Providers:   upstreams,
+		Issuer:      s.issuer,
+		Store:       s.store,
+		Keys:        s.keys,
+		Registry:    parties,
+		Accounts:    accounts,
+		Consents:    s.consents,
+		Signals:     s.signals,
+		Log:         cfg.Log,
+		FlushCounts: s.countOutcomes,
+		Deployment:  admin.Deployment{TrustedProxies: cfg.TrustedProxies, Place: cfg.Data.examine},
+	}
+	s.wireCertificate()
+	s.metrics.Gauge("idp_last_backup_seconds", "When `idp backup` last finished; 0 for never.", s.lastBackup)
+	site.MountLogos(s.store)
 
 	op.Mount(mux, op.Config{
 		Issuer:           s.issuer,
@@ -229,6 +244,34 @@ func (s *Server) wire() error {
 	return nil
 }
 
+func (s *Server) wireCertificate() {
+	s.Admin.Certificate = s.cfg.certificate
+	if s.cfg.ACME != nil {
+		s.acme = certificates.New(*s.cfg.ACME, s.issuer, s.store, s.keys, s.cfg.Log)
+		s.Admin.Certificate = s.acme.Current
+	}
+	if s.Admin.Certificate == nil {
+		return
+	}
+	s.metrics.Gauge("idp_certificate_expiry_seconds", "When the TLS certificate expires; 0 while there is none.", func() float64 {
+		if leaf, _ := s.Admin.Certificate(); leaf != nil { // Its failure shows as a date that comes near.
+			return float64(leaf.NotAfter.Unix())
+		}
+		return 0
+	})
+}
+
+// lastBackup reads the store at each scrape, since another replica may have made it.
+func (s *Server) lastBackup() float64 {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	last, err := s.store.LastBackup(ctx)
+	if err != nil {
+		return math.NaN()
+	}
+	return float64(max(last.Unix(), 0))
+}
+
 // mountProbes also answers at the root, where an orchestrator that knows nothing of the issuer looks.
 func (s *Server) mountProbes(mux *http.ServeMux) {
 	for _, root := range slices.Compact([]string{"", s.issuer.Path("")}) {
@@ -260,7 +303,10 @@ func (s *Server) Close() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
 	s.signals.Wait()
-	if err := errors.Join(s.consents.FlushUses(ctx), s.metrics.Flush(ctx, s.store)); err != nil {
+	if s.acme != nil {
+		s.acme.Stop()
+	}
+	if err := errors.Join(s.consents.FlushUses(ctx), s.countAllOutcomes(ctx)); err != nil {
 		s.cfg.Log.Error().Err(err).Msg("the last counts were lost")
 	}
 	return s.store.Close()

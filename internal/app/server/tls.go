@@ -11,13 +11,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rs/zerolog"
-
 	"github.com/ucpidp/ucp-idp/internal/base/pemfile"
 )
 
 // WithTLS serves TLS on a listener, and picks up a renewed certificate by itself.
-func WithTLS(l net.Listener, certFile, keyFile, host string, log zerolog.Logger) (net.Listener, error) {
+func (cfg *Config) WithTLS(l net.Listener, certFile, keyFile, host string) (net.Listener, error) {
+	log := cfg.Log
 	c := &certificate{certFile: certFile, keyFile: keyFile}
 	first, err := c.current()
 	if err != nil {
@@ -29,6 +28,7 @@ func WithTLS(l net.Listener, certFile, keyFile, host string, log zerolog.Logger)
 	if first.Leaf.VerifyHostname(host) != nil {
 		log.Warn().Str("host", host).Msg("the certificate is not for the issuer's host")
 	}
+	cfg.certificate = c.state
 	return tls.NewListener(l, &tls.Config{
 		MinVersion: tls.VersionTLS12,
 		NextProtos: []string{"http/1.1"},
@@ -48,6 +48,8 @@ type certificate struct {
 	mu      sync.Mutex
 	loaded  *tls.Certificate
 	changed [2]time.Time
+	// failure is why the files could not be read when they last changed.
+	failure error
 }
 
 // current returns the newest certificate that could be read, and why a newer one could not.
@@ -68,7 +70,15 @@ func (c *certificate) current() (*tls.Certificate, error) {
 	if err == nil {
 		c.loaded = cert
 	}
+	c.failure = err
 	return c.loaded, err
+}
+
+// state is for an operator, who should see a failure for as long as it lasts.
+func (c *certificate) state() (*x509.Certificate, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.loaded.Leaf, c.failure
 }
 
 // loadCertificate takes the chain in any order, since TLS needs only the key's own certificate to come first.

@@ -26,9 +26,9 @@ type Info struct {
 	Refusal string
 	// Language is that of a buyer's page.
 	Language string
-	// Exchange is set for a token exchange.
-	Exchange bool
-	Err      error
+	// Exchange is set for a token exchange, and HostedToken for a known client's request for a hosted business's token.
+	Exchange, HostedToken bool
+	Err                   error
 
 	body io.ReadCloser
 }

@@ -95,21 +95,21 @@ type RoleInput struct {
 
 // setRole is for the local command line alone.
 func (s *Service) setRole(ctx context.Context, name string, in RoleInput) (Buyer, error) {
-	b, err := s.Buyer(ctx, name, None{})
+	b, err := s.findBuyer(ctx, name)
 	if err != nil {
-		return b, err
+		return Buyer{}, err
 	}
-	if in.Operator && !b.EmailVerified && strings.Contains(name, "@") {
-		return b, &registry.Invalid{Field: "buyer", Problem: "has not proved this address, so anybody could have signed up with it; if you are sure of the account, name it by its id, " + string(b.ID)}
-	}
-	b.Operator = in.Operator
 	action := "role.take"
 	if in.Operator {
 		action = "role.give"
+		if err := checkProved(b, name); err != nil {
+			return Buyer{}, err
+		}
 	}
+	b.Operator = in.Operator
 	_, err = s.Store.ChangeAccount(audited(ctx, action, string(b.ID)), b.ID, func(a *storage.Account) (storage.ActivityKind, error) {
 		a.Buyer.Operator = in.Operator
 		return "", nil
 	})
-	return b, err
+	return buyerView(b), err
 }

@@ -6,15 +6,18 @@ package admin
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 
 	"github.com/rs/zerolog"
 
+	"github.com/ucpidp/ucp-idp/consent"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
+	"github.com/ucpidp/ucp-idp/internal/service/signals"
 	"github.com/ucpidp/ucp-idp/internal/service/upstream"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -28,7 +31,14 @@ type Service struct {
 	Registry  *registry.Service
 	Accounts  *account.Service
 	Providers *upstream.Service
+	Consents  *consent.Service
+	Signals   *signals.Transmitter
 	Log       zerolog.Logger
+	// FlushCounts stores what this replica has counted.
+	FlushCounts func(context.Context) error
+	// Certificate is nil unless the server ends TLS. It returns the one in use, if any, and why a newer one could not be had.
+	Certificate func() (*x509.Certificate, error)
+	Deployment  Deployment
 }
 
 // A List is one page of results. Next is the "after" of the following page.

@@ -118,6 +118,7 @@ func (s *Service) Mount(mux *http.ServeMux) {
 		mux.Handle(o.method+" "+root+o.path, s.authenticated(h))
 	}
 	mux.Handle(root+"/", s.authenticated(refusal(http.StatusNotFound, &Error{Code: "not_found", Message: "the API has no such method and path"})))
+	mux.HandleFunc("GET "+s.Issuer.Path(EchoRoute), s.echo)
 	mux.HandleFunc("GET "+root+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, http.StatusOK, s.openAPI()) })
 }
 

@@ -40,9 +40,10 @@ type Business struct {
 	Disabled      bool      `json:"disabled"`
 	Removing      bool      `json:"removing"`
 	Created       time.Time `json:"created"`
+	LogoURL       string    `json:"logo_url"`
 }
 
-func businessView(b *storage.Business) Business {
+func (s *Service) businessView(b *storage.Business) Business {
 	view := Business{
 		ID:             b.ID,
 		Issuer:         b.Issuer,
@@ -65,6 +66,7 @@ func businessView(b *storage.Business) Business {
 		OptionalScopes: array(b.OptionalScopes),
 		ScopePolicies:  registry.Policies{},
 		Platforms:      []string{},
+		LogoURL:        s.logoURL(b.Logo),
 	}
 	maps.Copy(view.ScopePolicies, b.Policies)
 	for _, id := range b.Platforms {
@@ -77,21 +79,26 @@ func (s *Service) changedBusiness(ctx context.Context, action string, b *storage
 	if err != nil {
 		return Business{}, err
 	}
-	return businessView(b), s.audit(ctx, action, string(b.ID)+" "+b.Issuer, nil)
+	return s.businessView(b), s.audit(ctx, action, string(b.ID)+" "+b.Issuer, nil)
 }
 
 // Businesses lists businesses.
 func (s *Service) Businesses(ctx context.Context, q storage.Query) (List[Business], error) {
-	return listOf(ctx, q, s.Store.Businesses, businessView)
+	return listOf(ctx, q, s.Store.Businesses, s.businessView)
 }
 
 // Business returns a business, named by id or issuer.
 func (s *Service) Business(ctx context.Context, name string, _ None) (Business, error) {
-	b, err := s.Registry.FindBusiness(ctx, name)
+	b, err := s.findBusiness(ctx, name)
 	if err != nil {
-		return Business{}, named(err, "business", name)
+		return Business{}, err
 	}
-	return businessView(b), nil
+	return s.businessView(b), nil
+}
+
+func (s *Service) findBusiness(ctx context.Context, name string) (*storage.Business, error) {
+	b, err := s.Registry.FindBusiness(ctx, name)
+	return b, named(err, "business", name)
 }
 
 // AddBusiness registers a business as described.
@@ -116,7 +123,7 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 	if err != nil {
 		return Business{}, named(err, "business", name)
 	}
-	return businessView(changed), nil
+	return s.businessView(changed), nil
 }
 
 // Kit returns the files that a hosted business publishes.

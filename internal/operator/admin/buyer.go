@@ -48,16 +48,40 @@ func (s *Service) Buyers(ctx context.Context, q storage.Query) (List[Buyer], err
 
 // Buyer returns a buyer, named by id or email address.
 func (s *Service) Buyer(ctx context.Context, name string, _ None) (Buyer, error) {
-	a, err := s.Store.Account(ctx, storage.BuyerID(strings.TrimSpace(name)))
-	if strings.Contains(name, "@") {
-		if a, err = s.Store.AccountByEmail(ctx, name); errors.Is(err, storage.ErrNotFound) {
-			return Buyer{}, fmt.Errorf("buyer with that address %w", err) // No error holds an address.
-		}
-	}
+	b, err := s.findBuyer(ctx, name)
 	if err != nil {
-		return Buyer{}, named(err, "buyer", name)
+		return Buyer{}, err
 	}
-	return buyerView(a.Buyer), nil
+	return buyerView(b), nil
+}
+
+func (s *Service) findBuyer(ctx context.Context, name string) (*storage.Buyer, error) {
+	a, err := s.findAccount(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	return a.Buyer, nil
+}
+
+func (s *Service) findAccount(ctx context.Context, name string) (*storage.Account, error) {
+	if !strings.Contains(name, "@") {
+		a, err := s.Store.Account(ctx, storage.BuyerID(strings.TrimSpace(name)))
+		return a, named(err, "buyer", name)
+	}
+	a, err := s.Store.AccountByEmail(ctx, name)
+	if errors.Is(err, storage.ErrNotFound) {
+		return nil, fmt.Errorf("buyer with that address %w", err) // No error holds an address.
+	}
+	return a, err
+}
+
+// checkProved keeps a role from going by an address that anybody could have signed up with.
+func checkProved(b *storage.Buyer, namedAs string) error {
+	if b.EmailVerified || !strings.Contains(namedAs, "@") {
+		return nil
+	}
+	problem := "has not proved this address, so anybody could have signed up with it; if you are sure of the account, name it by its id, "
+	return &registry.Invalid{Field: "buyer", Problem: problem + string(b.ID)}
 }
 
 // UpdateBuyer disables or enables a buyer.

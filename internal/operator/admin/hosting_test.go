@@ -8,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/app/check"
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/check"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/ucp"
 )

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -44,12 +45,16 @@ type Application struct {
 	// Hosted is set, and Issuer is empty, if it asks to be hosted with these Scopes.
 	Hosted bool     `json:"hosted"`
 	Scopes []string `json:"scopes"`
+	// Applicant is the buyer who becomes its manager. Unless it is Hosted, nothing proves that they belong to the site.
+	Applicant string `json:"applicant"`
 }
 
 // ApprovalInput adjusts the business that an application becomes.
 type ApprovalInput struct {
 	Name          string `json:"name,omitempty"`
 	ConfirmIssuer string `json:"confirm_issuer,omitempty"`
+	// NoManager keeps the applicant out of its portal.
+	NoManager bool `json:"no_manager,omitempty"`
 }
 
 // Applications lists the waiting applications.
@@ -62,6 +67,7 @@ func (s *Service) Applications(ctx context.Context, q storage.Query) (List[Appli
 			Unvouched: a.Unvouched,
 			Created:   a.Created,
 			Hosted:    a.Hosted,
+			Applicant: a.Applicant,
 			Scopes:    array(strings.Fields(a.Scopes)),
 		}
 	})
@@ -83,7 +89,14 @@ func (s *Service) ApproveApplication(ctx context.Context, site string, in Approv
 		return Business{}, err
 	}
 	b, err := s.Registry.Approve(ctx, a, registry.SiteInput{Name: in.Name, ConfirmIssuer: in.ConfirmIssuer})
-	return s.changedBusiness(ctx, "application.approve", b, err)
+	approved, err := s.changedBusiness(ctx, "application.approve", b, err)
+	if err != nil || a.Applicant == "" || in.NoManager {
+		return approved, err
+	}
+	if err := s.addManager(ctx, b.ID, storage.BuyerID(a.Applicant)); err != nil && !errors.Is(err, storage.ErrNotFound) {
+		return approved, fmt.Errorf("the business was added, without its manager: %w", err)
+	}
+	return approved, nil
 }
 
 // RejectApplication turns an application down.
@@ -122,15 +135,20 @@ func (s *Service) importOperation() operation {
 			if r.Header.Get(ProgressHeader) != "" {
 				defer reportProgress(w, &progress)()
 			}
-			result, err := s.Registry.Import(r.Context(), data, dryRun, func(done, total int) {
+			return s.Import(r.Context(), data, dryRun, func(done, total int) {
 				progress.Store(uint64(done)<<32 | uint64(total)) //nolint:gosec // Both are small and positive.
 			})
-			if err != nil || dryRun || result.Added+result.Updated == 0 {
-				return result, err
-			}
-			return result, s.audit(r.Context(), "business.import", fmt.Sprintf("%d added, %d updated", result.Added, result.Updated), nil)
 		},
 	}
+}
+
+// Import adds and updates the businesses in a file.
+func (s *Service) Import(ctx context.Context, file []byte, dryRun bool, progress func(done, total int)) (registry.Imported, error) {
+	result, err := s.Registry.Import(ctx, file, dryRun, progress)
+	if err != nil || dryRun || result.Added+result.Updated == 0 {
+		return result, err
+	}
+	return result, s.audit(ctx, "business.import", fmt.Sprintf("%d added, %d updated", result.Added, result.Updated), nil)
 }
 
 // reportProgress writes from a goroutine of its own, so that a slow client cannot hold up the store.

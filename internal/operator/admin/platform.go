@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -35,9 +36,15 @@ type Platform struct {
 	Disabled              bool               `json:"disabled"`
 	Removing              bool               `json:"removing"`
 	Created               time.Time          `json:"created"`
+	LogoURL               string             `json:"logo_url"`
+	// OverlapEnds is when a replaced secret stops working, while it still does.
+	OverlapEnds time.Time `json:"overlap_ends,omitzero"`
 }
 
-func platformView(c *storage.Client) Platform {
+// HasSecret reports whether it authenticates with one.
+func (p Platform) HasSecret() bool { return p.AuthMethod == "client_secret" }
+
+func (s *Service) platformView(c *storage.Client) Platform {
 	p := Platform{
 		ClientID:              c.ID,
 		Name:                  c.Name,
@@ -57,6 +64,10 @@ func platformView(c *storage.Client) Platform {
 		Disabled:              c.Disabled,
 		Removing:              c.Removing,
 		Created:               c.Created,
+		LogoURL:               s.logoURL(c.Logo),
+	}
+	if s.Store.Now().Before(c.FormerSecretEnds) {
+		p.OverlapEnds = c.FormerSecretEnds
 	}
 	if c.Public {
 		p.AuthMethod = "none"
@@ -80,11 +91,28 @@ func (s *Service) SiteClients(ctx context.Context, q storage.Query) (List[Platfo
 func (s *Service) clients(ctx context.Context, q storage.Query, platforms bool) (List[Platform], error) {
 	search := strings.ToLower(strings.TrimSpace(q.Search))
 	q.Search = ""
-	list, err := listOf(ctx, q, s.Store.Clients, platformView)
+	list, err := listOf(ctx, q, s.Store.Clients, s.platformView)
 	list.Items = slices.DeleteFunc(list.Items, func(p Platform) bool {
 		return (p.Business == "") != platforms || !strings.Contains(strings.ToLower(p.Name+" "+string(p.ClientID)), search)
 	})
 	return list, err
+}
+
+// OwnClients returns one business's own clients.
+func (s *Service) OwnClients(ctx context.Context, business storage.BusinessID) (list []Platform, _ error) {
+	clients, err := s.Store.OwnClients(ctx, business)
+	for _, c := range clients {
+		if !c.Removing {
+			list = append(list, s.platformView(c))
+		}
+	}
+	return list, err
+}
+
+// AdmissiblePlatforms returns, of the first thousand clients, the enabled platforms that the operator has registered.
+func (s *Service) AdmissiblePlatforms(ctx context.Context) ([]Platform, error) {
+	list, err := s.Platforms(ctx, storage.Query{Limit: 1000})
+	return slices.DeleteFunc(list.Items, func(p Platform) bool { return p.Disabled || p.SelfRegistered || p.SelfDescribed }), err
 }
 
 // AddSiteClient registers a client with which a business signs buyers in on its own site.
@@ -103,7 +131,7 @@ func (s *Service) Platform(ctx context.Context, id string, _ None) (Platform, er
 	if err != nil {
 		return Platform{}, named(err, "platform", id)
 	}
-	return platformView(c), nil
+	return s.platformView(c), nil
 }
 
 // AddPlatform registers a client.
@@ -118,16 +146,22 @@ func (s *Service) UpdatePlatform(ctx context.Context, id string, in registry.Cli
 	if err != nil {
 		return Platform{}, named(err, "platform", id)
 	}
-	return platformView(c), nil
+	return s.platformView(c), nil
+}
+
+// RotationInput says for how many seconds the old secret goes on working.
+type RotationInput struct {
+	OverlapSeconds int `json:"overlap_seconds,omitempty"`
 }
 
 // RotateSecret replaces a client's secret.
-func (s *Service) RotateSecret(ctx context.Context, id string, _ None) (Platform, error) {
-	c, secret, err := s.Registry.RotateSecret(audited(ctx, "platform.rotate-secret", id), storage.ClientID(id))
+func (s *Service) RotateSecret(ctx context.Context, id string, in RotationInput) (Platform, error) {
+	overlap := time.Duration(min(max(in.OverlapSeconds, -1), math.MaxInt32)) * time.Second
+	c, secret, err := s.Registry.RotateSecret(audited(ctx, "platform.rotate-secret", id), storage.ClientID(id), overlap)
 	if err != nil {
 		return Platform{}, named(err, "platform", id)
 	}
-	p := platformView(c)
+	p := s.platformView(c)
 	p.ClientSecret = secret
 	return p, nil
 }
@@ -136,7 +170,7 @@ func (s *Service) addedClient(ctx context.Context, action string, c *storage.Cli
 	if err != nil {
 		return Platform{}, err
 	}
-	p := platformView(c)
+	p := s.platformView(c)
 	p.ClientSecret = secret
 	return p, s.audit(ctx, action, string(c.ID), nil)
 }

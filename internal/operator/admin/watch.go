@@ -1,9 +1,7 @@
 package admin
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -77,87 +75,6 @@ func (s *Service) Outcomes(ctx context.Context, _ string, _ None) (List[Outcome]
 	return list, err
 }
 
-// A Failure is a business that has not taken its security events.
-type Failure struct {
-	Business storage.BusinessID `json:"business"`
-	// Name is empty for a business that has been removed.
-	Name     string `json:"name"`
-	Error    string `json:"error"`
-	Attempts int    `json:"attempts"`
-	// Next is absent if the business rejected the events, which then wait for a retry.
-	Next time.Time `json:"next,omitzero"`
-}
-
-// Failures lists the businesses to which delivery is failing.
-func (s *Service) Failures(ctx context.Context, q storage.Query) (List[Failure], error) {
-	list, err := s.failingOutboxes(ctx, q)
-	if err != nil {
-		return list, err
-	}
-	var ids []storage.BusinessID
-	for _, f := range list.Items {
-		ids = append(ids, f.Business)
-	}
-	_, businesses, err := s.Store.Parties(ctx, nil, ids)
-	for i, f := range list.Items {
-		if b := businesses[f.Business]; b != nil {
-			list.Items[i].Name = b.Name
-		}
-	}
-	return list, err
-}
-
-// failingOutboxes reads past the healthy ones, of which a fan-out makes thousands.
-func (s *Service) failingOutboxes(ctx context.Context, q storage.Query) (List[Failure], error) {
-	const mostPages = 20
-	wanted := cmp.Or(q.Limit, 50)
-	list := List[Failure]{Items: []Failure{}}
-	q.Limit = 1000
-	for range mostPages {
-		page, err := s.Store.Outboxes(ctx, q)
-		if err != nil {
-			return list, err
-		}
-		for _, box := range page.Items {
-			if box.Error == "" {
-				continue
-			}
-			if len(list.Items) == wanted {
-				list.Next = string(list.Items[wanted-1].Business)
-				return list, nil
-			}
-			list.Items = append(list.Items, Failure{
-				Business: box.Business,
-				Error:    box.Error,
-				Attempts: box.Failures,
-				Next:     box.Due,
-			})
-		}
-		list.Next = page.Next
-		q.After = page.Next
-		if page.Next == "" {
-			break
-		}
-	}
-	return list, nil
-}
-
-// RetryEvents sends a business's events again now. One that has been removed is named by its id.
-func (s *Service) RetryEvents(ctx context.Context, name string, _ None) (None, error) {
-	b, err := s.Business(ctx, name, None{})
-	if errors.Is(err, storage.ErrNotFound) && s.hasOutbox(ctx, name) {
-		b.ID = storage.BusinessID(name)
-	} else if err != nil {
-		return None{}, err
-	}
-	return None{}, s.audit(ctx, "events.retry", string(b.ID), s.Store.RetryEvents(ctx, b.ID))
-}
-
-func (s *Service) hasOutbox(ctx context.Context, id string) bool {
-	page, err := s.Store.Outboxes(ctx, storage.Query{Search: id, Limit: 1})
-	return err == nil && len(page.Items) == 1 && string(page.Items[0].Business) == id
-}
-
 // backupOperation streams the store. It is local: a backup holds password hashes.
 func (s *Service) backupOperation() operation {
 	return operation{method: http.MethodPost, path: "/backup", summary: "Make a backup", local: true, run: func(w http.ResponseWriter, r *http.Request) (any, error) {
@@ -167,6 +84,9 @@ func (s *Service) backupOperation() operation {
 		if err := s.Store.Backup(r.Context(), w); err != nil {
 			s.Log.Error().Err(err).Msg("the backup failed")
 			panic(http.ErrAbortHandler) // The status has gone out; a cut stream is how the client learns.
+		}
+		if err := s.Store.NoteBackup(context.WithoutCancel(r.Context())); err != nil {
+			s.Log.Warn().Err(err).Msg("the time of the backup was not recorded")
 		}
 		return nil, nil
 	}}

@@ -1,5 +1,5 @@
-// Package console is the operator's pages. It holds no rule of its own: every
-// button calls the method of [admin.Service] that the API and the command line call.
+// Package console is the operator's pages, and each business's portal. It holds no rule of its
+// own: every button calls the method of [admin.Service] that the API and the command line call.
 package console
 
 import (
@@ -14,18 +14,21 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// sessionLife is how long a sign-in admits an operator.
+// sessionLife is how long a sign-in admits an operator or a manager.
 const sessionLife = 12 * time.Hour
 
 type console struct{ *admin.Service }
 
-// A request is an operator's visit.
+// A request is an operator's or a manager's visit.
 type request struct {
 	*page.Visit
 	// ctx names the operator for the audit log.
 	ctx context.Context //nolint:containedctx // It lasts as long as the visit.
 	// fault is why the form that was posted is being shown again.
 	fault *admin.Error
+	tabs  []page.Tab
+	// portal is set for a manager.
+	portal *admin.Portal
 }
 
 // A view builds a page.
@@ -38,33 +41,61 @@ type action func(*request) (next string, shown templ.Component, err error)
 func Mount(site *page.Site, service *admin.Service) {
 	c := console{service}
 	inEnglish := page.Options{InEnglish: true}
-	site.HandleWith("GET /admin/enter/{token}", inEnglish, func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage()) })
+	posted := page.Options{IsNo: takesAway, MaxUpload: uploadRoom, InEnglish: true}
+	site.HandleWith("GET /admin/enter/{token}", inEnglish, func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage("console")) })
 	site.HandleWith("POST /admin/enter/{token}", inEnglish, c.enter)
 	for route, p := range map[string]struct {
 		view
 		action
 	}{
-		"":                 {c.overview, c.retryEvents},
-		"/businesses":      {c.businesses, c.addBusiness},
-		"/businesses/{id}": {c.business, c.changeBusiness},
-		"/applications":    {c.applications, c.answerApplication},
-		"/platforms":       {c.platforms, c.addPlatform},
-		"/platforms/{id}":  {c.platform, c.changePlatform},
-		"/buyers":          {c.buyers, c.changeBuyer},
-		"/upstreams":       {c.upstreams, c.addUpstream},
-		"/upstreams/{id}":  {c.upstream, c.changeUpstream},
-		"/keys":            {c.keys, c.changeKeys},
-		"/audit":           {view: c.audit},
+		"":                   {c.overview, c.retryEvents},
+		"/businesses":        {c.businesses, c.addBusiness},
+		"/businesses/{id}":   {c.business, c.changeBusiness},
+		"/applications":      {c.applications, c.answerApplication},
+		"/platforms":         {c.platforms, c.addPlatform},
+		"/platforms/{id}":    {c.platform, c.changePlatform},
+		"/buyers":            {c.buyers, c.changeBuyer},
+		"/buyers/{id}":       {c.buyer, c.endAccess},
+		"/businesses/import": {c.importForm, c.importFile},
+		"/explain":           {c.explanationForm, c.explain},
+		"/upstreams":         {c.upstreams, c.addUpstream},
+		"/upstreams/{id}":    {c.upstream, c.changeUpstream},
+		"/keys":              {c.keys, c.changeKeys},
+		"/audit":             {view: c.audit},
 	} {
 		site.HandleWith("GET /admin"+route, inEnglish, c.guarded(p.show))
 		if p.action != nil {
-			site.HandleWith("POST /admin"+route, page.Options{IsNo: disables, InEnglish: true}, c.guarded(func(r *request) error { return p.run(r, p.view) }))
+			site.HandleWith("POST /admin"+route, posted, c.guarded(func(r *request) error { return p.run(r, p.view) }))
 		}
 	}
+	site.HandleWith("GET /admin/businesses/export", inEnglish, c.guarded(c.export))
+	c.mountPortal(site)
 	site.Handle("GET /admin/{$}", func(v *page.Visit) error { v.Redirect("/admin"); return nil })
 }
 
-func disables(v *page.Visit) bool { return v.Field("action") == "disable" }
+func takesAway(v *page.Visit) bool {
+	return v.Field("action") == "disable" || v.Field("action") == "end"
+}
+
+// isOperator accepts a browser that came by the console's link, and not by a portal's, or a buyer who has the role.
+func isOperator(v *page.Visit) bool {
+	if v.Buyer != nil {
+		return v.Buyer.Operator
+	}
+	return v.Session != nil && v.Session.Portal == ""
+}
+
+// uploadRoom holds an import in base64.
+func uploadRoom(v *page.Visit) int64 {
+	if !isOperator(v) {
+		return 0
+	}
+	return 2 * maxImport
+}
+
+func (c console) isRecent(v *page.Visit) bool {
+	return c.Store.Now().Sub(v.Session.SignIn.Time) <= sessionLife
+}
 
 func (c console) enter(v *page.Visit) error {
 	if err := c.UseConsoleLink(admin.As(v.Context(), "console link"), v.R.PathValue("token")); err != nil {
@@ -77,20 +108,20 @@ func (c console) enter(v *page.Visit) error {
 	return nil
 }
 
-// guarded admits a browser that came by link, or a buyer who has the role and signed in recently.
+// guarded admits an operator who signed in recently.
 func (c console) guarded(next func(*request) error) func(*page.Visit) error {
 	return func(v *page.Visit) error {
 		actor := "console link"
 		switch {
-		case v.Session == nil || v.Buyer != nil && !v.Buyer.Operator:
+		case !isOperator(v):
 			return v.Render(http.StatusForbidden, lockedPage())
-		case c.Store.Now().Sub(v.Session.SignIn.Time) > sessionLife:
+		case !c.isRecent(v):
 			v.Redirect("/signin", "again", "1", "next", v.Route())
 			return nil
 		case v.Buyer != nil:
 			actor = "operator " + string(v.Buyer.ID)
 		}
-		return next(&request{Visit: v, ctx: admin.As(v.Context(), actor)})
+		return next(&request{Visit: v, ctx: admin.As(v.Context(), actor), tabs: tabs})
 	}
 }
 
@@ -118,33 +149,4 @@ func (act action) run(r *request, again view) error {
 		return again.show(r)
 	}
 	return err
-}
-
-func (r *request) id() string { return r.R.PathValue("id") }
-
-func (r *request) query() storage.Query {
-	return storage.Query{Search: r.Field("q"), After: r.Field("after")}
-}
-
-// field returns a posted field, for an input that leaves a nil one as it is.
-func (r *request) field(name string) *string {
-	if !r.R.PostForm.Has(name) {
-		return nil
-	}
-	return new(r.Field(name))
-}
-
-func (r *request) list(name string) *[]string {
-	if !r.R.PostForm.Has(name) {
-		return nil
-	}
-	return &[]string{r.Field(name)}
-}
-
-// disabling reads the buttons that every record has.
-func (r *request) disabling() *bool {
-	if action := r.Field("action"); action == "disable" || action == "enable" {
-		return new(action == "disable")
-	}
-	return nil
 }

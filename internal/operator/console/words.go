@@ -21,3 +21,5 @@ func counting(one, many string) func(int) string {
 }
 
 func day(t time.Time) string { return t.UTC().Format("2 Jan 2006") }
+
+func number(n int) string { return english.Sprint(n) }

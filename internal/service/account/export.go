@@ -27,6 +27,8 @@ type Export struct {
 	Refused  []storage.BusinessID `json:"refused"`
 	Activity []exportedActivity   `json:"activity"`
 	Grants   []exportedUse        `json:"grants"`
+	// Managed lists the businesses whose portals the buyer may enter.
+	Managed []string `json:"managed_businesses"`
 	// Names says which platform or business each id stands for.
 	Names map[string]Party `json:"names"`
 }
@@ -61,7 +63,12 @@ func (s *Service) Export(ctx context.Context, id storage.BuyerID) (*Export, erro
 	if err != nil {
 		return nil, err
 	}
+	managed, err := s.Store.Managed(ctx, id)
+	if err != nil {
+		return nil, err
+	}
 	return &Export{
+		Managed:    exportEach(managed, func(b *storage.Business) string { return b.Name }),
 		Password:   a.Credentials.Password != "",
 		Identities: identities,
 		Exported:   o.Now,

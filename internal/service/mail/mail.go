@@ -53,6 +53,9 @@ type Sender struct {
 // NewSender returns a Sender. Nothing is sent until [Sender.SendDue] is called.
 func NewSender(cfg Config) *Sender { return &Sender{cfg: cfg, due: make(chan struct{}, 1)} }
 
+// Probe tries the mail server, and sends nothing.
+func (s *Sender) Probe(ctx context.Context) error { return s.cfg.Relay.Probe(ctx) }
+
 // Due signals that this replica has queued a message.
 func (s *Sender) Due() <-chan struct{} { return s.due }
 

@@ -116,6 +116,14 @@ func lateFailure(step string, err error) *Failure {
 	return &Failure{Step: step, Err: err, late: true, ofMessage: ofMessage}
 }
 
+// Probe goes as far as every message does, and sends none.
+func (r *Relay) Probe(ctx context.Context) error {
+	if failure := r.deliver(ctx, letter{}); failure != nil {
+		return failure
+	}
+	return nil
+}
+
 // deliver makes one attempt. For a letter without a recipient it goes only as far as every message does.
 func (r *Relay) deliver(ctx context.Context, l letter) *Failure {
 	ctx, cancel := context.WithTimeout(ctx, attemptTime)

@@ -24,7 +24,7 @@ func (s *Service) attemptToApply(ctx context.Context, network string) error {
 }
 
 // Apply files the application of a merchant who has an authorization server.
-func (s *Service) Apply(ctx context.Context, network, site string) error {
+func (s *Service) Apply(ctx context.Context, network, site, applicant string) error {
 	if err := s.attemptToApply(ctx, network); err != nil {
 		return err
 	}
@@ -42,6 +42,7 @@ func (s *Service) Apply(ctx context.Context, network, site string) error {
 		Name:      b.Name,
 		Issuer:    b.Issuer,
 		Unvouched: r.unvouched,
+		Applicant: applicant,
 		Created:   now,
 		Expires:   now.Add(applicationLife),
 	})

@@ -19,24 +19,30 @@ var ErrNoProof = errors.New("the site's proof file does not have the line for th
 type HostingRequest struct {
 	Site, Name string
 	Scopes     []string
+	// Applicant is the id of the buyer who would manage the business, if any.
+	Applicant string
 	// Proof is the line that the site must serve at ProofURL. It is no secret. It covers this IdP
 	// and all of the request, so that nobody can use a published proof to apply on other terms.
 	Proof, ProofURL string
 }
 
 // HostingRequest checks what a merchant typed, and makes no network request.
-func (s *Service) HostingRequest(site, name string, scopes []string) (HostingRequest, error) {
+func (s *Service) HostingRequest(site, name string, scopes []string, applicant string) (HostingRequest, error) {
 	var b storage.Business
 	if err := s.apply(hostingInput(site, name, scopes), &b); err != nil {
 		return HostingRequest{}, err
 	}
 	terms := strings.Join([]string{s.Issuer.String(), b.Site, b.Name, strings.Join(b.Scopes, " ")}, "\n")
+	if applicant != "" {
+		terms += "\n" + applicant
+	}
 	return HostingRequest{
-		Site:     b.Site,
-		Name:     b.Name,
-		Scopes:   b.Scopes,
-		Proof:    "ucp-idp-proof=" + secret.Digest(terms),
-		ProofURL: b.Site + "/.well-known/ucp-idp-proof.txt",
+		Applicant: applicant,
+		Site:      b.Site,
+		Name:      b.Name,
+		Scopes:    b.Scopes,
+		Proof:     "ucp-idp-proof=" + secret.Digest(terms),
+		ProofURL:  b.Site + "/.well-known/ucp-idp-proof.txt",
 	}, nil
 }
 
@@ -54,12 +60,13 @@ func (s *Service) ApplyForHosting(ctx context.Context, network string, r Hosting
 	}
 	now := s.Store.Now()
 	return s.Store.Apply(ctx, &storage.Application{
-		Site:    r.Site,
-		Name:    r.Name,
-		Hosted:  true,
-		Scopes:  strings.Join(r.Scopes, " "),
-		Created: now,
-		Expires: now.Add(applicationLife),
+		Site:      r.Site,
+		Name:      r.Name,
+		Hosted:    true,
+		Applicant: r.Applicant,
+		Scopes:    strings.Join(r.Scopes, " "),
+		Created:   now,
+		Expires:   now.Add(applicationLife),
 	})
 }
 
@@ -83,7 +90,7 @@ func (s *Service) checkProof(ctx context.Context, r HostingRequest) error {
 }
 
 func (s *Service) approveHosting(ctx context.Context, a *storage.Application, name string) (*storage.Business, error) {
-	r, err := s.HostingRequest(a.Site, a.Name, strings.Fields(a.Scopes))
+	r, err := s.HostingRequest(a.Site, a.Name, strings.Fields(a.Scopes), a.Applicant)
 	if err != nil {
 		return nil, err
 	}

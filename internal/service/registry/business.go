@@ -20,6 +20,9 @@ import (
 // suppliedClaims are those that a grant can hold at the buyer's choice.
 var suppliedClaims = []string{"email", "email_verified", "name", "phone_number", "address"}
 
+// SuppliedClaims returns those that a business can require.
+func SuppliedClaims() []string { return slices.Clone(suppliedClaims) }
+
 // BusinessInput sets the fields of a business. A nil field is left as it is.
 type BusinessInput struct {
 	Issuer         *string   `json:"issuer,omitempty"`

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/jwks"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
@@ -12,7 +13,10 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-const maxProfileOrigins = 10
+const (
+	maxProfileOrigins = 10
+	maxOverlap        = 30 * 24 * time.Hour
+)
 
 // ClientInput sets the fields of a client. A nil field is left as it is.
 type ClientInput struct {
@@ -29,6 +33,8 @@ type ClientInput struct {
 	Disabled              *bool   `json:"disabled,omitempty"`
 	// ProfileOrigins are where the platform publishes the UCP profile that it names in UCP-Agent.
 	ProfileOrigins *[]string `json:"profile_origins,omitempty"`
+	// EndOverlap stops a replaced secret now.
+	EndOverlap bool `json:"end_overlap,omitempty"`
 	// Public is fixed when the client is added.
 	Public bool `json:"public,omitempty"`
 }
@@ -60,12 +66,24 @@ func (s *Service) UpdateClient(ctx context.Context, id storage.ClientID, in Clie
 	return s.Store.ChangeClient(ctx, id, in.apply)
 }
 
-// RotateSecret gives a client a new secret. The old one stops working at once.
-func (s *Service) RotateSecret(ctx context.Context, id storage.ClientID) (c *storage.Client, clientSecret string, err error) {
+// RotateSecret gives a client a new secret. The old one works for the overlap, and any before it stops at once.
+func (s *Service) RotateSecret(ctx context.Context, id storage.ClientID, overlap time.Duration) (c *storage.Client, clientSecret string, err error) {
+	if overlap < 0 || overlap > maxOverlap {
+		return nil, "", invalid("overlap", "must be from 0 to 30 days")
+	}
 	clientSecret = secret.New(secret.ClientSecret)
 	c, err = s.Store.ChangeClient(ctx, id, func(c *storage.Client) error {
 		if c.Public || c.SelfDescribed() {
 			return invalid("platform", "is public or describes itself, so it has no secret")
+		}
+		if overlap > 0 && c.SecretDigest == "" {
+			return invalid("overlap", "needs an old secret, and this client has keys")
+		}
+		old := c.SecretDigest
+		dropSecrets(c)
+		if overlap > 0 {
+			c.FormerSecret = old
+			c.FormerSecretEnds = s.Store.Now().Add(overlap)
 		}
 		c.SecretDigest = secret.Digest(clientSecret)
 		c.JWKS = ""
@@ -73,6 +91,16 @@ func (s *Service) RotateSecret(ctx context.Context, id storage.ClientID) (c *sto
 		return nil
 	})
 	return c, clientSecret, err
+}
+
+func dropSecrets(c *storage.Client) {
+	c.SecretDigest = ""
+	dropFormerSecret(c)
+}
+
+func dropFormerSecret(c *storage.Client) {
+	c.FormerSecret = ""
+	c.FormerSecretEnds = time.Time{}
 }
 
 func (in ClientInput) apply(c *storage.Client) (err error) {
@@ -86,6 +114,9 @@ func (in ClientInput) apply(c *storage.Client) (err error) {
 	set(&c.RateLimit, in.RateLimit)
 	set(&c.RedirectURIs, in.RedirectURIs)
 	set(&c.Disabled, in.Disabled)
+	if in.EndOverlap {
+		dropFormerSecret(c)
+	}
 	if c.Name, err = cleanName(c.Name); err != nil {
 		return err
 	}
@@ -127,14 +158,14 @@ func (in ClientInput) applyKeys(c *storage.Client) (err error) {
 	case c.Public || in.JWKSURI != nil && in.Keys != nil:
 		return invalid("keys", "come from a file or from a jwks_uri, and a public platform has none")
 	case in.Keys != nil:
-		c.SecretDigest = ""
+		dropSecrets(c)
 		c.JWKSURI = ""
 		if c.JWKS, _, err = jwks.FromFile(*in.Keys); err != nil {
 			return invalid("keys", "must be a JWKS, a JWK or PEM, and the file %v", err)
 		}
 		return nil
 	}
-	c.SecretDigest = ""
+	dropSecrets(c)
 	c.JWKS = ""
 	c.JWKSURI = strings.TrimSpace(*in.JWKSURI)
 	if err := urls.CheckEndpoint(c.JWKSURI); err != nil {

@@ -46,7 +46,7 @@ func (t *Transmitter) send(ctx context.Context, to storage.Recipient, e *storage
 	if to.Endpoint == "" { // The operator has taken it away since.
 		return answer{verdict: taken}
 	}
-	resp, err := t.post(ctx, to, e)
+	resp, err := t.post(ctx, to, t.claims(to, e))
 	if err != nil {
 		return answer{verdict: failed, problem: err.Error()}
 	}
@@ -54,8 +54,8 @@ func (t *Transmitter) send(ctx context.Context, to storage.Recipient, e *storage
 	return t.read(resp)
 }
 
-func (t *Transmitter) post(ctx context.Context, to storage.Recipient, e *storage.Event) (*http.Response, error) {
-	token, err := t.Keys.Sign(cmp.Or(to.Algorithm, keys.ES256), keys.TypeEvent, t.claims(to, e))
+func (t *Transmitter) post(ctx context.Context, to storage.Recipient, claims object) (*http.Response, error) {
+	token, err := t.Keys.Sign(cmp.Or(to.Algorithm, keys.ES256), keys.TypeEvent, claims)
 	if err != nil {
 		return nil, err
 	}

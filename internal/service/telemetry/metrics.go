@@ -1,11 +1,8 @@
 package telemetry
 
 import (
-	"context"
-	"maps"
 	"net/http"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,9 +12,6 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
-
-// Grant is the outcome of an exchange that was not refused.
-const Grant = "grant"
 
 var exchangeOutcomes = []string{
 	Grant, "interaction_required", "access_denied", "invalid_request", "invalid_client", "invalid_target", "invalid_scope",
@@ -35,15 +29,14 @@ type Metrics struct {
 	mails       *prometheus.CounterVec
 	mailFailing prometheus.Gauge
 
-	mu       sync.Mutex
-	outcomes map[string]int
+	outcomes tally[string]
+	flows    tally[storage.Flow]
 }
 
 // NewMetrics returns empty metrics.
 func NewMetrics() *Metrics {
 	m := &Metrics{
 		registry: prometheus.NewRegistry(),
-		outcomes: map[string]int{},
 		requests: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_requests_total", Help: "HTTP requests."}, []string{"route", "status"}),
 		durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name:    "idp_request_seconds",
@@ -65,6 +58,11 @@ func NewMetrics() *Metrics {
 	m.registry.MustRegister(m.requests, m.durations, m.exchanges, m.jobs, m.mails, m.mailFailing,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
+}
+
+// Gauge adds one that is read at each scrape.
+func (m *Metrics) Gauge(name, help string, read func() float64) {
+	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read))
 }
 
 // Handler serves /metrics.
@@ -99,27 +97,5 @@ func oneIf(condition bool) float64 {
 // Exchange counts an exchange.
 func (m *Metrics) Exchange(outcome string) {
 	m.exchanges.WithLabelValues(outcome).Inc()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.outcomes[outcome]++
-}
-
-// Flush stores the outcomes counted so far. After a failure they wait for the next call.
-func (m *Metrics) Flush(ctx context.Context, store *storage.Store) error {
-	m.mu.Lock()
-	counts := maps.Clone(m.outcomes)
-	clear(m.outcomes)
-	m.mu.Unlock()
-	if len(counts) == 0 {
-		return nil
-	}
-	err := store.AddOutcomes(ctx, counts)
-	if err != nil {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		for outcome, n := range counts {
-			m.outcomes[outcome] += n
-		}
-	}
-	return err
+	m.outcomes.add(outcome, 1)
 }

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
@@ -82,6 +83,8 @@ func (s *Site) Handle(pattern string, handle func(*Visit) error) {
 type Options struct {
 	// MaxBody is how many bytes a signed-in browser may send, if more than usual.
 	MaxBody int64
+	// MaxUpload lets the form hold files. It says, from the session alone, how many bytes that browser may send, or 0 for no more than usual.
+	MaxUpload func(*Visit) int64
 	// EveryTime runs the handler for a repeat too. It is for a form whose repeat does no harm.
 	EveryTime bool
 	// IsNo recognises a post that takes access away. Its repeat waits for the first, and then runs the handler too.
@@ -102,7 +105,7 @@ func (s *Site) HandleWith(pattern string, opts Options, handle func(*Visit) erro
 	s.mux.HandleFunc(method+" "+s.Issuer.Path(route), func(w http.ResponseWriter, r *http.Request) {
 		v := &Visit{W: w, R: r, site: s, inEnglish: opts.InEnglish}
 		w.Header().Set("Cache-Control", "no-store")
-		err := v.admit(opts.MaxBody)
+		err := v.admit(opts)
 		if err == nil && r.Method == http.MethodPost && !opts.FromElsewhere {
 			err = v.post(opts, handle)
 		} else if err == nil {
@@ -119,14 +122,11 @@ type Status int
 
 func (s Status) Error() string { return http.StatusText(int(s)) }
 
-func (v *Visit) admit(maxBody int64) (err error) {
+func (v *Visit) admit(opts Options) (err error) {
 	if v.Browser, err = v.site.cookies.Load(v.W, v.R); err != nil {
 		return err
 	}
-	if maxBody > 0 && v.Session != nil {
-		request.LimitBody(v.W, v.R, maxBody)
-	}
-	err = v.R.ParseForm()
+	err = v.readForm(opts)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return Status(http.StatusRequestEntityTooLarge)
 	} else if err != nil {
@@ -139,6 +139,37 @@ func (v *Visit) admit(maxBody int64) (err error) {
 	}
 	request.From(v.Context()).Language = v.Language().Tag()
 	return nil
+}
+
+func (v *Visit) readForm(opts Options) error {
+	if opts.MaxBody > 0 && v.Session != nil {
+		request.LimitBody(v.W, v.R, opts.MaxBody)
+	}
+	if opts.MaxUpload == nil || !strings.HasPrefix(v.R.Header.Get("Content-Type"), "multipart/") {
+		return v.R.ParseForm()
+	}
+	most := opts.MaxUpload(v)
+	if most == 0 {
+		return v.R.ParseMultipartForm(1 << 20)
+	}
+	request.LimitBody(v.W, v.R, most)
+	request.AllowTime(v.W, uploadTime)
+	return v.R.ParseMultipartForm(most) // All of it stays in memory.
+}
+
+const uploadTime = 3 * time.Minute
+
+// File returns what was uploaded in a field, or nil if no file was chosen.
+func (v *Visit) File(name string) ([]byte, error) {
+	if v.R.MultipartForm == nil || len(v.R.MultipartForm.File[name]) == 0 {
+		return nil, nil
+	}
+	file, err := v.R.MultipartForm.File[name][0].Open()
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(file)
 }
 
 func (v *Visit) fail(err error) {
@@ -179,6 +210,9 @@ func (v *Visit) problem(status int, detail string) {
 
 // Context returns the request's context.
 func (v *Visit) Context() context.Context { return v.R.Context() }
+
+// Now returns the time.
+func (v *Visit) Now() time.Time { return v.site.now() }
 
 // Field returns a value from the posted form or the query.
 func (v *Visit) Field(name string) string { return v.R.Form.Get(name) }

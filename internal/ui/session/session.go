@@ -49,7 +49,7 @@ func New(iss urls.Issuer, store *storage.Store, ring *keys.Ring) *Cookies {
 
 // A Browser is the session behind one request.
 type Browser struct {
-	// Session is nil for a visitor, and Buyer also for an operator who came by link.
+	// Session is nil for a visitor, and Buyer also for an operator or a manager who came by link.
 	Session *storage.Session
 	Buyer   *storage.Buyer
 
@@ -89,12 +89,22 @@ func (b *Browser) CSRF() string { return b.cookies.ring.Derive("csrf", b.state.I
 
 // SignIn starts a session under a new id. The buyer is nil for an operator who came by link.
 func (b *Browser) SignIn(buyer *storage.Buyer, in storage.SignIn, life time.Duration) error {
+	return b.start(buyer, "", in, life)
+}
+
+// EnterPortal starts a session for somebody who came by link to one business's portal.
+func (b *Browser) EnterPortal(business storage.BusinessID, life time.Duration) error {
+	return b.start(nil, business, storage.SignIn{Time: b.cookies.backed.store.Now()}, life)
+}
+
+func (b *Browser) start(buyer *storage.Buyer, portal storage.BusinessID, in storage.SignIn, life time.Duration) error {
 	previous := secret.Digest(b.state.ID)
 	generation := 0
 	id := secret.New("")
 	record := &storage.Session{
 		Digest:  secret.Digest(id),
 		SignIn:  in,
+		Portal:  portal,
 		Browser: describe(b.r.UserAgent()),
 		Expires: b.cookies.backed.store.Now().Add(life),
 	}

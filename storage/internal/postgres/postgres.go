@@ -153,3 +153,11 @@ func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 		}
 	})
 }
+
+// Now returns the time by the database's clock.
+func (db *DB) Now(ctx context.Context) (now time.Time, _ error) {
+	err := db.within(ctx, readTime, func(ctx context.Context) error {
+		return db.pool.QueryRow(ctx, "SELECT clock_timestamp()").Scan(&now)
+	})
+	return now, err
+}

@@ -206,3 +206,66 @@ CREATE TABLE idp_reminders (
     expires timestamptz NOT NULL
 );
 CREATE INDEX ON idp_reminders (expires);
+
+ALTER TABLE idp_businesses   ADD logo text;
+ALTER TABLE idp_clients      ADD logo text, ADD former_secret text, ADD former_secret_ends timestamptz;
+ALTER TABLE idp_sessions     ADD portal text;
+ALTER TABLE idp_applications ADD applicant text;
+
+CREATE TABLE idp_managers (
+    buyer    text COLLATE "C",
+    business text COLLATE "C",
+    created  timestamptz NOT NULL,
+    PRIMARY KEY (buyer, business)
+);
+CREATE INDEX ON idp_managers (business, buyer);
+
+CREATE TABLE idp_proposals (
+    business text COLLATE "C" PRIMARY KEY,
+    id       text NOT NULL,
+    name     text,
+    site     text,
+    issuer   text,
+    logo     text,
+    created  timestamptz NOT NULL
+);
+
+CREATE TABLE idp_logos (
+    id    text COLLATE "C" PRIMARY KEY,
+    image text NOT NULL
+);
+
+CREATE TABLE idp_traffic (
+    party   text COLLATE "C",
+    day     text COLLATE "C",
+    lines   jsonb NOT NULL,
+    expires timestamptz NOT NULL,
+    PRIMARY KEY (party, day)
+);
+CREATE INDEX ON idp_traffic (expires);
+
+CREATE TABLE idp_censuses (
+    day                text COLLATE "C" PRIMARY KEY,
+    taken              timestamptz NOT NULL,
+    buyers             bigint,
+    links              bigint,
+    consents           bigint,
+    businesses         bigint,
+    platforms          bigint,
+    busiest_businesses jsonb,
+    busiest_platforms  jsonb,
+    records            bigint,
+    expires            timestamptz NOT NULL
+);
+CREATE INDEX ON idp_censuses (expires);
+
+CREATE TABLE idp_headcounts (
+    party  text COLLATE "C" PRIMARY KEY,
+    buyers bigint NOT NULL
+);
+
+CREATE TABLE idp_certificate_files (
+    name     text COLLATE "C" PRIMARY KEY,
+    sealed   text NOT NULL,
+    modified timestamptz NOT NULL
+);

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ucpidp/ucp-idp/internal/app/check"
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/base/outbound"
+	"github.com/ucpidp/ucp-idp/internal/service/check"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
 
