@@ -11,6 +11,7 @@ want jq jq
 want openssl openssl
 want npm npm
 want php php-cli
+want promtool prometheus
 [ -x /usr/sbin/nginx ] || want nginx nginx-light
 [ -x /usr/sbin/pgbouncer ] || want pgbouncer pgbouncer
 compgen -G "/usr/lib/postgresql/*/bin/initdb" >/dev/null || want initdb postgresql

@@ -2,6 +2,8 @@ package admin_test
 
 import (
 	"encoding/json"
+	"image"
+	"image/png"
 	"maps"
 	"net/url"
 	"regexp"
@@ -65,7 +67,7 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 		before := newest()
 		reply := remote(idp, token.Token, method, path, body).OK()
 		check(reply, operation.Responses.Status(200))
-		acts := method != "GET" && pattern != "POST /jobs/{id}/wait"
+		acts := (method != "GET" || pattern == "GET /buyers/{id}/access") && pattern != "POST /jobs/{id}/wait"
 		Equal(t, pattern+" is audited", newest() != before && newest().Actor == "token "+token.ID, acts)
 		return reply
 	}
@@ -88,6 +90,28 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	for _, list := range []string{"platforms", "clients", "businesses", "applications", "buyers", "upstreams", "keys", "tokens", "audit", "outcomes"} {
 		Equal(t, list+" has items", len(call("GET /"+list, "", nil).JSON["items"].([]any)) > 0, true)
 	}
+	var logo strings.Builder
+	png.Encode(&logo, image.NewGray(image.Rect(0, 0, 1, 1)))
+	for _, record := range [][2]string{{"platforms", platform}, {"businesses", business}} {
+		Contains(t, call("PUT /"+record[0]+"/{id}/logo", record[1], logo.String()).String("logo_url"), idp.URL("/logos/"))
+		call("DELETE /"+record[0]+"/{id}/logo", record[1], nil)
+		call("GET /"+record[0]+"/{id}/usage", record[1], nil)
+	}
+	shop := NewSite(t).Set("/events", 202)
+	managed := string(idp.Hosted("Oak", shop.URL).ID)
+	idp.Patch("businesses", managed, "events_endpoint", shop.URL+"/events")
+	call("POST /businesses/{id}/event-test", managed, nil)
+	idp.Visitor("").Open(call("POST /businesses/{id}/portal-link", managed, nil).String("url")).Press("Enter").Follow("Name and logo").Press("Ask", "name", "Elm")
+	request := call("GET /requests", "", nil).JSON["items"].([]any)[0].(JSON)["id"]
+	Equal(t, "name", call("POST /businesses/{id}/request-answer", managed, JSON{"id": request, "approve": true}).String("name"), "Elm")
+	call("POST /businesses/{id}/managers", managed, JSON{"buyer": buyer.Email})
+	Contains(t, call("GET /businesses/{id}/managers", managed, nil).Body, buyer.Email)
+	call("POST /businesses/{id}/manager-removal", managed, JSON{"buyer": buyer.Email})
+	call("GET /buyers/{id}/access", buyer.Email, nil)
+	call("POST /buyers/{id}/endings", buyer.Email, JSON{"session": "all"})
+	call("POST /explanations", "", JSON{"buyer": buyer.Email, "platform": platform, "business": managed})
+	call("GET /overview", "", nil)
+	call("GET /diagnosis", "", nil)
 	call("GET /event-failures", "", nil)
 	call("GET /jobs", "", nil)
 	call("GET /mail", "", nil)
