@@ -44,6 +44,9 @@ func (s *Service) Explain(ctx context.Context, buyer storage.BuyerID, r Request)
 	if settlement.Consent != nil {
 		e.Why = "The buyer's standing consent covers the business, which they have never refused."
 	}
+	if facts.Business.Hosted && !facts.Business.Admits(facts.Client) {
+		e.Why += " But the business does not admit this platform, so its hosted server would refuse the grant."
+	}
 	return e, nil
 }
 

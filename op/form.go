@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"github.com/ucpidp/ucp-idp/consent"
@@ -16,8 +15,6 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 	"github.com/ucpidp/ucp-idp/ucp"
 )
-
-const maxScopeLength = 200
 
 // readForm returns a request's parameters, from the one place where they may be.
 func readForm(r *http.Request, e endpoint) (url.Values, error) {
@@ -100,23 +97,10 @@ func parseForm(encoded string) (url.Values, error) {
 	return form, nil
 }
 
-// parseScopes splits a scope parameter and drops repeats. No scope of ours has a comma
-// or a plus sign, so those are what some clients take them for: separators.
-func parseScopes(param string) (scopes []string, _ error) {
-	isSeparator := func(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == '+' }
-	for scope := range strings.FieldsFuncSeq(param, isSeparator) {
-		if lower := strings.ToLower(scope); lower != scope && slices.Contains(consent.OpenIDScopes(), lower) {
-			scope = lower
-		}
-		if len(scope) > maxScopeLength || strings.ContainsFunc(scope, notInScope) {
-			return nil, refuse("invalid_scope", "a scope is at most %d characters of printable ASCII", maxScopeLength)
-		}
-		if !slices.Contains(scopes, scope) {
-			scopes = append(scopes, scope)
-		}
-		if len(scopes) > consent.MaxScopes {
-			return nil, refuse("invalid_scope", "a request may have at most %d scopes", consent.MaxScopes)
-		}
+func parseScopes(param string) ([]string, error) {
+	scopes, err := consent.ParseScopes(param)
+	if err != nil {
+		return nil, refuse("invalid_scope", "%v", err)
 	}
 	return scopes, nil
 }
@@ -125,9 +109,6 @@ func parseScopes(param string) (scopes []string, _ error) {
 func ucpScopes(scopes []string) []string {
 	return slices.DeleteFunc(scopes, func(scope string) bool { return ucp.CapabilityOf(scope) == "" })
 }
-
-// notInScope follows RFC 6749 §3.3.
-func notInScope(r rune) bool { return r < '!' || r > '~' || r == '"' || r == '\\' }
 
 // parseDemand reads max_age and acr_values. Unknown acr values are no error, as
 // OpenID Connect Core §15.1 demands for an authorization.

@@ -76,7 +76,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 	return errors.Join(lines.Encode(backupLine[any]{Records: &count}), zip.Close())
 }
 
-// NoteBackup records that a whole backup has just been handed out.
+// NoteBackup records that a whole backup has just been saved.
 func (s *Store) NoteBackup(ctx context.Context) error {
 	return s.write(ctx, func(tx *tx) error {
 		tx.setSetting(settingBackup, tx.now.Format(time.RFC3339))

@@ -65,6 +65,10 @@ type Business struct {
 	OtherSites  []string `json:"other_sites,omitempty"`
 	ListedSites []string `json:"listed_sites,omitempty"`
 	Logo        LogoID   `json:"logo,omitempty"`
+	// PortalClosed is when all were last shut out of its portal. No link or session from before then counts.
+	PortalClosed time.Time `json:"portal_closed,omitzero"`
+	// Rejected is set if the operator turned its managers' last proposal down.
+	Rejected bool `json:"rejected,omitempty"`
 }
 
 // A Policy is what a scope demands of the sign-in behind a token. Zero values demand nothing.

@@ -59,6 +59,20 @@ func (s *Store) RemoveManager(ctx context.Context, business BusinessID, buyer Bu
 	})
 }
 
+// ClosePortal shuts everybody out of a business's portal, those who came by link too, and drops their request.
+func (s *Store) ClosePortal(ctx context.Context, business BusinessID) error {
+	return s.write(ctx, func(tx *tx) error {
+		b, err := tx.presentBusiness(business)
+		if err != nil {
+			return err
+		}
+		tx.removePortal(b)
+		b.PortalClosed = tx.now
+		businesses.put(tx, b)
+		return nil
+	})
+}
+
 // Managers returns the buyers who manage a business.
 func (s *Store) Managers(ctx context.Context, business BusinessID) ([]*Buyer, error) {
 	return reading(ctx, s, func(tx *tx) ([]*Buyer, error) {

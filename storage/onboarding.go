@@ -44,11 +44,11 @@ func (s *Store) CheckUnclaimed(ctx context.Context, b *Business) error {
 }
 
 // Apply stores an application, in place of any for the same site. Anybody can apply for a site that
-// lists the IdP, so only the proof that comes with hosting changes who the applicant is.
+// lists the IdP, so if two have, neither is its applicant. Only the proof that comes with hosting settles that.
 func (s *Store) Apply(ctx context.Context, a *Application) error {
 	return s.write(ctx, func(tx *tx) error {
-		if earlier := applications.get(tx, a.Site); earlier != nil && !a.Hosted {
-			a.Applicant = earlier.Applicant
+		if earlier := applications.get(tx, a.Site); earlier != nil && !a.Hosted && earlier.Applicant != a.Applicant {
+			a.Applicant = ""
 		}
 		applications.put(tx, a)
 		return tx.checkUnclaimed(&Business{Issuer: a.Issuer, Site: a.Site})

@@ -50,8 +50,18 @@ func (s *Store) Proposals(ctx context.Context, q Query) (Page[Proposal], error) 
 	return proposals.page(ctx, s, table.Range{}, q, func(p *Proposal) string { return string(p.Business) })
 }
 
+// A Closing is how a proposal ends.
+type Closing int
+
+// The ways in which a proposal ends.
+const (
+	ProposalWithdrawn Closing = iota
+	ProposalRejected
+	ProposalAccepted
+)
+
 // CloseProposal deletes a proposal, unless it has changed since it was read. If it is accepted, its logo becomes the business's.
-func (s *Store) CloseProposal(ctx context.Context, read *Proposal, accepted bool) error {
+func (s *Store) CloseProposal(ctx context.Context, read *Proposal, how Closing) error {
 	return s.write(ctx, func(tx *tx) error {
 		b, err := tx.presentBusiness(read.Business)
 		if err != nil {
@@ -62,12 +72,13 @@ func (s *Store) CloseProposal(ctx context.Context, read *Proposal, accepted bool
 			return ErrNotFound
 		}
 		proposals.remove(tx, p)
-		if !accepted || p.Logo == "" {
+		if how == ProposalAccepted && p.Logo != "" {
+			tx.removeLogo(b.Logo)
+			b.Logo = p.Logo
+		} else {
 			tx.removeLogo(p.Logo)
-			return nil
 		}
-		tx.removeLogo(b.Logo)
-		b.Logo = p.Logo
+		b.Rejected = how == ProposalRejected
 		businesses.put(tx, b)
 		return nil
 	})

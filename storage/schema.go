@@ -11,7 +11,7 @@ var (
 		name: "businesses",
 		columns: `id issuer name site scopes required_claims descriptions algorithm events_endpoint refresh
 			pending_issuer notes epoch disabled created host listing removing hosted optional_scopes policies platforms
-			grant_audience other_sites listed_sites logo`,
+			grant_audience other_sites listed_sites logo portal_closed rejected`,
 		key:     "id",
 		indexes: "issuer host listing refresh grant_audience",
 	})

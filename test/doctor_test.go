@@ -105,7 +105,10 @@ func TestBackupGoesThroughPipesAndACutOneIsRefused(t *testing.T) {
 	t.Parallel()
 	p := Spawn(t, NewData(t))
 	s := p.Scene()
+	Fails(t, 1, Command(t, p.Data, "backup", filepath.Join(t.TempDir(), "missing", "backup")))
+	Contains(t, Fails(t, 0, Command(t, p.Data, "doctor")), "No backup")
 	backup := Run(t, Command(t, p.Data, "backup", "-", "--json"))
+	Contains(t, Fails(t, 0, Command(t, p.Data, "doctor")), "ok    backup")
 	target := EmptyData(t)
 	restore := func(stream string) *exec.Cmd {
 		cmd := Command(t, target, "restore", "-")

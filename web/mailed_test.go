@@ -29,7 +29,8 @@ func needing(claims ...string) func(*registry.BusinessInput) {
 }
 
 // byCode returns a buyer who has signed in by a mailed code, in a new browser.
-func byCode(idp *IdP, box *Mailbox, email string) *Buyer {
+func byCode(idp *IdP, box *Mailbox) *Buyer {
+	email := ada
 	b := idp.Visitor(email)
 	box.SignIn(b.Open("/signin")).At("/account")
 	return b
@@ -154,7 +155,7 @@ func guessUntilStopped(idp *IdP, box *Mailbox) (guesses int) {
 
 func TestGuessesAtAnAddressAreBoundedAndItsOwnerStillGetsIn(t *testing.T) {
 	idp, box := withMail(t, behindProxy)
-	known := byCode(idp, box, ada)
+	known := byCode(idp, box)
 	early, earlyCode := box.AskForCode(from(idp, ada, 100).Open("/signin"))
 	Equal(t, "guesses", guessUntilStopped(idp, box), 20)
 	idp.Restart()
@@ -206,7 +207,7 @@ func TestParallelGuessesGainNothing(t *testing.T) {
 
 func TestCodeNeverSkipsTheSecondFactor(t *testing.T) {
 	idp, box := withMail(t)
-	app := byCode(idp, box, ada).SetUpApp()
+	app := byCode(idp, box).SetUpApp()
 	b := idp.Visitor(ada)
 	second := box.SignIn(b.Open("/signin")).Says("Enter your code")
 	b.Open("/account").At("/signin")
@@ -215,14 +216,14 @@ func TestCodeNeverSkipsTheSecondFactor(t *testing.T) {
 
 func TestCodeDoesNotLetADisabledBuyerIn(t *testing.T) {
 	idp, box := withMail(t)
-	byCode(idp, box, ada)
+	byCode(idp, box)
 	idp.Patch("buyers", ada, "disabled", true)
 	box.SignIn(idp.Visitor(ada).Open("/signin")).Says("has been disabled")
 }
 
 func TestAccountWithoutPasswordConfirmsItselfByCode(t *testing.T) {
 	idp, box := withMail(t)
-	b := byCode(idp, box, ada)
+	b := byCode(idp, box)
 	idp.Visitor(ada).SignIn("").Says("do not match")
 	idp.Advance(time.Hour)
 	confirming := b.Open("/account/profile/delete").Says("Confirm it is you").Omits("Password")
@@ -236,7 +237,7 @@ func TestLastWayInCannotBeRemoved(t *testing.T) {
 	box.SignUp(idp, ada).Open("/account/security/password").Press("Remove my password").Says("You have none")
 	Contains(t, box.Next(ada, "A change").Body, "password was removed")
 	idp.Visitor(ada).SignIn(Password).Says("do not match")
-	byCode(idp, box, ada)
+	byCode(idp, box)
 }
 
 func TestOwnersFirstCodeEndsWhatASquatterSetUp(t *testing.T) {
@@ -250,7 +251,7 @@ func TestOwnersFirstCodeEndsWhatASquatterSetUp(t *testing.T) {
 	box.Use(&s.Config)
 	s.Restart()
 
-	owner := byCode(s.IdP, box, ada)
+	owner := byCode(s.IdP, box)
 	Contains(t, box.Next(ada, "now confirmed").Body, "have been removed")
 	owner.Open("/account").Omits("Scout", "Alder Books")
 	owner.Open("/account/profile").Omits("Ada Example")
@@ -309,7 +310,7 @@ func TestClosedSignUpLetsOnlyInvitedBuyersIn(t *testing.T) {
 	idp.Visitor("").Open("/signin").Press("Email me a code", "email", "stranger@example.com").Says("If stranger@example.com has an account")
 	Operate[admin.Invitation](idp, "POST", "/buyers", JSON{"email": ada, "name": "Ada Invited"})
 	Contains(t, box.Next(ada, "You have an account").Body, idp.URL("/signin"))
-	byCode(idp, box, ada).Open("/account/profile").Says("Ada Invited", "Confirmed")
+	byCode(idp, box).Open("/account/profile").Says("Ada Invited", "Confirmed")
 	idp.Maintain()
 	Equal(t, "other mail", box.Unread(), 0)
 	Contains(t, idp.Refusal("POST", "/buyers", JSON{"email": "ADA@example.com"}), "exists")

@@ -351,5 +351,5 @@ func TestProfileOfASquatterWhoseProviderIsGoneDoesNotOutliveTheFirstCode(t *test
 	box := NewMailbox(t)
 	box.Use(&idp.Config)
 	idp.Restart()
-	byCode(idp, box, ada).Open("/account/profile").Omits("Mallory")
+	byCode(idp, box).Open("/account/profile").Omits("Mallory")
 }

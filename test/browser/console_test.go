@@ -1,12 +1,9 @@
 package browser_test
 
 import (
-	"image"
-	"image/png"
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -99,9 +96,7 @@ func portalTour(g gallery, box *Mailbox, name func(string) string) {
 	g.visit("portal-events", home+"/events", "not getting through")
 	g.open(home + "/credentials").press("Make credentials")
 	g.inspect("portal-credentials", "Keep this secret")
-	var logo strings.Builder
-	png.Encode(&logo, image.NewGray(image.Rect(0, 0, 300, 300)))
-	g.open(home+"/details").choose("logo", "logo.png", logo.String()).press("Ask for the change")
+	g.open(home+"/details").choose("logo", "logo.png", Picture(300)).press("Ask for the change")
 	g.inspect("portal-details", "Waiting for the operator")
 	Equal(g.t, "the logo's width", eval[int](g.tab, "document.querySelector('img.logo').naturalWidth"), 128)
 	g.open(Operate[admin.Link](idp, "POST", "/console-link", nil).URL).press("Enter")

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -51,19 +52,14 @@ func (c backupCmd) Run(e *env) error {
 	}
 	var info storage.BackupInfo
 	err := e.manage(func(client *admin.Client) error {
-		stream, err := client.Send(e.ctx, http.MethodPost, "/backup", nil, nil)
-		if err != nil {
+		var err error
+		if info, err = c.save(e, client); err != nil {
 			return err
 		}
-		defer stream.Close()
-		copyTo := func(w io.Writer) (err error) {
-			info, err = storage.VerifyBackup(io.TeeReader(stream, w))
-			return err
+		if _, err := admin.Call[admin.None](e.ctx, client, http.MethodPost, "/backup-receipt", nil); err != nil {
+			e.warn("the backup is whole, but its time was not recorded: " + err.Error())
 		}
-		if c.File == aPipe {
-			return copyTo(e.stdout)
-		}
-		return durable.Create(c.File, copyTo)
+		return nil
 	})
 	if err != nil {
 		return err
@@ -73,6 +69,28 @@ func (c backupCmd) Run(e *env) error {
 		e.stdout = e.stderr
 	}
 	return e.show(backupResult{File: c.File, Created: info.Created, Records: info.Records})
+}
+
+func (c backupCmd) save(e *env, client *admin.Client) (info storage.BackupInfo, _ error) {
+	stream, err := client.Send(e.ctx, http.MethodPost, "/backup", nil, nil)
+	if err != nil {
+		return info, err
+	}
+	defer stream.Close()
+	copyTo := func(w io.Writer) (err error) {
+		target := bufio.NewWriter(w) // It keeps a write's failure, which the check would take for damage.
+		info, err = storage.VerifyBackup(io.TeeReader(stream, target))
+		if err := target.Flush(); err != nil {
+			return fmt.Errorf("save the backup: %w", err)
+		}
+		return err
+	}
+	if c.File == aPipe {
+		err = copyTo(e.stdout)
+	} else {
+		err = durable.Create(c.File, copyTo)
+	}
+	return info, err
 }
 
 type restoreCmd struct {

@@ -127,7 +127,7 @@ func (c businessAddCmd) addHosted(e *env, in registry.BusinessInput) error {
 type businessUpdateCmd struct {
 	One         one[businesses] `embed:""`
 	Flags       businessFlags   `embed:""`
-	EndConsents bool            `help:"End every consent for the business. A move needs this, unless it is into or out of hosting and the site already names the new issuer."`
+	EndConsents bool            `help:"End every consent for the business, and shut its managers out. A move needs this, unless it is into or out of hosting and the site already names the new issuer."`
 }
 
 func (c businessUpdateCmd) Run(e *env) error {

@@ -160,5 +160,13 @@ type approveCmd struct {
 
 func (c approveCmd) Run(e *env) error {
 	in := admin.ApprovalInput{Name: c.Name, ConfirmIssuer: c.ConfirmIssuer, NoManager: c.NoManager}
-	return askAndShow[admin.Business](e, http.MethodPost, c.One.path()+"/approval", in)
+	b, err := ask[admin.Business](e, http.MethodPost, c.One.path()+"/approval", in)
+	if err != nil {
+		return err
+	}
+	managers, err := ask[admin.List[admin.Buyer]](e, http.MethodGet, at("/businesses", string(b.ID))+"/managers", nil)
+	for _, m := range managers.Items {
+		e.note("Its manager is now %s. If that account is not the merchant's: idp business manager remove %s all", harmless(m.Email), b.ID)
+	}
+	return errors.Join(e.show(b), err)
 }

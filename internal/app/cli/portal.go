@@ -15,7 +15,7 @@ func (c portalLinkCmd) Run(e *env) error { return printLink(e, c.One.path()+"/po
 type managerCmds struct {
 	Add    managerAddCmd    `cmd:"" help:"Admit a buyer to a business's portal."`
 	List   managerListCmd   `cmd:"" help:"List a business's managers."`
-	Remove managerRemoveCmd `cmd:"" help:"Shut a buyer out of it, at once."`
+	Remove managerRemoveCmd `cmd:"" help:"Shut a buyer out of it, at once. With all for the buyer, shut out everybody, also those who came by link."`
 }
 
 type managerAddCmd struct {

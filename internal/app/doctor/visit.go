@@ -36,10 +36,11 @@ type visit struct {
 }
 
 func visitIssuer(ctx context.Context, client *http.Client, p Patient) (v visit) {
-	if v.address, v.err = urls.ParseIssuer(p.Issuer); v.err != nil {
-		return v
+	v.address, v.err = urls.ParseIssuer(p.Issuer)
+	if v.err == nil {
+		v.err = v.askForEcho(ctx, client, p.EchoKey)
 	}
-	if v.err = v.askForEcho(ctx, client, p.EchoKey); v.err == nil {
+	if v.err == nil {
 		_, v.metadataErr = outbound.Resolver(client).Metadata(ctx, p.Issuer, ucp.Proposal)
 	}
 	return v

@@ -2,6 +2,8 @@ package idptest
 
 import (
 	"encoding/json"
+	"image"
+	"image/png"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -80,4 +82,11 @@ func Cached(caching, body string) http.Handler {
 		w.Header().Set("Cache-Control", caching)
 		io.WriteString(w, body) //nolint:errcheck // The client may have gone.
 	})
+}
+
+// Picture returns a square PNG file.
+func Picture(side int) string {
+	var file strings.Builder
+	err := png.Encode(&file, image.NewGray(image.Rect(0, 0, side, side)))
+	return Must(file.String(), err)
 }

@@ -33,7 +33,7 @@ func Shrink(file []byte) ([]byte, error) {
 	if len(file) > MaxBytes {
 		return nil, errors.New("is larger than 2 MiB")
 	}
-	size, _, err := image.DecodeConfig(bytes.NewReader(file))
+	size, format, err := image.DecodeConfig(bytes.NewReader(file))
 	switch {
 	case errors.Is(err, image.ErrFormat):
 		return nil, errors.New("must be a PNG, JPEG, GIF or WebP image; save an SVG or any other kind as PNG first")
@@ -46,11 +46,17 @@ func Shrink(file []byte) ([]byte, error) {
 	defer decoding.Unlock()
 	large, _, err := image.Decode(bytes.NewReader(file))
 	if err != nil {
-		return nil, fmt.Errorf("cannot be read: %w", err)
+		return nil, fmt.Errorf("cannot be read (%w); save it again, as a still PNG", err)
+	}
+	if format == "webp" {
+		widenRange(large)
 	}
 	longest := max(size.Width, size.Height, side)
 	small := image.NewNRGBA(image.Rect(0, 0, max(size.Width*side/longest, 1), max(size.Height*side/longest, 1)))
 	draw.CatmullRom.Scale(small, small.Bounds(), large, large.Bounds(), draw.Src, nil)
+	if format == "jpeg" {
+		small = upright(small, orientationOf(file))
+	}
 	var encoded bytes.Buffer
 	err = png.Encode(&encoded, small)
 	return encoded.Bytes(), err

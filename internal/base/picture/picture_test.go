@@ -2,11 +2,13 @@ package picture
 
 import (
 	"bytes"
+	"encoding/base64"
 	"fmt"
 	"image"
 	"image/gif"
 	"image/jpeg"
 	"image/png"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -14,13 +16,17 @@ import (
 func encoded(format string, width, height int) []byte {
 	var file bytes.Buffer
 	blank := image.NewGray(image.Rect(0, 0, width, height))
+	var err error
 	switch format {
 	case "png":
-		png.Encode(&file, blank)
+		err = png.Encode(&file, blank)
 	case "jpeg":
-		jpeg.Encode(&file, blank, nil)
+		err = jpeg.Encode(&file, blank, nil)
 	default:
-		gif.Encode(&file, blank, nil)
+		err = gif.Encode(&file, blank, nil)
+	}
+	if err != nil {
+		panic(err)
 	}
 	return file.Bytes()
 }
@@ -35,6 +41,35 @@ func TestImageKeepsItsShapeAndNothingElse(t *testing.T) {
 		size, _ := png.DecodeConfig(bytes.NewReader(small))
 		if got := fmt.Sprint(size.Width, "x", size.Height); err != nil || got != want || bytes.Contains(small, []byte("script")) {
 			t.Errorf("got %s and %v, want %s", got, err, want)
+		}
+	}
+}
+
+func TestWhiteStaysWhiteAndAPhotoIsTurned(t *testing.T) {
+	shrunk := func(file []byte) image.Image {
+		small, _ := Shrink(file)
+		decoded, err := png.Decode(bytes.NewReader(small))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return decoded
+	}
+	whiteWebP, _ := base64.StdEncoding.DecodeString("UklGRiQAAABXRUJQVlA4IBgAAAAwAQCdASoCAAIAAgA0JaQAA3AA/vuUAAA=")
+	if red, _, _, _ := shrunk(whiteWebP).At(0, 0).RGBA(); red < 0xfe00 {
+		t.Errorf("white became %x", red)
+	}
+
+	stored := image.NewGray(image.Rect(0, 0, 16, 8))
+	stored.Pix[0] = 255
+	var photo bytes.Buffer
+	if err := jpeg.Encode(&photo, stored, &jpeg.Options{Quality: 100}); err != nil {
+		t.Fatal(err)
+	}
+	for orientation, corner := range map[byte]image.Point{1: {0, 0}, 3: {15, 7}, 6: {7, 0}, 8: {0, 15}} {
+		exif := "\xff\xe1\x00\x1eExif\x00\x00MM\x00*\x00\x00\x00\x08\x00\x01\x01\x12\x00\x03\x00\x00\x00\x01\x00" + string(orientation) + "\x00\x00"
+		file := slices.Insert(slices.Clone(photo.Bytes()), 2, []byte(exif)...)
+		if red, _, _, _ := shrunk(file).At(corner.X, corner.Y).RGBA(); red < 0x8000 {
+			t.Errorf("with orientation %d, the first pixel is not at %v", orientation, corner)
 		}
 	}
 }

@@ -2,8 +2,6 @@ package admin_test
 
 import (
 	"encoding/json"
-	"image"
-	"image/png"
 	"maps"
 	"net/url"
 	"regexp"
@@ -90,10 +88,8 @@ func TestEveryDescribedOperationWorksAsDescribedAndIsAudited(t *testing.T) {
 	for _, list := range []string{"platforms", "clients", "businesses", "applications", "buyers", "upstreams", "keys", "tokens", "audit", "outcomes"} {
 		Equal(t, list+" has items", len(call("GET /"+list, "", nil).JSON["items"].([]any)) > 0, true)
 	}
-	var logo strings.Builder
-	png.Encode(&logo, image.NewGray(image.Rect(0, 0, 1, 1)))
 	for _, record := range [][2]string{{"platforms", platform}, {"businesses", business}} {
-		Contains(t, call("PUT /"+record[0]+"/{id}/logo", record[1], logo.String()).String("logo_url"), idp.URL("/logos/"))
+		Contains(t, call("PUT /"+record[0]+"/{id}/logo", record[1], Picture(1)).String("logo_url"), idp.URL("/logos/"))
 		call("DELETE /"+record[0]+"/{id}/logo", record[1], nil)
 		call("GET /"+record[0]+"/{id}/usage", record[1], nil)
 	}

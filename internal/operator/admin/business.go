@@ -123,7 +123,10 @@ func (s *Service) UpdateBusiness(ctx context.Context, name string, in registry.B
 	if err != nil {
 		return Business{}, named(err, "business", name)
 	}
-	return s.businessView(changed), nil
+	if in.EndConsents { // It may have changed hands.
+		err = s.closePortal(ctx, string(b.ID))
+	}
+	return s.businessView(changed), err
 }
 
 // Kit returns the files that a hosted business publishes.

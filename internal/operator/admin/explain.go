@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -39,7 +39,10 @@ func (s *Service) ExplainExchange(ctx context.Context, _ string, in ExplainInput
 	if err != nil {
 		return Explanation{}, err
 	}
-	r := consent.Request{Scopes: text.List(in.Scopes...)}
+	var r consent.Request
+	if r.Scopes, err = consent.ParseScopes(strings.Join(in.Scopes, " ")); err != nil {
+		return Explanation{}, &registry.Invalid{Field: "scopes", Problem: "would be answered with invalid_scope: " + err.Error()}
+	}
 	r.Scopes = slices.DeleteFunc(r.Scopes, func(scope string) bool { return slices.Contains(consent.OpenIDScopes(), scope) })
 	r.Client = storage.ClientID(strings.TrimSpace(in.Platform))
 	r.Target = strings.TrimSpace(in.Business)

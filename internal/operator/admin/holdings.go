@@ -179,7 +179,7 @@ func (s *Service) EndAccess(ctx context.Context, name string, in EndInput) (None
 	case in.Method == "" && in.Session == "" && in != EndInput{}:
 		return None{}, s.endLink(ctx, b.ID, storage.ClientID(strings.TrimSpace(in.Platform)), in.Business)
 	}
-	return None{}, &registry.Invalid{Field: "request", Problem: "must name one thing to end: a method, a session, a platform, a business, or a platform and a business"}
+	return None{}, &registry.Invalid{Field: "request", Problem: "must name one thing to end: --method, --session, --platform, --business, or those last two"}
 }
 
 func (s *Service) endSessions(ctx context.Context, buyer storage.BuyerID, id string) error {
@@ -189,7 +189,7 @@ func (s *Service) endSessions(ctx context.Context, buyer storage.BuyerID, id str
 		return err
 	}
 	if id != "all" && !slices.ContainsFunc(sessions, matches) {
-		return named(storage.ErrNotFound, "session", id)
+		return &registry.Invalid{Field: "session", Problem: "is none of the buyer's; `idp buyer access` lists them"}
 	}
 	return s.Store.EndSessionsOf(audited(ctx, "buyer.end-session", string(buyer)), buyer, matches)
 }

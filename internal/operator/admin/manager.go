@@ -34,7 +34,14 @@ func (s *Service) UsePortalLink(ctx context.Context, token string) (storage.Busi
 	if err != nil {
 		return "", err
 	}
-	return storage.BusinessID(t.Data), s.audit(ctx, "portal.enter", t.Data, nil)
+	b, err := s.Store.Business(ctx, storage.BusinessID(t.Data))
+	if err != nil {
+		return "", err
+	}
+	if made := t.Expires.Add(-account.TicketLife); !made.After(b.PortalClosed) {
+		return "", storage.ErrNotFound
+	}
+	return b.ID, s.audit(ctx, "portal.enter", t.Data, nil)
 }
 
 // ManagerInput names a buyer, by id or address.
@@ -76,8 +83,19 @@ func (s *Service) addManager(ctx context.Context, business storage.BusinessID, b
 	return err
 }
 
-// RemoveManager shuts a buyer out of a business's portal, at once.
+func (s *Service) closePortal(ctx context.Context, name string) error {
+	b, err := s.findBusiness(ctx, name)
+	if err != nil {
+		return err
+	}
+	return s.Store.ClosePortal(audited(ctx, "portal.close", string(b.ID)), b.ID)
+}
+
+// RemoveManager shuts a buyer out of a business's portal, at once. With "all" it shuts out everybody, also those who came by link.
 func (s *Service) RemoveManager(ctx context.Context, name string, in ManagerInput) (None, error) {
+	if in.Buyer == "all" {
+		return None{}, s.closePortal(ctx, name)
+	}
 	business, buyer, err := s.findManager(ctx, name, in)
 	if err != nil {
 		return None{}, err

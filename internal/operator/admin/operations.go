@@ -86,6 +86,7 @@ func (s *Service) operations() []operation {
 		call("POST /console-link", "Make a link into the console", s.consoleLink).locally(),
 		call("POST /tokens", "Make an API token", s.addToken).locally(),
 		s.backupOperation(),
+		call("POST /backup-receipt", "Record that a backup has been saved", s.noteBackup).locally(),
 		call("GET /ready", "Check that the store can be read", s.ready).locally(),
 	}
 }

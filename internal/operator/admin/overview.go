@@ -17,7 +17,7 @@ type Overview struct {
 	// The busiest had the most requests in the last seven days.
 	BusiestBusinesses []Busy `json:"busiest_businesses"`
 	BusiestPlatforms  []Busy `json:"busiest_platforms"`
-	// LastBackup is when `idp backup` last handed out a whole one.
+	// LastBackup is when `idp backup` last succeeded.
 	LastBackup time.Time `json:"last_backup,omitzero"`
 	// Certificate is absent unless the server ends TLS itself.
 	Certificate *Certificate `json:"certificate,omitempty"`

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -49,10 +48,16 @@ func (s *Service) managedBy(ctx context.Context, session *storage.Session) ([]*s
 		return s.Store.Managed(ctx, session.Buyer)
 	}
 	_, linked, err := s.Store.Parties(ctx, nil, []storage.BusinessID{session.Portal})
-	return slices.Collect(maps.Values(linked)), err
+	if b := linked[session.Portal]; b != nil && session.SignIn.Time.After(b.PortalClosed) {
+		return []*storage.Business{b}, nil
+	}
+	return nil, err
 }
 
 func (p *Portal) id() string { return string(p.record.ID) }
+
+// site returns the origin by which buyers know the business.
+func (p *Portal) site() string { return cmp.Or(p.record.Site, urls.Origin(p.record.Issuer)) }
 
 // mayReachOut bounds the requests that a manager can make the IdP send.
 func (p *Portal) mayReachOut(ctx context.Context) error {
@@ -70,7 +75,7 @@ func (p *Portal) Check(ctx context.Context) (check.Report, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, checkTime)
 	defer cancel()
-	return check.Run(ctx, p.service.Registry.HTTP, cmp.Or(p.record.Site, urls.Origin(p.record.Issuer)), check.Business), nil
+	return check.Run(ctx, p.service.Registry.HTTP, p.site(), check.Business), nil
 }
 
 // Kit returns the files that a hosted business publishes, or nil for any other.
@@ -94,8 +99,13 @@ type Settings struct {
 	EventsEndpoint                                    *string
 }
 
-// Update changes the settings.
+// Update changes the settings. A scope that is dropped loses its policy, which is the operator's, so such a one stays.
 func (p *Portal) Update(ctx context.Context, in Settings) error {
+	for scope := range p.record.Policies {
+		if in.Scopes != nil && !slices.Contains(text.List(*in.Scopes...), scope) {
+			return &registry.Invalid{Field: "scopes", Problem: "must keep " + scope + ", which has a policy that only the operator can lift"}
+		}
+	}
 	_, err := p.service.UpdateBusiness(ctx, p.id(), registry.BusinessInput{
 		Scopes:         in.Scopes,
 		OptionalScopes: in.OptionalScopes,
@@ -133,13 +143,16 @@ func (p *Portal) Proposal(ctx context.Context) (*Proposal, error) {
 	return p.service.ProposalOf(ctx, p.record.ID)
 }
 
+// WasRejected reports whether the operator turned the last request down.
+func (p *Portal) WasRejected() bool { return p.record.Rejected }
+
 // WithdrawProposal takes the request back.
 func (p *Portal) WithdrawProposal(ctx context.Context) error {
 	waiting, err := p.service.Store.Proposal(ctx, p.record.ID)
 	if err != nil {
 		return named(err, "request of", p.record.Name)
 	}
-	return p.service.Store.CloseProposal(audited(ctx, "request.withdraw", p.id()), waiting, false)
+	return p.service.Store.CloseProposal(audited(ctx, "request.withdraw", p.id()), waiting, storage.ProposalWithdrawn)
 }
 
 // Clients returns the business's own clients.
@@ -156,10 +169,7 @@ func (p *Portal) AddClient(ctx context.Context, redirectURIs string) (Platform, 
 	if len(clients) >= maxOwnClients {
 		return Platform{}, &registry.Invalid{Field: "client", Problem: fmt.Sprintf("would be more than %d; remove one first", maxOwnClients)}
 	}
-	sites := append(p.record.Sites(), urls.Origin(p.record.Issuer))
-	if p.record.Hosted {
-		sites = p.record.Sites()
-	}
+	sites := append(p.record.Sites(), p.site())
 	for uri := range strings.FieldsSeq(redirectURIs) {
 		if origin := urls.Origin(uri); origin == "" || !slices.Contains(sites, origin) {
 			problem := fmt.Sprintf("has %q, which is not on your site; for another place, ask the operator", text.Clip(uri, 100))

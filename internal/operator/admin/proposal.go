@@ -74,13 +74,15 @@ func (s *Service) AnswerProposal(ctx context.Context, name string, in ProposalAn
 		return Business{}, &registry.Invalid{Field: "request", Problem: "has changed since you saw it; look at it again"}
 	}
 	action := "request.reject"
+	how := storage.ProposalRejected
 	if in.Approve {
+		how = storage.ProposalAccepted
 		action = "request.approve"
 		if err := s.Registry.Accept(audited(ctx, "business.update", string(b.ID)+" "+cmp.Or(p.Issuer, b.Issuer)), p, in.EndConsents); err != nil {
 			return Business{}, err
 		}
 	}
-	if err := s.Store.CloseProposal(audited(ctx, action, string(b.ID)), p, in.Approve); err != nil {
+	if err := s.Store.CloseProposal(audited(ctx, action, string(b.ID)), p, how); err != nil {
 		return Business{}, err
 	}
 	return s.Business(ctx, string(b.ID), None{})

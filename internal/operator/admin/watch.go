@@ -85,9 +85,11 @@ func (s *Service) backupOperation() operation {
 			s.Log.Error().Err(err).Msg("the backup failed")
 			panic(http.ErrAbortHandler) // The status has gone out; a cut stream is how the client learns.
 		}
-		if err := s.Store.NoteBackup(context.WithoutCancel(r.Context())); err != nil {
-			s.Log.Warn().Err(err).Msg("the time of the backup was not recorded")
-		}
 		return nil, nil
 	}}
+}
+
+// noteBackup is a call of its own, since only whoever took the stream knows that it arrived.
+func (s *Service) noteBackup(ctx context.Context, _ string, _ None) (None, error) {
+	return None{}, s.Store.NoteBackup(ctx)
 }

@@ -33,7 +33,7 @@ func (c console) mountPortal(site *page.Site) {
 	site.HandleWith("GET /portal/{$}", opts, c.choosePortal)
 	site.HandleWith("GET /portal-entry/{token}", opts, func(v *page.Visit) error { return v.Render(http.StatusOK, enterPage("portal")) })
 	site.HandleWith("POST /portal-entry/{token}", opts, c.enterPortal)
-	opts.MaxUpload = logoRoom
+	opts.MaxUpload = c.logoRoom
 	for _, p := range portalPages() {
 		site.HandleWith("GET /portal/{id}"+p.route, opts, c.managing(p.show))
 		if p.action != nil {
@@ -43,8 +43,8 @@ func (c console) mountPortal(site *page.Site) {
 }
 
 // logoRoom takes a file well above the limit, so that its sender is told what the limit is.
-func logoRoom(v *page.Visit) int64 {
-	if v.Session == nil {
+func (c console) logoRoom(v *page.Visit) int64 {
+	if portals, err := c.portalsOf(v); err != nil || len(portals) == 0 {
 		return 0
 	}
 	return 2 * picture.MaxBytes

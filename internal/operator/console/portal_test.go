@@ -3,7 +3,6 @@ package console_test
 import (
 	"bytes"
 	"fmt"
-	"image"
 	"image/png"
 	"io"
 	"mime/multipart"
@@ -34,23 +33,17 @@ func hostedPortal(t *testing.T) (s *HostedScene, site *Site, manager *Buyer, hom
 	return s, site, manager, home
 }
 
-func picture(side int) string {
-	var file strings.Builder
-	png.Encode(&file, image.NewGray(image.Rect(0, 0, side, side)))
-	return file.String()
-}
-
 // upload posts a form with a file, as a browser would.
 func upload(t *testing.T, b *Buyer, form *webclient.Form, field, content string) (status int, body string) {
 	var sent bytes.Buffer
 	parts := multipart.NewWriter(&sent)
 	for name := range form.Values {
 		if name != field {
-			parts.WriteField(name, form.Values.Get(name))
+			Check(t, parts.WriteField(name, form.Values.Get(name)))
 		}
 	}
-	io.WriteString(Must(parts.CreateFormFile(field, "file")), content)
-	parts.Close()
+	Must(io.WriteString(Must(parts.CreateFormFile(field, "file")), content))
+	Check(t, parts.Close())
 	req := Must(http.NewRequestWithContext(t.Context(), "POST", form.Action, &sent))
 	req.Header.Set("Content-Type", parts.FormDataContentType())
 	resp, err := b.Browser.Client.Do(req)
@@ -129,6 +122,14 @@ func TestAccessToThePortalEnds(t *testing.T) {
 	s.Buyer.Open(home).SignIn(Password).At(home)
 	Operate[admin.None](s.IdP, "POST", managers+"/manager-removal", JSON{"buyer": s.Buyer.Email})
 	Equal(t, "a removed manager", s.Buyer.Open(home).Status, 403)
+
+	Operate[admin.Buyer](s.IdP, "POST", managers+"/managers", JSON{"buyer": s.Buyer.ID()})
+	byLink.Open(portalLink(s.IdP, s.Fir)).Press("Enter").At(home)
+	unused := portalLink(s.IdP, s.Fir)
+	s.Patch("businesses", string(s.Fir.ID), "end_consents", true)
+	statuses := []int{s.Buyer.Open(home).Status, byLink.Open(home).Status, s.Visitor("").Open(unused).Press("Enter").Status}
+	Equal(t, "after a change of hands", statuses, []int{403, 403, 404})
+	byLink.Open(portalLink(s.IdP, s.Fir)).Press("Enter").At(home)
 }
 
 func TestChecklistNamesTheFixAndTheFiles(t *testing.T) {
@@ -154,11 +155,11 @@ func TestPortalCountsAndNamesNoBuyer(t *testing.T) {
 	rover.Secret = "wrong"
 	rover.Exchange(stranger, s.Fir.Issuer).Refused(401, "invalid_client")
 
-	page := manager.Open(home+"/usage").Says("1 Consenting buyers", "1 Grants in 30 days", "1 Hosted tokens", "2 Refusals",
+	page := manager.Open(home+"/usage").Says("Consenting buyers 1", "Grants in 30 days 1", "Hosted tokens in 30 days 1", "Refusals in 30 days 2",
 		"interaction_required Rover 1", "invalid_scope Scout 1", s.Now().UTC().Format(time.DateOnly)+" 1 1 2")
 	Lacks(t, page.Body, "ada@", "eve@", string(s.Buyer.ID()), sub)
 	s.Buyer.Open("/account/directory/" + string(s.Fir.ID)).Press("Block")
-	manager.Open(home + "/usage").Says("0 Consenting buyers")
+	manager.Open(home + "/usage").Says("Consenting buyers 0")
 }
 
 func TestManagerKeepsCredentialsPlatformsAndScopes(t *testing.T) {
@@ -181,6 +182,8 @@ func TestManagerKeepsCredentialsPlatformsAndScopes(t *testing.T) {
 	manager.Open(home+"/access").Press("Save", "platforms", "", "scopes", Read+" "+Manage+" "+Checkout)
 	Equal(t, "scope", Claims(s.Chained().OK().Access())["scope"], any(Read+" "+Manage))
 	s.Platform.Exchange(s.Tokens.Access(), s.Fir.Issuer, "scope", Checkout).Approval()
+	s.Patch("businesses", string(s.Fir.ID), "scope_policies", JSON{Manage: JSON{"require_mfa": true}})
+	manager.Open(home+"/access").Press("Save", "scopes", Read).Says("only the operator can lift")
 }
 
 func TestManagerTestsAndRetriesEvents(t *testing.T) {
@@ -209,7 +212,7 @@ func TestWhatBuyersTrustWaitsForTheOperator(t *testing.T) {
 	details().Press("Ask").Says("changes nothing").Press("Ask", "site", "oak.example").Says("of another business")
 	_, body := upload(t, manager, details().Form("Ask"), "logo", "<svg/>")
 	Contains(t, body, "must be a PNG")
-	_, body = upload(t, manager, details().Form("Ask").Set("name", "Fir & Sons"), "logo", picture(900))
+	_, body = upload(t, manager, details().Form("Ask").Set("name", "Fir & Sons"), "logo", Picture(900))
 	Contains(t, body, "Waiting for the operator")
 	Lacks(t, s.Buyer.Open("/account").Body, "Sons", "/logos/")
 
@@ -226,6 +229,7 @@ func TestWhatBuyersTrustWaitsForTheOperator(t *testing.T) {
 	moved := seen.Follow("Businesses").Follow("Fir").Press("Approve").Says("tick the box below")
 	s.Grant()
 	moved.Press("Reject").Omits("asks for a change").Press("Take the logo away")
+	details().Says("turned your last request down")
 	Equal(t, "the old logo", s.Get(logo).Status, 404)
 }
 
@@ -241,13 +245,18 @@ func TestApplicantBecomesManager(t *testing.T) {
 	prove(ann).Press("Check and apply").Says("We have your application")
 	prove(eve).Press("Check and apply").Says("does not have the line")
 
-	own := NewSite(t)
-	own.Set(ProfilePath, ucp.Profile{Linking: &ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}}})
-	own.Set(MetadataPath, ucp.Metadata{Issuer: own.URL})
-	for _, applicant := range []*Buyer{ann, eve} {
-		applicant.Open("/apply").Press("Apply", "site", own.URL).Says("We have your application")
+	applyFor := func(applicants ...*Buyer) string {
+		site := NewSite(t)
+		site.Set(ProfilePath, ucp.Profile{Linking: &ucp.Linking{Providers: []ucp.Provider{{Name: "example.id", AuthURL: idp.Issuer}}}})
+		site.Set(MetadataPath, ucp.Metadata{Issuer: site.URL})
+		for _, applicant := range applicants {
+			applicant.Open("/apply").Press("Apply", "site", site.URL).Says("We have your application")
+		}
+		return site.URL
 	}
-	enter(idp).Follow("Applications").Says("Make ann@example.com its manager").Omits("eve@").Press("Approve").Press("Approve")
-	ann.Open("/portal").Says("Which business?", hosted.URL, own.URL)
-	Equal(t, "the later applicant", eve.Open("/portal").Status, 403)
+	own := applyFor(ann, ann)
+	contested := applyFor(eve, ann, eve)
+	enter(idp).Follow("Applications").Says("Make ann@example.com its manager").Omits("eve@").Press("Approve").Press("Approve").Press("Approve")
+	ann.Open("/portal").Says("Which business?", hosted.URL, own).Omits(contested)
+	Equal(t, "the other applicant", eve.Open("/portal").Status, 403)
 }

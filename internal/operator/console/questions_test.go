@@ -2,7 +2,6 @@ package console_test
 
 import (
 	"fmt"
-	"io"
 	"net/url"
 	"regexp"
 	"strings"
@@ -19,15 +18,13 @@ func TestOverviewHasTotalsTrendsAndWhoIsBusy(t *testing.T) {
 	s.Exchange(s.A).OK()
 	s.Exchange(s.A).OK()
 	s.Exchange(s.B).Approval()
-	enter(s.IdP).Says("1 Buyers", "1 Links", "1 Consents", "2 Businesses", "Alder Books 2 Birch Tools 1", "Scout 3", "No backup").
+	enter(s.IdP).Says("Buyers 1", "Links 1", "Consents 1", "Businesses 2", "Alder Books 2 Birch Tools 1", "Scout 3", "No backup").
 		Follow("Businesses").Says("Alder Books https://a.example Own server 1 2 0 0", "Birch Tools https://b.example Own server 0 0 0 1").
 		Follow("Platforms").Says("Registered 1 2 0 1")
-	stream := Must(s.Admin.Send(t.Context(), "POST", "/backup", nil, nil))
-	Must(io.ReadAll(stream))
-	stream.Close()
+	Operate[admin.None](s.IdP, "POST", "/backup-receipt", nil)
 	s.Advance(24 * time.Hour)
 	s.SignUp("bo@example.com")
-	enter(s.IdP).Says("2 Buyers +1 since", "1 Links +0 since", "Last backup").Omits("No backup")
+	enter(s.IdP).Says("Buyers 2 +1 since", "Links 1 +0 since", "Last backup").Omits("No backup")
 }
 
 func TestLargeStoreIsCountedOnlyInTheBackground(t *testing.T) {
@@ -38,10 +35,10 @@ func TestLargeStoreIsCountedOnlyInTheBackground(t *testing.T) {
 	s.Maintain()
 	s.Business("Cedar", "https://c.example")
 	s.Maintain()
-	enter(s.IdP).Says("3,102 Businesses")
+	enter(s.IdP).Says("Businesses 3,102")
 	s.Advance(time.Hour)
 	s.Maintain()
-	enter(s.IdP).Says("3,103 Businesses")
+	enter(s.IdP).Says("Businesses 3,103")
 }
 
 func TestImportShowsItsDryRunFirst(t *testing.T) {
@@ -100,7 +97,7 @@ func TestBuyersConsentsComeInPages(t *testing.T) {
 func TestWholeAddressIsFoundByItsKey(t *testing.T) {
 	s := NewScene(t)
 	s.SignUp("nada@example.com")
-	for search, want := range map[string]int{" ADA@example.com ": 1, "da@example.com": 0, "ada@exam": 2, "@example.com": 2} {
+	for search, want := range map[string]int{"ADA@example.com": 1, "da@example.com": 0, "ada@exam": 2, "@example.com": 2} {
 		Equal(t, search, len(Operate[admin.List[admin.Buyer]](s.IdP, "GET", "/buyers?q="+url.QueryEscape(search), nil).Items), want)
 	}
 }
@@ -124,7 +121,7 @@ func TestExplanationIsWhatTheExchangeThenAnswers(t *testing.T) {
 			Equal(t, why, e.Answer, answer.String("error"))
 		}
 	}
-	agree(s.A, "openid", "covers the request")
+	agree(s.A, "OpenID+email", "covers the request")
 	agree(s.A, Manage, "does not cover "+Manage)
 	agree(s.A, "com.example.x:y", "does not declare")
 	agree(s.B, Read, "has not consented")

@@ -23,7 +23,7 @@ func (c console) importFile(r *request) (string, templ.Component, error) {
 		file, err = base64.StdEncoding.DecodeString(r.Field("checked"))
 	}
 	if err != nil || len(file) > maxImport {
-		return "", nil, &registry.Invalid{Field: "file", Problem: "cannot be read, or is larger than 8 MiB; `idp business import` takes 64"}
+		return "", nil, &registry.Invalid{Field: "file", Problem: "cannot be read, or is larger than 8 MiB; `idp business import` takes 64 MiB"}
 	}
 	result, err := c.Import(r.ctx, file, !confirmed, func(int, int) {})
 	return "", importedPage(r, result, base64.StdEncoding.EncodeToString(file)), err

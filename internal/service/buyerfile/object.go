@@ -25,7 +25,8 @@ func (f *File) rowOf(members object, line int) (_ Row, isUser bool) {
 	}
 	row := Row{Line: line}
 	var named values
-	if named, row.Fault = f.valuesOf(members); row.Fault == nil {
+	named, row.Fault = f.valuesOf(members)
+	if row.Fault == nil {
 		row.Buyer, row.Fault = named.buyer()
 	}
 	return row, true

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -24,8 +25,14 @@ import (
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
-// renewalCheck is how often the certificate's dates are looked at, which costs no request.
-const renewalCheck = 5 * time.Second
+// renewalCheck returns how often to see whether a renewal is due, which can cost a request. An authority on this machine
+// is a trial one, whose certificates may last seconds.
+func (s Settings) renewalCheck() time.Duration {
+	if u, err := url.Parse(s.Directory); err == nil && urls.Loopback(u.Hostname()) {
+		return 5 * time.Second
+	}
+	return certmagic.DefaultRenewCheckInterval
+}
 
 // Settings name the authority.
 type Settings struct {
@@ -49,7 +56,13 @@ type Manager struct {
 	magic   *certmagic.Config
 	acme    *certmagic.ACMEIssuer
 	log     zerolog.Logger
-	failure atomic.Pointer[error]
+	failure atomic.Pointer[failure]
+}
+
+// A failure counts until the certificate is replaced, by this replica or another.
+type failure struct {
+	err    error
+	during *x509.Certificate
 }
 
 // New returns a Manager, which makes no request before [Manager.Start].
@@ -59,7 +72,7 @@ func New(settings Settings, issuer urls.Issuer, store *storage.Store, ring *keys
 	var magic atomic.Pointer[certmagic.Config]
 	m.cache = certmagic.NewCache(certmagic.CacheOptions{
 		GetConfigForCert:   func(certmagic.Certificate) (*certmagic.Config, error) { return magic.Load(), nil },
-		RenewCheckInterval: renewalCheck,
+		RenewCheckInterval: settings.renewalCheck(),
 		Logger:             silent,
 	})
 	m.magic = certmagic.New(m.cache, certmagic.Config{
@@ -90,37 +103,49 @@ func (m *Manager) Start(ctx context.Context) error {
 	return m.magic.ManageAsync(ctx, []string{m.issuer.Hostname()})
 }
 
-// Stop ends the renewals.
-func (m *Manager) Stop() { m.cache.Stop() }
+// Stop ends the renewals. It does not wait long for a request to the authority, which cannot be cancelled.
+func (m *Manager) Stop() {
+	stopped := make(chan struct{})
+	go func() {
+		m.cache.Stop()
+		close(stopped)
+	}()
+	select {
+	case <-stopped:
+	case <-time.After(time.Second):
+	}
+}
 
 func (m *Manager) note(_ context.Context, event string, data map[string]any) error {
 	switch event {
 	case "cert_obtaining":
 		m.log.Info().Msg("ordering a certificate")
 	case "cert_obtained":
-		m.failure.Store(nil)
 		m.log.Info().Msg("got a certificate")
-	case "cached_managed_cert":
-		m.failure.Store(nil)
 	case "cert_failed":
-		failure := errors.New(text.Clip(text.WithoutAddresses(fmt.Sprint(data["error"])), 600))
-		m.failure.Store(&failure)
-		m.log.Error().Err(failure).Msg("no certificate was issued; trying again later")
+		err := errors.New(text.Clip(text.WithoutAddresses(fmt.Sprint(data["error"])), 600))
+		m.failure.Store(&failure{err: err, during: m.leaf()})
+		m.log.Error().Err(err).Msg("no certificate was issued; trying again later")
 	}
 	return nil
 }
 
 // Current returns the certificate in use, if there is one, and why the last order failed, if it did.
-func (m *Manager) Current() (leaf *x509.Certificate, failure error) {
+func (m *Manager) Current() (*x509.Certificate, error) {
+	leaf := m.leaf()
+	if f := m.failure.Load(); f != nil && f.during.Equal(leaf) {
+		return leaf, f.err
+	}
+	return leaf, nil
+}
+
+func (m *Manager) leaf() (newest *x509.Certificate) {
 	for _, c := range m.cache.AllMatchingCertificates(m.issuer.Hostname()) {
-		if leaf == nil || c.Leaf.NotAfter.After(leaf.NotAfter) {
-			leaf = c.Leaf
+		if newest == nil || c.Leaf.NotAfter.After(newest.NotAfter) {
+			newest = c.Leaf
 		}
 	}
-	if stored := m.failure.Load(); stored != nil {
-		failure = *stored
-	}
-	return leaf, failure
+	return newest
 }
 
 // Secure serves TLS on a listener, and answers the challenges that come by TLS.

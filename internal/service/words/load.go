@@ -141,7 +141,7 @@ func readFile(path string) (*Language, error) {
 	if unmarshal == nil || err != nil {
 		return nil, errors.New("a file must be named for its language, as it.toml, pt-PT.toml or nl.json are")
 	}
-	content, err := os.ReadFile(path)
+	content, err := os.ReadFile(path) //nolint:gosec // The operator names the folder.
 	if err != nil {
 		return nil, err
 	}

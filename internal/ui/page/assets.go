@@ -57,7 +57,7 @@ func serveFile(w http.ResponseWriter, contentType string, content []byte) {
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Cache-Control", "public, max-age=86400")
 	h.Set("Content-Security-Policy", "sandbox") // An SVG opened by itself runs no script.
-	w.Write(content)                            //nolint:errcheck // Only a browser that has gone can fail this.
+	w.Write(content)                            //nolint:errcheck,gosec // It is never served as a page, and only a browser that has gone can fail this.
 }
 
 // mountAsset links to a file by its digest, so that browsers can keep it.

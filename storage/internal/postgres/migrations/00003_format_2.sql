@@ -207,7 +207,7 @@ CREATE TABLE idp_reminders (
 );
 CREATE INDEX ON idp_reminders (expires);
 
-ALTER TABLE idp_businesses   ADD logo text;
+ALTER TABLE idp_businesses   ADD logo text, ADD portal_closed timestamptz, ADD rejected boolean;
 ALTER TABLE idp_clients      ADD logo text, ADD former_secret text, ADD former_secret_ends timestamptz;
 ALTER TABLE idp_sessions     ADD portal text;
 ALTER TABLE idp_applications ADD applicant text;
