@@ -26,6 +26,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Exchanges meet a limit, or a store that does not answer.
+      - alert: IdPLimitReached
+        expr: sum by (limit) (rate(idp_limited_total{limit=~"connections|start-by-(strangers|clients)|.*-by-all"}[5m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The limit {{ $labels.limit }}, which everybody shares, keeps turning requests away."
       - alert: IdPJobFailing
         expr: idp_job_failing == 1
         for: 5m

@@ -12,6 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -27,9 +28,6 @@ var errTooManyRequests = tryLater(http.StatusTooManyRequests, 5, "too many reque
 // identify finds the client and returns its redirect URI. Until both are
 // certain, an error must not be redirected (RFC 6749 §4.1.2.1).
 func (s *server) identify(ctx context.Context, c *call) (string, error) {
-	if !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
-		return "", errTooManyRequests
-	}
 	client, err := s.findClient(ctx, storage.ClientID(c.form.Get("client_id")))
 	if err != nil {
 		return "", err
@@ -50,12 +48,24 @@ func (s *server) identify(ctx context.Context, c *call) (string, error) {
 	return c.form.Get("redirect_uri"), checkRedirect(c)
 }
 
-// admitState limits the requests that a public or an unverified client starts, since anybody can be one.
-func (s *server) admitState(ctx context.Context, c *call) error {
-	if (c.client.Public || c.client.Unverified()) && !s.intake.Allow(request.From(ctx).Network(), s.Store.Now()) {
-		return errTooManyRequests
+// admitStranger limits the requests that anybody can have stored. They expire, so their number stays bounded.
+func (s *server) admitStranger(ctx context.Context) error {
+	if s.Limits.Allow(limit.StartByNetwork, request.From(ctx).Network()) && s.Limits.Allow(limit.StartByStrangers, "") {
+		return nil
 	}
-	return nil
+	return errTooManyRequests
+}
+
+// admitState is for a request that a client sends itself. One that authenticates is kept apart from strangers,
+// and has a limit only if anybody could have made that client.
+func (s *server) admitState(ctx context.Context, c *call) error {
+	switch {
+	case c.client.Public:
+		return s.admitStranger(ctx)
+	case !c.client.Unverified(), s.Limits.Allow(limit.StartByClient, string(c.client.ID)) && s.Limits.Allow(limit.StartByClients, ""):
+		return nil
+	}
+	return errTooManyRequests
 }
 
 func checkRedirect(c *call) error {
@@ -103,6 +113,9 @@ func (s *server) authorize(ctx context.Context, c *call) (string, error) {
 	}
 	a, err := s.parseAuthorization(ctx, c)
 	if err == nil {
+		if err := s.admitStranger(ctx); err != nil {
+			return "", err
+		}
 		err = s.Store.AddAuthorization(ctx, a)
 	}
 	if err == nil {

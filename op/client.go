@@ -15,6 +15,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -181,6 +182,7 @@ func (s *server) limitRate(client *storage.Client) error {
 	if perSecond <= 0 || s.rates.Allow(string(client.ID), s.Store.Now(), float64(perSecond), perSecond) {
 		return nil
 	}
+	s.Limits.Count(limit.TokenByPlatform)
 	reason := fmt.Sprintf("this client may make %d token requests a second", perSecond)
 	return tryLater(http.StatusTooManyRequests, 1, reason)
 }

@@ -18,11 +18,11 @@ func (s *server) authorizeDevice(ctx context.Context, c *call) (*oidc.DeviceAuth
 	if err := c.mayUse(oidc.GrantTypeDeviceCode); err != nil {
 		return nil, err
 	}
-	if err := s.admitState(ctx, c); err != nil {
-		return nil, err
-	}
 	a, err := s.parseLinking(ctx, c)
 	if err != nil {
+		return nil, err
+	}
+	if err := s.admitState(ctx, c); err != nil {
 		return nil, err
 	}
 	reply := &oidc.DeviceAuthorizationResponse{

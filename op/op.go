@@ -17,9 +17,9 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/consent"
-	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -55,6 +55,7 @@ type Config struct {
 	Consents   *consent.Service
 	ClientDocs *clientdocs.Service
 	Registry   *registry.Service
+	Limits     *limit.Set
 	// OpenRegistration lets anybody register a platform (RFC 7591).
 	OpenRegistration bool
 	// RefreshGrace is how long a replaced refresh token keeps working.
@@ -76,7 +77,6 @@ type server struct {
 	// hostedFeatures are those of a hosted business that admits every platform.
 	hostedFeatures *features
 	started        time.Time
-	intake         limit.Intake
 	rates          limit.Keyed
 }
 

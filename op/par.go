@@ -33,9 +33,6 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 	if c.form.Has("request_uri") {
 		return "", invalidRequest("a pushed request cannot have a request_uri")
 	}
-	if err := s.admitState(ctx, c); err != nil {
-		return "", err
-	}
 	if err := checkRedirect(c); err != nil {
 		return "", err
 	}
@@ -51,6 +48,9 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 			return "", invalidProof("dpop_jkt is not the thumbprint of the proof's key")
 		}
 		a.Thumbprint = c.thumbprint
+	}
+	if err := s.admitState(ctx, c); err != nil {
+		return "", err
 	}
 	id = secret.New("")
 	a.ID = c.issuer.digest(id)

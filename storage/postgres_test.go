@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -47,4 +48,20 @@ func TestLaterMigrationShutsThisReleaseOut(t *testing.T) {
 	}
 	_, err := w.data.OpenStore(t.Context())
 	Contains(t, fmt.Sprint(err), "has format 99")
+}
+
+func TestOneReplicaSweepsAndABrokenTableSparesTheRest(t *testing.T) {
+	data := DataAt(t, Database(t))
+	store := Must(data.OpenStore(t.Context()))
+	defer store.Close()
+	Check(t, store.AddTicket(t.Context(), &storage.Ticket{Digest: "expired", Purpose: "test", Expires: time.Now().Add(-time.Hour)}))
+	Must(store.ClaimReply(t.Context(), "sweep", time.Hour))
+	Check(t, store.Sweep(t.Context()))
+	Contains(t, BackupText(t, store), "expired")
+
+	Check(t, store.KeepReply(t.Context(), "sweep", "", 0))
+	Check(t, Exec(data.Database, "ALTER TABLE idp_sessions RENAME TO away"))
+	Contains(t, fmt.Sprint(store.Sweep(t.Context())), "sessions: ")
+	Check(t, Exec(data.Database, "ALTER TABLE away RENAME TO idp_sessions"))
+	Lacks(t, BackupText(t, store), "expired", `"sweep"`)
 }

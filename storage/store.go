@@ -82,6 +82,7 @@ type Store struct {
 	// worker names this process in the jobs that it holds, and stepping keeps it to one batch at a time.
 	worker   string
 	stepping sync.Mutex
+	sweeping sync.Mutex
 }
 
 // Open opens a store. It migrates one of an older format, and refuses a newer.

@@ -12,6 +12,8 @@ type Allowance struct {
 	Every  time.Duration
 	// Weight is how many attempts this one counts as, if more than one.
 	Weight int
+	// Name is what [Store.Try] calls it.
+	Name string
 }
 
 func (a Allowance) cost() time.Duration { return time.Duration(max(a.Weight, 1)) * a.Every }
@@ -25,34 +27,49 @@ type throttle struct {
 // Attempt takes one attempt from every allowance or, if one is used up, takes
 // none and returns how long to wait. So a refused attempt prolongs no wait.
 func (s *Store) Attempt(ctx context.Context, allowances ...Allowance) (time.Duration, error) {
-	return writing(ctx, s, func(tx *tx) (time.Duration, error) {
-		next, wait := tx.afterAttempt(allowances)
-		if wait == 0 {
+	verdict, err := s.Try(ctx, allowances...)
+	return verdict.Wait, err
+}
+
+// A Verdict says how long an attempt must wait, and names the allowances that are used up.
+type Verdict struct {
+	Wait   time.Duration
+	UsedUp []string
+}
+
+// Try is Attempt with more to say.
+func (s *Store) Try(ctx context.Context, allowances ...Allowance) (Verdict, error) {
+	return writing(ctx, s, func(tx *tx) (Verdict, error) {
+		next, verdict := tx.afterAttempt(allowances)
+		if verdict.Wait == 0 {
 			throttles.put(tx, next...)
 		}
-		return wait, nil
+		return verdict, nil
 	})
 }
 
 // Wait returns what [Store.Attempt] would, and takes nothing.
 func (s *Store) Wait(ctx context.Context, allowances ...Allowance) (time.Duration, error) {
 	return reading(ctx, s, func(tx *tx) (time.Duration, error) {
-		_, wait := tx.afterAttempt(allowances)
-		return wait, nil
+		_, verdict := tx.afterAttempt(allowances)
+		return verdict.Wait, nil
 	})
 }
 
-func (tx *tx) afterAttempt(allowances []Allowance) (next []*throttle, wait time.Duration) {
+func (tx *tx) afterAttempt(allowances []Allowance) (next []*throttle, verdict Verdict) {
 	for _, a := range allowances {
 		t := &throttle{Digest: a.Digest, Expires: tx.now}
 		if stored := throttles.get(tx, a.Digest); stored != nil {
 			t = stored
 		}
 		t.Expires = t.Expires.Add(a.cost())
-		wait = max(wait, t.Expires.Sub(tx.now)-time.Duration(a.Burst)*a.Every)
+		if wait := t.Expires.Sub(tx.now) - time.Duration(a.Burst)*a.Every; wait > 0 {
+			verdict.Wait = max(verdict.Wait, wait)
+			verdict.UsedUp = append(verdict.UsedUp, a.Name)
+		}
 		next = append(next, t)
 	}
-	return throttles.distinct(next), wait
+	return throttles.distinct(next), verdict
 }
 
 // Refund gives back an attempt that turned out to be no guess.

@@ -31,8 +31,8 @@ func startPebble(t *testing.T, httpsPort, httpPort, lifeSeconds int) (flags []st
 	own := filepath.Join(dir, "pebble.pem")
 	Run(t, exec.CommandContext(t.Context(), Tool(t, "openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
 		"-subj", "/CN=pebble", "-addext", "subjectAltName=IP:127.0.0.1", "-out", own, "-keyout", own+".key"))
-	directory := fmt.Sprint("127.0.0.1:", freePort(t))
-	management := fmt.Sprint("127.0.0.1:", freePort(t))
+	directory := FreeAddr(t)
+	management := FreeAddr(t)
 	config := filepath.Join(dir, "pebble.json")
 	Check(t, os.WriteFile(config, Must(json.Marshal(JSON{"pebble": JSON{
 		"listenAddress":           directory,

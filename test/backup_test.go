@@ -5,8 +5,10 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -123,4 +125,27 @@ func TestCompactNeedsAStoppedServerAndAFile(t *testing.T) {
 
 	Contains(t, Fails(t, 1, Command(t, DataAt(t, ""), "compact")), "there is no store")
 	Contains(t, Fails(t, 2, Command(t, DataAt(t, "postgres://127.0.0.1:1/idp"), "compact")), "VACUUM")
+}
+
+func TestBackupGoesThroughPipesAndACutOneIsRefused(t *testing.T) {
+	t.Parallel()
+	p := Spawn(t, NewData(t))
+	s := p.Scene()
+	Fails(t, 1, Command(t, p.Data, "backup", filepath.Join(t.TempDir(), "missing", "backup")))
+	Contains(t, Fails(t, 0, Command(t, p.Data, "doctor")), "No backup")
+	backup := Run(t, Command(t, p.Data, "backup", "-", "--json"))
+	Contains(t, Fails(t, 0, Command(t, p.Data, "doctor")), "ok    backup")
+	target := EmptyData(t)
+	restore := func(stream string) *exec.Cmd {
+		cmd := Command(t, target, "restore", "-")
+		cmd.Stdin = strings.NewReader(stream)
+		return cmd
+	}
+	for _, length := range []int{0, 20, len(backup) - 200, len(backup) - 1} {
+		Contains(t, Fails(t, 1, restore(backup[:length])), "truncated")
+		Fails(t, 1, Command(t, target, "keys", "list"))
+	}
+	Run(t, restore(backup))
+	Contains(t, Fails(t, 1, restore(backup[:len(backup)-1])), "never overwrites")
+	Contains(t, Run(t, Command(t, target, "explain", "--buyer", s.Buyer.Email, "--platform", s.Platform.ID, "--business", "a.example")), "grant", Read)
 }

@@ -40,3 +40,10 @@ func TestCommands(t *testing.T) {
 		},
 	})
 }
+
+func TestShellCompletesCommandsAndFlags(t *testing.T) {
+	for line, want := range map[string]string{"idp busi": "business\n", "idp business manager a": "add\n", "idp platform rotate-secret --ov": "--overlap\n"} {
+		script := `PATH=$1:$PATH; source <(idp completion bash); COMP_LINE=$2 $(complete -p idp | sed "s/.*-C '\(.*\)'.*/\1/")`
+		Equal(t, line, Run(t, exec.CommandContext(t.Context(), "bash", "-c", script, "bash", filepath.Dir(Binary()), line)), want)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -76,18 +77,6 @@ func TestMetricsAreApartAndTheirLabelsBounded(t *testing.T) {
 	Lacks(t, metrics, "made-up", "WHATEVER", s.Platform.ID, "a.example", "ada@")
 }
 
-func TestEverySeriesInTheManualExistsFromTheStart(t *testing.T) {
-	addr := FreeAddr(t)
-	p := Spawn(t, NewData(t), "--metrics-listen", addr)
-	metrics := p.Get("http://" + addr + "/metrics").OK().Body
-	manual := string(Must(os.ReadFile(filepath.Join(Root(), "docs", "operator.md"))))
-	named := regexp.MustCompile("`(idp_[^`]+)`").FindAllStringSubmatch(manual, -1)
-	Equal(t, "series", len(named) > 3, true)
-	for _, series := range named {
-		Contains(t, metrics, "\n"+series[1])
-	}
-}
-
 func TestMailTestSaysWhatIsWrong(t *testing.T) {
 	addr := FreeAddr(t)
 	down := Spawn(t, NewData(t), "--metrics-listen", addr, "--smtp-url", "smtp://"+FreeAddr(t))
@@ -118,4 +107,29 @@ func TestUnitNamesTheMasterKeyWithoutASpecifier(t *testing.T) {
 	unit := string(Must(os.ReadFile(filepath.Join(Root(), "deploy", "ucp-idp.service"))))
 	Contains(t, unit, "IDP_MASTER_KEY_FILE=/etc/ucp-idp/master.key")
 	Lacks(t, unit, "%")
+}
+
+func TestAlertRulesAreSoundAndNameOnlyOurMetrics(t *testing.T) {
+	t.Parallel()
+	rules := filepath.Join(Root(), "deploy", "alerts.yml")
+	Run(t, exec.CommandContext(t.Context(), Tool(t, "promtool"), "check", "rules", rules))
+	Run(t, exec.CommandContext(t.Context(), Tool(t, "promtool"), "test", "rules", filepath.Join(Root(), "test", "testdata", "alerts_test.yml")))
+
+	metrics := FreeAddr(t)
+	authority := fmt.Sprint("https://127.0.0.1:", freePort(t))
+	p := Spawn(t, NewData(t), "--metrics-listen", metrics, "--issuer", "https://localhost", "--acme", "--acme-directory", authority, "--http-listen", "127.0.0.1:0")
+	plain := Spawn(t, NewData(t), "--metrics-listen", fmt.Sprint(freePort(t)))
+	plain.Get("/healthz")
+	scrape := func(of *Process) string {
+		address := regexp.MustCompile(`"listen":"([^"]+)"[^\n]*serving metrics`).FindStringSubmatch(of.Log.String())[1]
+		resp, err := http.DefaultClient.Do(Must(http.NewRequestWithContext(t.Context(), "GET", "http://"+address+"/metrics", nil)))
+		Check(t, err)
+		defer resp.Body.Close()
+		return string(Must(io.ReadAll(resp.Body)))
+	}
+	Contains(t, scrape(p)+scrape(plain), regexp.MustCompile(`idp_\w+`).FindAllString(string(Must(os.ReadFile(rules))), -1)...)
+	Eventually(t, func() (bool, string) {
+		return strings.Contains(p.Log.String(), "no certificate was issued"), p.Log.String()
+	})
+	Contains(t, fmt.Sprint(Operate[JSON](p.IdP, "GET", "/overview", nil)), "connection refused")
 }

@@ -18,6 +18,7 @@ import (
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 )
 
 // serveWith starts a server that has these variables.
@@ -144,4 +145,22 @@ func TestCertificateAsPeopleSaveIt(t *testing.T) {
 	} {
 		Contains(t, Fails(t, 1, Command(t, DataAt(t, ""), "serve", "--listen", "0", "--tls-cert", c[0], "--tls-key", c[1])), c[2])
 	}
+}
+
+func TestEveryLimitIsDescribedCanBeSetAndIsCounted(t *testing.T) {
+	manual := string(Must(os.ReadFile(filepath.Join(Root(), "docs", "limits.md"))))
+	described := limit.Rates{}
+	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z-]+)` \\| (\\S+) \\|").FindAllStringSubmatch(manual, -1) {
+		Check(t, described.Set(row[1]+"="+row[2]))
+	}
+	Equal(t, "the manual", described, limit.Defaults())
+	for setting, want := range map[string]string{"mail=1/1s": "there is no limit", "mail-by-pair=0/1s": "must be like", "mail-by-pair=99999999/99h": "must be like"} {
+		Contains(t, Fails(t, 2, Command(t, EmptyData(t), "serve", "--limit", setting)), want)
+	}
+
+	metrics := FreeAddr(t)
+	p := Spawn(t, NewData(t), "--metrics-listen", metrics, "--limit", "signup-by-network=1/1h")
+	p.SignUp("ada@example.com")
+	Equal(t, "status", p.Visitor("").Open("/signup").Press("Create account", "email", "bo@example.com", "password", Password).Status, 429)
+	Contains(t, p.Get("http://"+metrics+"/metrics").Body, `idp_limited_total{limit="signup-by-network"} 1`, `idp_limited_total{limit="connections"} 0`)
 }

@@ -51,7 +51,7 @@ for target in "$@"; do
     -ldflags "-s -w -X github.com/ucpidp/ucp-idp/internal/app/cli.version=$version" ./cmd/idp
   cp tools/archive-readme.md "$folder/README.md"
   cp -R LICENSE SECURITY.md docs examples "$folder"
-  cp deploy/*.conf deploy/*.service deploy/*.yaml "$folder/deploy"
+  cp deploy/*.conf deploy/*.service deploy/*.yaml deploy/*.yml "$folder/deploy"
   collect_licences "$folder/licenses"
   tar -C "$out" -czf "$folder.tar.gz" "$name"
   rm -r "$folder"

@@ -65,7 +65,7 @@ func TestRemovalUnderWayCannotBeUndoneAndLosesNoBlock(t *testing.T) {
 	}
 	console := s.Visitor("").Open(Operate[admin.Link](s.IdP, "POST", "/console-link", nil).URL).Press("Enter")
 	console.Says("1 job under way", "Removing Birch Tools 500 records so far")
-	console.Follow("Businesses").Says("Birch Tools Being removed").Follow("Birch").Says("cannot be undone").Omits("Enable")
+	console.Follow("Businesses").Says("https://b.example Own server Being removed").Follow("Birch").Says("cannot be undone").Omits("Enable")
 	s.Buyer.Open("/account").Says("Alder")
 
 	s.Maintain()

@@ -13,6 +13,7 @@ import (
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 )
 
@@ -150,8 +151,47 @@ func TestPushedRequestsOfAPublicClientAreLimitedByNetwork(t *testing.T) {
 	s.checkNetworkAllowance(500, time.Second/5, s.pushing(s.Platform("App", Public)))
 }
 
-func TestOnlyARegisteredConfidentialClientIsSparedItsNetworksLimit(t *testing.T) {
-	s := startStill(t, trustLoopbackDocuments)
+// limited changes a limit, as --limit does.
+func limited(setting string) func(*server.Config) {
+	return func(c *server.Config) {
+		c.Limits = limit.Rates{}
+		if err := c.Limits.Set(setting); err != nil {
+			panic(err)
+		}
+	}
+}
+
+func TestOnlyWhatIsStoredIsCharged(t *testing.T) {
+	s := startStill(t, limited("start-by-strangers=1/1h"))
+	p := s.Platform("Scout")
+	for range 5 {
+		Equal(t, "an empty request", s.Get("/oauth/authorize").Status, http.StatusBadRequest)
+		Contains(t, s.Get(p.AuthURL("response_type", "token")).Header.Get("Location"), "error=")
+	}
+	s.checkBurst(1, func() bool { return s.authorizing(p)(from(0)) })
+	pushed := url.Values{"client_id": {p.ID}, "request_uri": {p.Post("/oauth/par", p.Request()).String("request_uri")}}
+	Contains(t, s.Get("/oauth/authorize?"+pushed.Encode()).Header.Get("Location"), "/consent/")
+}
+
+func TestCrowdBehindOneAddressGetsIn(t *testing.T) {
+	box := NewMailbox(t)
+	s := startStill(t, box.Use)
+	box.SignUp(s.IdP, "ada@example.com")
+	for range 110 {
+		s.visitorAt(from(0)).Open("/signin").Press("Sign in", "email", unusedEmail(), "password", Password)
+	}
+	s.visitorAt(from(0)).Open("/signin").Press("Sign in", "email", "ada@example.com", "password", Password).At("/account")
+	for range Long(150, 2000) {
+		Equal(t, "a code was sent", s.asksForCode(from(0), unusedEmail()), true)
+	}
+	for _, name := range []limit.Name{limit.SignUpByNetwork, limit.UpstreamByNetwork, limit.PasswordByNetwork, limit.MailByNetwork} {
+		rate := limit.Defaults()[name]
+		Equal(t, string(name)+" takes a thousand at once, and in every hour", rate.Burst >= 1000 && rate.Every <= time.Hour/1000, true)
+	}
+}
+
+func TestClientThatAuthenticatesIsKeptApartFromStrangers(t *testing.T) {
+	s := startStill(t, trustLoopbackDocuments, limited("start-by-client=5/1s"))
 	confidential := s.Platform("Scout")
 	public := s.Platform("App", Public)
 	site := NewSite(t)
@@ -167,13 +207,14 @@ func TestOnlyARegisteredConfidentialClientIsSparedItsNetworksLimit(t *testing.T)
 	for name, requesting := range map[string]func(*Platform) attempt{"device": s.startingDevice, "pushed": s.pushing} {
 		Equal(t, name+" request of a confidential client admitted", requesting(confidential)(from(0)), true)
 		Equal(t, name+" request of a public client admitted", requesting(public)(from(0)), false)
-		Equal(t, name+" request of a self-described client admitted", requesting(selfDescribed)(from(0)), false)
+		Equal(t, name+" request of a self-described client admitted", requesting(selfDescribed)(from(0)), true)
 	}
+	s.checkSharedAllowance(3, time.Second, s.pushing(selfDescribed))
 }
 
 func TestWrongPasswordsAreLimitedByNetwork(t *testing.T) {
-	s := startStill(t)
-	s.checkNetworkAllowance(100, 5*time.Second, func(addr string) bool {
+	s := startStill(t, limited("password-by-network=10/5s"))
+	s.checkNetworkAllowance(10, 5*time.Second, func(addr string) bool {
 		page := s.visitorAt(addr).Open("/signin").Press("Sign in", "email", unusedEmail(), "password", Password)
 		return s.admitted(page.Status, http.StatusUnprocessableEntity, http.StatusTooManyRequests)
 	})
@@ -190,8 +231,8 @@ func TestWrongPasswordsFromABrowserThatHasSignedInAreLimited(t *testing.T) {
 }
 
 func TestSignUpsAreLimitedByNetwork(t *testing.T) {
-	s := startStill(t)
-	s.checkNetworkAllowance(100, 10*time.Second, func(addr string) bool {
+	s := startStill(t, limited("signup-by-network=10/10s"))
+	s.checkNetworkAllowance(10, 10*time.Second, func(addr string) bool {
 		page := s.visitorAt(addr).Open("/signup").Press("Create account", "email", unusedEmail(), "password", Password)
 		return s.admitted(page.Status, http.StatusOK, http.StatusTooManyRequests)
 	})
@@ -203,8 +244,8 @@ func (s *stillServer) asksForCode(addr, email string) bool {
 }
 
 func TestMailIsLimitedByNetwork(t *testing.T) {
-	s := startStill(t, NewMailbox(t).Use)
-	s.checkNetworkAllowance(60, 30*time.Second, func(addr string) bool { return s.asksForCode(addr, unusedEmail()) })
+	s := startStill(t, NewMailbox(t).Use, limited("mail-by-network=10/30s"))
+	s.checkNetworkAllowance(10, 30*time.Second, func(addr string) bool { return s.asksForCode(addr, unusedEmail()) })
 }
 
 func TestMailToOneAddressIsLimitedAcrossNetworks(t *testing.T) {

@@ -76,7 +76,7 @@ func poster(s *Scene, route, button string) func(i int, fields ...string) int {
 	form := page.Form(button)
 	cookie := Must(http.ParseSetCookie(page.Header.Get("Set-Cookie")))
 	return func(i int, fields ...string) int {
-		body := Params(maps.Clone(form.Values), fields...).Encode()
+		body := Params(maps.Clone(form.Values), append(fields, "form_id", strconv.Itoa(i))...).Encode()
 		return s.Do("POST", form.Action, body, "Cookie", cookie.Name+"="+cookie.Value, "X-Forwarded-For", from(i)).Status
 	}
 }
@@ -153,7 +153,7 @@ func TestFloodOfRequestsThatStoreSomethingIsBounded(t *testing.T) {
 }
 
 func TestSlowAndIdleConnectionsMakeRoom(t *testing.T) {
-	p, s := capped(t)
+	p, s := capped(t, "--max-connections", "2000")
 	const post = "POST /oauth/token HTTP/1.1\r\nHost: x\r\n"
 	openings := []string{
 		"GET /healthz HTTP/1.1\r\nHost: x\r\n\r\n", "", post + "X-Slow: " + strings.Repeat("a", 30<<10),

@@ -13,6 +13,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/ui/page"
 )
 
@@ -29,9 +30,10 @@ type serveCmd struct {
 
 	MetricsListen listenAddress `env:"IDP_METRICS_LISTEN" placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 
-	MaxConnections int      `env:"IDP_MAX_CONNECTIONS" default:"2000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
+	MaxConnections int      `env:"IDP_MAX_CONNECTIONS" default:"10000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
 	IdleTimeout    duration `env:"IDP_IDLE_TIMEOUT" default:"11m" placeholder:"TIME" help:"How long a quiet connection stays open. Keep it above your load balancer's (default: ${default})."`
 	RateLimit      int      `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
+	Limit          []string `env:"IDP_LIMIT" placeholder:"NAME=N/TIME" help:"Change a limit to N at once, and one more in each TIME, as in mail-by-network=500/10s. Repeatable."`
 	RefreshGrace   duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
 	KeyRotation    duration `env:"IDP_KEY_ROTATION" default:"90d" placeholder:"TIME" help:"How long a key signs before the next takes over; 0 for no schedule (default: ${default})."`
 
@@ -74,6 +76,12 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		SignUpClosed:        c.CloseSignup,
 	}
 	c.Mail.apply(&cfg)
+	cfg.Limits = limit.Rates{}
+	for _, setting := range text.List(c.Limit...) {
+		if err := cfg.Limits.Set(setting); err != nil {
+			return cfg, usage("--limit: %w", err)
+		}
+	}
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
 	}

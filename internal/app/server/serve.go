@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
@@ -38,7 +39,7 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 			hs.ReadTimeout = 15 * time.Second
 			hs.WriteTimeout = 30 * time.Second
 			hs.IdleTimeout = cmp.Or(s.cfg.IdleTimeout, DefaultIdleTimeout)
-			hs.ConnState = newConnections(cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections)).track
+			limitConnections(hs, cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections), func() { s.limits.Count(limit.Connections) })
 		}
 		if l != nil {
 			group.Go(func() error { return run(ctx, hs, l) })

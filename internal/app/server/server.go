@@ -25,6 +25,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/service/account"
 	"github.com/ucpidp/ucp-idp/internal/service/certificates"
 	"github.com/ucpidp/ucp-idp/internal/service/clientdocs"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/internal/service/signals"
@@ -43,7 +44,7 @@ import (
 const (
 	DefaultIssuer         = "http://localhost:8080"
 	DefaultName           = "UCP IdP"
-	DefaultMaxConnections = 2000
+	DefaultMaxConnections = 10_000
 	// DefaultIdleTimeout outlasts the ten minutes for which some load balancers keep a connection.
 	DefaultIdleTimeout = 11 * time.Minute
 )
@@ -64,8 +65,10 @@ type Config struct {
 	OpenRegistration    bool
 	RateLimit           int
 	MaxConnections      int
-	IdleTimeout         time.Duration
-	SignUpClosed        bool
+	// Limits holds those that differ from their defaults.
+	Limits       limit.Rates
+	IdleTimeout  time.Duration
+	SignUpClosed bool
 	// SignInMethods is empty for all that can be on.
 	SignInMethods []string
 	// SMTPURL is empty if there is no mail server.
@@ -108,6 +111,7 @@ type Server struct {
 	signals  *signals.Transmitter
 	metrics  *telemetry.Metrics
 	acme     *certificates.Manager
+	limits   *limit.Set
 	handler  http.Handler
 }
 
@@ -158,7 +162,8 @@ func (s *Server) wire() error {
 	if cfg.Words == nil {
 		cfg.Words = words.BuiltIn()
 	}
-	site, err := page.NewSite(mux, s.issuer, cfg.Brand, cfg.Words, session.New(s.issuer, s.store, s.keys), s.store.Now)
+	s.limits = limit.New(s.store, cfg.Limits, s.metrics.Limited)
+	site, err := page.NewSite(mux, s.issuer, cfg.Brand, cfg.Words, session.New(s.issuer, s.store, s.keys), s.limits, s.store.Now)
 	if err != nil {
 		return err
 	}
@@ -176,6 +181,7 @@ func (s *Server) wire() error {
 	}
 	accounts, err := account.New(account.Config{
 		Methods:      methods,
+		Limits:       s.limits,
 		SignUpClosed: cfg.SignUpClosed,
 		Issuer:       s.issuer,
 		Store:        s.store,
@@ -187,9 +193,9 @@ func (s *Server) wire() error {
 		return err
 	}
 	guarded := outbound.Policy{Loopback: s.issuer.Loopback(), Networks: cfg.AllowedNetworks}.Client()
-	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, HTTP: guarded})
-	documents := clientdocs.New(clientdocs.Config{Store: s.store, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
-	upstreams := upstream.New(upstream.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded})
+	parties := registry.New(registry.Config{Issuer: s.issuer, Store: s.store, Limits: s.limits, HTTP: guarded})
+	documents := clientdocs.New(clientdocs.Config{Store: s.store, Limits: s.limits, HTTP: guarded, TrustedHosts: cfg.TrustedClientHosts})
+	upstreams := upstream.New(upstream.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, Limits: s.limits, HTTP: guarded})
 	s.signals = signals.New(signals.Config{Issuer: s.issuer, Store: s.store, Keys: s.keys, HTTP: guarded, Log: cfg.Log})
 	s.Admin = &admin.Service{
 		Providers:   upstreams,
@@ -214,6 +220,7 @@ func (s *Server) wire() error {
 		Keys:             s.keys,
 		Consents:         s.consents,
 		ClientDocs:       documents,
+		Limits:           s.limits,
 		Registry:         parties,
 		OpenRegistration: cfg.OpenRegistration,
 		RefreshGrace:     cfg.RefreshGrace,

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
 	"github.com/ucpidp/ucp-idp/internal/service/check"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -61,9 +61,10 @@ func (p *Portal) site() string { return cmp.Or(p.record.Site, urls.Origin(p.reco
 
 // mayReachOut bounds the requests that a manager can make the IdP send.
 func (p *Portal) mayReachOut(ctx context.Context) error {
-	wait, err := p.service.Store.Attempt(ctx, storage.Allowance{Digest: secret.Digest("portal " + p.id()), Burst: 60, Every: 10 * time.Second})
+	limits := p.service.Registry.Limits
+	wait, err := limits.Attempt(ctx, limits.Of(limit.PortalByBusiness, p.id()))
 	if err == nil && wait > 0 {
-		return &registry.Invalid{Field: "the site", Problem: "has been called too often just now; try again in ten seconds"}
+		return &registry.Invalid{Field: "the site", Problem: "has been called too often just now; try again shortly"}
 	}
 	return err
 }

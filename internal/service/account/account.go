@@ -7,7 +7,6 @@ import (
 	"errors"
 	netmail "net/mail"
 	"strings"
-	"time"
 
 	"github.com/go-webauthn/webauthn/webauthn"
 
@@ -15,6 +14,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -25,6 +25,7 @@ type Config struct {
 	Issuer urls.Issuer
 	Store  *storage.Store
 	Keys   *keys.Ring
+	Limits *limit.Set
 	// Name is the service's, as buyers know it.
 	Name string
 	// Mail is nil if there is no mail server.
@@ -80,7 +81,7 @@ func (s *Service) Prepare(ctx context.Context, from Origin, email, name, passwor
 	if err := errors.Join(emailErr, nameErr, checkPassword(password)); err != nil {
 		return r, err
 	}
-	if err := s.attempt(ctx, s.allowance(100, 10*time.Second, "sign-up", from.Network)); err != nil {
+	if err := s.attempt(ctx, s.allowance(limit.SignUpByNetwork, from.Network)); err != nil {
 		return r, err
 	}
 	r.PasswordHash, err = s.hasher.hash(ctx, password)

@@ -3,10 +3,10 @@ package account
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -30,9 +30,9 @@ func (s *Service) accountAt(ctx context.Context, email string) (*storage.Account
 
 // guessesAt is the bound on guessing an address's short codes. The account's known browsers have one of their own.
 func (s *Service) guessesAt(from Origin, email string, a *storage.Account, guesses int) storage.Allowance {
-	allowance := s.allowance(guessBurst, guessEvery, "code by address", text.EmailKey(email))
+	allowance := s.allowance(limit.CodeByAddress, text.EmailKey(email))
 	if s.isOwnersBrowser(from, a) {
-		allowance = s.allowance(guessBurst, guessEvery, "code by known browser", string(a.Buyer.ID))
+		allowance = s.allowance(limit.CodeByAddress, "known browser", string(a.Buyer.ID))
 	}
 	allowance.Weight = guesses
 	return allowance
@@ -83,7 +83,7 @@ func (s *Service) MailCode(ctx context.Context, from Origin, browser, typed stri
 // attemptToMailCode leaves the owner a way when strangers have used up the address's mail: a known browser, or a reserve for each network.
 func (s *Service) attemptToMailCode(ctx context.Context, from Origin, email string, a *storage.Account) error {
 	if s.isOwnersBrowser(from, a) {
-		return s.attempt(ctx, s.allowance(10, 6*time.Minute, "mail by known browser", string(a.Buyer.ID)))
+		return s.attempt(ctx, s.allowance(limit.MailByBrowser, string(a.Buyer.ID)))
 	}
 	err := s.attemptToMail(ctx, from, email)
 	if _, throttled := errors.AsType[*Throttled](err); !throttled {
@@ -91,9 +91,9 @@ func (s *Service) attemptToMailCode(ctx context.Context, from Origin, email stri
 	}
 	key := text.EmailKey(email)
 	return s.attempt(ctx,
-		s.allowance(1, time.Hour, "mail reserve", from.Network, key),
-		s.allowance(5, 12*time.Minute, "mail by pair", from.Network, key),
-		s.allowance(60, 30*time.Second, "mail from", from.Network))
+		s.allowance(limit.MailReserve, from.Network, key),
+		s.allowance(limit.MailByPair, from.Network, key),
+		s.allowance(limit.MailByNetwork, from.Network))
 }
 
 // recipient returns the address as its account has it, or "" where a code would lead nowhere.

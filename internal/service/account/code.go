@@ -25,9 +25,6 @@ const (
 	codeTries = 5
 	// maxLiveCodes is how many of a browser's codes for one address work at once, since mail can be late.
 	maxLiveCodes = 3
-	// An address has guessBurst wrong guesses, and regains one in each guessEvery.
-	guessBurst = 20
-	guessEvery = 12 * time.Hour
 )
 
 // A mailedCode is one that a browser has asked for.

@@ -3,8 +3,8 @@ package account
 import (
 	"context"
 	"errors"
-	"time"
 
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -16,6 +16,6 @@ func (s *Service) FindDevice(ctx context.Context, from Origin, buyer storage.Buy
 			return true, ErrUserCode
 		}
 		return false, err
-	}, s.allowance(10, 5*time.Minute, "user code by buyer", string(buyer)), s.allowance(30, time.Minute, "user code by network", from.Network))
+	}, s.allowance(limit.DeviceByBuyer, string(buyer)), s.allowance(limit.DeviceByNetwork, from.Network))
 	return a, err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -38,24 +39,24 @@ func (s *Service) KnownBrowserToken(b *storage.Buyer) string {
 func (s *Service) guessPassword(ctx context.Context, from Origin, email string, a *storage.Account, check func() (wrong bool, err error)) error {
 	email = text.EmailKey(email)
 	if s.isKnownBrowser(from, a) {
-		return s.guess(ctx, check, s.allowance(10, time.Minute, "password by known browser", from.KnownBrowserToken))
+		return s.guess(ctx, check, s.allowance(limit.PasswordByBrowser, from.KnownBrowserToken))
 	}
-	pair := s.allowance(10, 5*time.Minute, "password by pair", from.Network, email)
-	network := s.allowance(100, 5*time.Second, "password by network", from.Network)
-	err := s.guess(ctx, check, pair, network, s.allowance(50, time.Minute, "password by account", email))
+	pair := s.allowance(limit.PasswordByPair, from.Network, email)
+	network := s.allowance(limit.PasswordByNetwork, from.Network)
+	err := s.guess(ctx, check, pair, network, s.allowance(limit.PasswordByAccount, email))
 	if _, throttled := errors.AsType[*Throttled](err); throttled {
-		return s.guess(ctx, check, pair, network, s.allowance(2, time.Hour, "password reserve", from.Network, email))
+		return s.guess(ctx, check, pair, network, s.allowance(limit.PasswordReserve, from.Network, email))
 	}
 	return err
 }
 
 // allowance is stored under a keyed hash, so that it names no address.
-func (s *Service) allowance(burst int, every time.Duration, purpose string, parts ...string) storage.Allowance {
-	return storage.Allowance{Digest: s.Keys.Derive("allowance: "+purpose, parts...), Burst: burst, Every: every}
+func (s *Service) allowance(name limit.Name, parts ...string) storage.Allowance {
+	return s.Limits.Of(name, s.Keys.Derive("allowance", parts...))
 }
 
 func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) error {
-	wait, err := s.Store.Attempt(ctx, allowances...)
+	wait, err := s.Limits.Attempt(ctx, allowances...)
 	if err == nil && wait > 0 {
 		return &Throttled{wait}
 	}
@@ -83,9 +84,9 @@ func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error
 func (s *Service) attemptToMail(ctx context.Context, from Origin, email string) error {
 	email = text.EmailKey(email)
 	return s.attempt(ctx,
-		s.allowance(5, 12*time.Minute, "mail by pair", from.Network, email),
-		s.allowance(20, 3*time.Minute, "mail to", email),
-		s.allowance(60, 30*time.Second, "mail from", from.Network))
+		s.allowance(limit.MailByPair, from.Network, email),
+		s.allowance(limit.MailByAddress, email),
+		s.allowance(limit.MailByNetwork, from.Network))
 }
 
 func (s *Service) isKnownBrowser(from Origin, a *storage.Account) bool {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -120,7 +121,7 @@ func (s *Service) redeemCode(ctx context.Context, purpose, token, typed string) 
 	if err != nil {
 		return t, err
 	}
-	err = s.attempt(ctx, s.allowance(5, TicketLife, "mailed code", token))
+	err = s.attempt(ctx, s.allowance(limit.CodeByTicket, token))
 	if _, usedUp := errors.AsType[*Throttled](err); usedUp {
 		return t, ErrExpired
 	} else if err != nil {

@@ -7,7 +7,6 @@ import (
 	"image/png"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/pquerna/otp"
 	"github.com/pquerna/otp/hotp"
@@ -16,6 +15,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/acr"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -160,7 +160,7 @@ func (s *Service) guessSecondFactor(ctx context.Context, id storage.BuyerID, che
 	return s.guess(ctx, func() (bool, error) {
 		err := check()
 		return errors.Is(err, ErrCode), err
-	}, s.allowance(10, 15*time.Minute, "second factor", string(id)))
+	}, s.allowance(limit.SecondFactor, string(id)))
 }
 
 // SecondFactor completes a sign-in that [SecondFactorNeeded] left waiting.

@@ -10,13 +10,14 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 
-	"github.com/ucpidp/ucp-idp/internal/base/limit"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // Config holds what fetching needs.
 type Config struct {
-	Store *storage.Store
+	Store  *storage.Store
+	Limits *limit.Set
 	// HTTP is the guarded client.
 	HTTP *http.Client
 	// TrustedHosts may serve client metadata documents. "*" stands for any.
@@ -29,9 +30,7 @@ type Service struct {
 	// keySets holds parsed key sets, by URI or by their own text.
 	keySets *lru.Cache[string, *keySet]
 	// fetches limits them for each network and each URL, and allFetches in total.
-	fetches    limit.Keyed
-	allFetches limit.Keyed
-	fetching   singleflight.Group
+	fetching singleflight.Group
 }
 
 // New returns a Service.

@@ -18,6 +18,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -47,11 +48,11 @@ func (s *Service) Current(ctx context.Context, id storage.ClientID, stored *stor
 	}
 	// Strangers choose unknown URLs, and must not use up the fetches of linked platforms.
 	linked := stored != nil && stored.Expires.IsZero()
-	if !linked && (!s.fetches.Allow(request.From(ctx).Network(), now, 0.2, 30) || !s.allFetches.Allow("", now, 2, 200)) {
+	if !linked && (!s.Limits.Allow(limit.DocumentByNetwork, request.From(ctx).Network()) || !s.Limits.Allow(limit.DocumentByAll, "")) {
 		return nil, ErrBusy
 	}
 	fetched, err, _ := s.fetching.Do(string(id), func() (any, error) {
-		if !s.fetches.Allow(string(id), now, 1, 10) {
+		if !s.Limits.Allow(limit.DocumentByClient, string(id)) {
 			return nil, ErrBusy
 		}
 		return s.fetchDocument(context.WithoutCancel(ctx), id)

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -18,9 +18,7 @@ var ErrNotListed = errors.New("the site's profile does not list this IdP")
 
 // attemptToApply limits applications, since each one costs fetches.
 func (s *Service) attemptToApply(ctx context.Context, network string) error {
-	return s.attempt(ctx,
-		storage.Allowance{Digest: secret.Digest("apply " + network), Burst: 10, Every: 6 * time.Minute},
-		storage.Allowance{Digest: "apply", Burst: 200, Every: time.Minute})
+	return s.attempt(ctx, s.Limits.Of(limit.ApplyByNetwork, network), s.Limits.Of(limit.ApplyByAll, ""))
 }
 
 // Apply files the application of a merchant who has an authorization server.

@@ -12,6 +12,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -55,9 +56,7 @@ func (s *Service) Register(ctx context.Context, network string, home storage.Bus
 		return Registered{}, err
 	}
 	// One network gets much, since hosted agents register for all their users from a few addresses.
-	err = s.attempt(ctx,
-		storage.Allowance{Digest: secret.Digest("register " + network), Burst: 1000, Every: 4 * time.Second},
-		storage.Allowance{Digest: "register", Burst: 5000, Every: 2 * time.Second})
+	err = s.attempt(ctx, s.Limits.Of(limit.RegisterByNetwork, network), s.Limits.Of(limit.RegisterByAll, ""))
 	if err != nil {
 		return Registered{}, err
 	}

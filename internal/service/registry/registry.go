@@ -10,6 +10,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -17,6 +18,7 @@ import (
 type Config struct {
 	Issuer urls.Issuer
 	Store  *storage.Store
+	Limits *limit.Set
 	// HTTP is the guarded client, with which a business's site is read.
 	HTTP *http.Client
 }
@@ -62,7 +64,7 @@ var ErrBusy = errors.New("there are too many such requests just now")
 
 // attempt takes a stranger's request from allowances that the replicas share.
 func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) error {
-	wait, err := s.Store.Attempt(ctx, allowances...)
+	wait, err := s.Limits.Attempt(ctx, allowances...)
 	if err == nil && wait > 0 {
 		return ErrBusy
 	}

@@ -150,7 +150,7 @@ func TestWideningAConsentAnnouncesNothing(t *testing.T) {
 func TestBusinessHearsOfItsOwnClientsSignIns(t *testing.T) {
 	for name, end := range map[string]func(*Scene, *Platform){
 		"narrow": func(s *Scene, _ *Platform) {
-			s.Buyer.Submit(s.Buyer.Open("/account").Follow("Change sign-in").Form("Save").Untick("own", "email"))
+			s.Buyer.Submit(s.Buyer.Open("/account").Follow("Settings for Birch").Form("Save").Untick("own", "email"))
 		},
 		"disconnect":          func(s *Scene, _ *Platform) { s.Buyer.Open("/account").Press("Disconnect Birch") },
 		"disable the client":  func(s *Scene, site *Platform) { s.Patch("clients", site.ID, "disabled", true) },

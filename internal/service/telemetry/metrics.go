@@ -1,7 +1,9 @@
 package telemetry
 
 import (
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -9,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/mail"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -28,6 +31,7 @@ type Metrics struct {
 	jobs        *prometheus.GaugeVec
 	mails       *prometheus.CounterVec
 	mailFailing prometheus.Gauge
+	limited     *prometheus.CounterVec
 
 	outcomes tally[string]
 	flows    tally[storage.Flow]
@@ -46,6 +50,7 @@ func NewMetrics() *Metrics {
 		exchanges:   prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_exchanges_total", Help: "Token exchanges, by grant or error code."}, []string{"outcome"}),
 		jobs:        prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "idp_job_failing", Help: "1 if a background job's last run failed."}, []string{"name"}),
 		mails:       prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_mail_total", Help: "Attempts to send mail, by outcome."}, []string{"outcome"}),
+		limited:     prometheus.NewCounterVec(prometheus.CounterOpts{Name: "idp_limited_total", Help: "Attempts that a limit turned away."}, []string{"limit"}),
 		mailFailing: prometheus.NewGauge(prometheus.GaugeOpts{Name: "idp_mail_failing", Help: "1 if the mail server took no mail at the last attempt."}),
 	}
 	// An alert on a series that does not exist yet would miss its first rise.
@@ -55,7 +60,10 @@ func NewMetrics() *Metrics {
 	for _, outcome := range []string{mail.Sent, mail.Retried, mail.Lost} {
 		m.mails.WithLabelValues(outcome)
 	}
-	m.registry.MustRegister(m.requests, m.durations, m.exchanges, m.jobs, m.mails, m.mailFailing,
+	for _, name := range slices.AppendSeq([]limit.Name{limit.Connections, limit.TokenByPlatform}, maps.Keys(limit.Defaults())) {
+		m.limited.WithLabelValues(string(name))
+	}
+	m.registry.MustRegister(m.limited, m.requests, m.durations, m.exchanges, m.jobs, m.mails, m.mailFailing,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -80,6 +88,9 @@ func (m *Metrics) Request(route string, status int, took time.Duration) {
 
 // Job notes how a background job's run ended.
 func (m *Metrics) Job(name string, failed bool) { m.jobs.WithLabelValues(name).Set(oneIf(failed)) }
+
+// Limited counts an attempt that a limit turned away.
+func (m *Metrics) Limited(name string) { m.limited.WithLabelValues(name).Inc() }
 
 // Mail counts an attempt to send mail.
 func (m *Metrics) Mail(outcome string) { m.mails.WithLabelValues(outcome).Inc() }

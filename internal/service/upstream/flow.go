@@ -16,6 +16,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/service/account"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/storage"
 )
 
@@ -70,7 +71,7 @@ func (s *Service) Begin(ctx context.Context, network, browser string, t Trip) (s
 	if err != nil {
 		return "", err
 	}
-	wait, err := s.Store.Attempt(ctx, storage.Allowance{Digest: secret.Digest("upstream " + network), Burst: 500, Every: time.Second})
+	wait, err := s.Limits.Attempt(ctx, s.Limits.Of(limit.UpstreamByNetwork, network))
 	if err != nil {
 		return "", err
 	}

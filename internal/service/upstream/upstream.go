@@ -20,6 +20,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/text"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/registry"
 	"github.com/ucpidp/ucp-idp/keys"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -52,6 +53,7 @@ type Config struct {
 	Issuer urls.Issuer
 	Store  *storage.Store
 	Keys   *keys.Ring
+	Limits *limit.Set
 	HTTP   *http.Client
 }
 

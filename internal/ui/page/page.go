@@ -16,10 +16,10 @@ import (
 
 	"github.com/a-h/templ"
 
-	"github.com/ucpidp/ucp-idp/internal/base/limit"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/words"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -40,12 +40,11 @@ type Site struct {
 	now     func() time.Time
 	origins *http.CrossOriginProtection
 	assets  map[string]string // name → route
-	// remembered limits the answers that are kept for repeats, since strangers can cause them.
-	remembered limit.Intake
+	limits  *limit.Set
 }
 
 // NewSite returns a Site that adds its pages to mux, and adds the static files.
-func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, catalogue *words.Catalogue, cookies *session.Cookies, now func() time.Time) (*Site, error) {
+func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, catalogue *words.Catalogue, cookies *session.Cookies, limits *limit.Set, now func() time.Time) (*Site, error) {
 	s := &Site{
 		Issuer:  iss,
 		Brand:   brand,
@@ -53,6 +52,7 @@ func NewSite(mux *http.ServeMux, iss urls.Issuer, brand Brand, catalogue *words.
 		mux:     mux,
 		cookies: cookies,
 		now:     now,
+		limits:  limits,
 		origins: http.NewCrossOriginProtection(),
 	}
 	if err := s.origins.AddTrustedOrigin(iss.Origin()); err != nil {

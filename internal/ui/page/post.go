@@ -11,6 +11,7 @@ import (
 
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/ui/session"
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -47,8 +48,7 @@ func (v *Visit) post(opts Options, handle func(*Visit) error) error {
 	}
 	token := v.R.PostForm.Get("csrf")
 	genuine := secret.Equal(token, v.CSRF())
-	network := request.From(v.Context()).Network()
-	if !opts.EveryTime && v.R.PostForm.Has(shownField) && v.site.remembered.Allow(network, v.site.now()) {
+	if !opts.EveryTime && v.R.PostForm.Has(shownField) && v.mayRemember() {
 		served, err := v.postOnce(opts, genuine, handle)
 		if served || err != nil {
 			return err
@@ -63,6 +63,11 @@ func (v *Visit) post(opts Options, handle func(*Visit) error) error {
 		return nil
 	}
 	return Status(http.StatusForbidden)
+}
+
+// mayRemember limits the answers that are kept for repeats, since strangers can cause them.
+func (v *Visit) mayRemember() bool {
+	return v.site.limits.Allow(limit.FormByNetwork, request.From(v.Context()).Network()) && v.site.limits.Allow(limit.FormByAll, "")
 }
 
 // postOnce serves a genuine form for the first time, or repeats the answer that this browser got.

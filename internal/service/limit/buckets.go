@@ -1,6 +1,3 @@
-// Package limit rate-limits within one process, to bound the work and the disk
-// that a flood can claim. Limits on guessing, which replicas must share, are
-// the store's allowances instead.
 package limit
 
 import (
@@ -34,13 +31,4 @@ func (k *Keyed) Allow(key string, now time.Time, perSecond float64, burst int) b
 		k.buckets.Add(key, bucket)
 	}
 	return bucket.AllowN(now, 1)
-}
-
-// Intake limits the requests with which strangers can make the IdP store
-// something. Such records expire, so their number stays bounded.
-type Intake struct{ networks, all Keyed }
-
-// Allow admits 5 requests a second from one network and 100 from all, after bursts of 500 and 5,000.
-func (i *Intake) Allow(network string, now time.Time) bool {
-	return i.networks.Allow(network, now, 5, 500) && i.all.Allow("", now, 100, 5000)
 }
