@@ -53,7 +53,7 @@ func TestLaterMigrationShutsThisReleaseOut(t *testing.T) {
 func TestOneReplicaSweepsAndABrokenTableSparesTheRest(t *testing.T) {
 	data := DataAt(t, Database(t))
 	store := Must(data.OpenStore(t.Context()))
-	defer store.Close()
+	defer func() { Check(t, store.Close()) }()
 	Check(t, store.AddTicket(t.Context(), &storage.Ticket{Digest: "expired", Purpose: "test", Expires: time.Now().Add(-time.Hour)}))
 	Must(store.ClaimReply(t.Context(), "sweep", time.Hour))
 	Check(t, store.Sweep(t.Context()))
