@@ -37,8 +37,8 @@ func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
 }
 
 func TestPushThatIsRefusedEarlyKeepsItsProof(t *testing.T) {
-	s := NewScene(t)
-	public := s.IdP.Platform("Public", Public)
+	s := Start(t, Limited("start-by-network=1/30s"))
+	public := s.Platform("Public", Public)
 	key := s.NewKey()
 	push := func(p *Platform, params ...string) Reply { return p.Post("/oauth/par", public.Request(params...)) }
 
@@ -46,15 +46,9 @@ func TestPushThatIsRefusedEarlyKeepsItsProof(t *testing.T) {
 	push(proving, "redirect_uri", "https://evil.example").Refused(400, "invalid_request")
 	Equal(t, "after a bad redirect URI", push(proving).Status, 201)
 
-	// The limit refills as the test runs, so it takes new proofs until one is refused.
-	for tries := 0; ; tries++ {
-		proving = public.WithProof(key.Proof("/oauth/par", nil))
-		if push(proving, "redirect_uri", "").Status == 429 {
-			break
-		}
-		Equal(t, "the limit is near", tries < 5000, true)
-	}
-	s.Advance(time.Second)
+	proving = public.WithProof(key.Proof("/oauth/par", nil))
+	push(proving).Refused(429, "temporarily_unavailable")
+	s.Advance(30 * time.Second)
 	Equal(t, "after a 429", push(proving).Status, 201)
 	push(proving).Refused(400, "invalid_dpop_proof")
 }

@@ -95,15 +95,16 @@ func TestWhatARegistrationStoresIsBounded(t *testing.T) {
 			reply.Refused(400, want)
 		}
 	}
-	Slow(t)
-	statuses := slices.Concat(Race(20, func(int) (statuses []int) {
-		for range 55 {
-			_, reply := register(idp, idp.Issuer, JSON{"redirect_uris": many[:1]})
-			statuses = append(statuses, reply.Status)
+}
+
+func TestRegistrationsAreLimited(t *testing.T) {
+	for _, name := range []string{"register-by-network", "register-by-all"} {
+		idp := Start(t, openRegistration, Limited(name+"=2/1h"))
+		for _, want := range []int{201, 201, 429} {
+			_, reply := register(idp, idp.Issuer, JSON{"redirect_uris": []string{Callback}})
+			Equal(t, "the status under "+name, reply.Status, want)
 		}
-		return statuses
-	})...)
-	Equal(t, "statuses", slices.Compact(slices.Sorted(slices.Values(statuses))), []int{201, 429})
+	}
 }
 
 func TestRegistrationExpiresUnlessALinkIsFinished(t *testing.T) {

@@ -151,18 +151,8 @@ func TestPushedRequestsOfAPublicClientAreLimitedByNetwork(t *testing.T) {
 	s.checkNetworkAllowance(500, time.Second/5, s.pushing(s.Platform("App", Public)))
 }
 
-// limited changes a limit, as --limit does.
-func limited(setting string) func(*server.Config) {
-	return func(c *server.Config) {
-		c.Limits = limit.Rates{}
-		if err := c.Limits.Set(setting); err != nil {
-			panic(err)
-		}
-	}
-}
-
 func TestOnlyWhatIsStoredIsCharged(t *testing.T) {
-	s := startStill(t, limited("start-by-strangers=1/1h"))
+	s := startStill(t, Limited("start-by-strangers=1/1h"))
 	p := s.Platform("Scout")
 	for range 5 {
 		Equal(t, "an empty request", s.Get("/oauth/authorize").Status, http.StatusBadRequest)
@@ -191,7 +181,7 @@ func TestCrowdBehindOneAddressGetsIn(t *testing.T) {
 }
 
 func TestClientThatAuthenticatesIsKeptApartFromStrangers(t *testing.T) {
-	s := startStill(t, trustLoopbackDocuments, limited("start-by-client=5/1s"))
+	s := startStill(t, trustLoopbackDocuments, Limited("start-by-client=5/1s"))
 	confidential := s.Platform("Scout")
 	public := s.Platform("App", Public)
 	site := NewSite(t)
@@ -213,7 +203,7 @@ func TestClientThatAuthenticatesIsKeptApartFromStrangers(t *testing.T) {
 }
 
 func TestWrongPasswordsAreLimitedByNetwork(t *testing.T) {
-	s := startStill(t, limited("password-by-network=10/5s"))
+	s := startStill(t, Limited("password-by-network=10/5s"))
 	s.checkNetworkAllowance(10, 5*time.Second, func(addr string) bool {
 		page := s.visitorAt(addr).Open("/signin").Press("Sign in", "email", unusedEmail(), "password", Password)
 		return s.admitted(page.Status, http.StatusUnprocessableEntity, http.StatusTooManyRequests)
@@ -231,7 +221,7 @@ func TestWrongPasswordsFromABrowserThatHasSignedInAreLimited(t *testing.T) {
 }
 
 func TestSignUpsAreLimitedByNetwork(t *testing.T) {
-	s := startStill(t, limited("signup-by-network=10/10s"))
+	s := startStill(t, Limited("signup-by-network=10/10s"))
 	s.checkNetworkAllowance(10, 10*time.Second, func(addr string) bool {
 		page := s.visitorAt(addr).Open("/signup").Press("Create account", "email", unusedEmail(), "password", Password)
 		return s.admitted(page.Status, http.StatusOK, http.StatusTooManyRequests)
@@ -244,7 +234,7 @@ func (s *stillServer) asksForCode(addr, email string) bool {
 }
 
 func TestMailIsLimitedByNetwork(t *testing.T) {
-	s := startStill(t, NewMailbox(t).Use, limited("mail-by-network=10/30s"))
+	s := startStill(t, NewMailbox(t).Use, Limited("mail-by-network=10/30s"))
 	s.checkNetworkAllowance(10, 30*time.Second, func(addr string) bool { return s.asksForCode(addr, unusedEmail()) })
 }
 

@@ -22,6 +22,7 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 	"github.com/ucpidp/ucp-idp/keys"
 )
@@ -235,4 +236,12 @@ func (b *Buffer) Reset() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.buf.Reset()
+}
+
+// Limited changes a limit, as --limit does.
+func Limited(setting string) func(*server.Config) {
+	return func(c *server.Config) {
+		c.Limits = limit.Rates{}
+		Must(0, c.Limits.Set(setting))
+	}
 }
