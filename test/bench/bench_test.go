@@ -1,12 +1,12 @@
 package bench_test
 
 import (
+	"crypto/ecdsa"
+	"encoding/hex"
 	"flag"
 	"fmt"
 	"net/url"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -46,14 +46,14 @@ func (m *measure) median(of func(round int, r result) float64) float64 {
 
 func (m *measure) rate() float64 { return m.median(func(_ int, r result) float64 { return r.rate }) }
 
-func build(b *testing.B, name string) *process {
-	binary := filepath.Join(b.TempDir(), name)
-	Run(b, exec.CommandContext(b.Context(), "go", "build", "-o", binary, "./"+name))
-	return start(b, exec.CommandContext(b.Context(), binary))
-}
-
 func BenchmarkServer(b *testing.B) {
-	const floor, quiet, lone = "floor", "bbolt, 100,000 consents", "refreshes, 1 connection"
+	const (
+		floor          = "floor"
+		verifyingFloor = "floor that verifies"
+		quiet          = "bbolt, 100,000 consents"
+		lone           = "bbolt, refreshes, 1 connection"
+		loneOnPostgres = "PostgreSQL, refreshes, 1 connection"
+	)
 	type work = func(time.Duration) result
 	var subjects []*subject
 	lazily := func(d func() *deployment) func() *subject {
@@ -76,19 +76,25 @@ func BenchmarkServer(b *testing.B) {
 		{name: floor, prepare: func() (*process, work) {
 			p := build(b, "floor")
 			return p, func(d time.Duration) result {
-				return load(b, p.Listen, connections, d, store().exchanges(func(string, []byte) {}))
+				return load(b, p, connections, d, store().exchanges(func(string, []byte) {}))
 			}
 		}},
 		{name: "PostgreSQL, 100,000 consents", against: floor, prepare: func() (*process, work) { return postgres().process, postgres().exchange }},
 		{name: quiet, against: floor, prepare: func() (*process, work) { return small().process, small().exchange }},
 		{name: "bbolt, 1,000,000 consents", against: quiet, prepare: func() (*process, work) { return large().process, large().exchange }},
 		{name: "bbolt, beside writes and a backup", against: quiet, prepare: func() (*process, work) { return small().process, small().busy(signUp("busy@example.com")) }},
-		{name: "bbolt, private_key_jwt", against: floor, prepare: func() (*process, work) { return small().process, small().signed(false) }},
-		{name: "bbolt, DPoP", against: floor, prepare: func() (*process, work) { return small().process, small().signed(true) }},
+		{name: verifyingFloor, against: floor, prepare: func() (*process, work) {
+			p := build(b, "floor", hex.EncodeToString(Must(store().key.Key.(*ecdsa.PrivateKey).PublicKey.Bytes())))
+			return p, repeating(b, p, small().asserted())
+		}},
+		{name: "bbolt, private_key_jwt", against: verifyingFloor, prepare: func() (*process, work) { return small().process, small().signed(small().asserted) }},
+		{name: "bbolt, DPoP", against: verifyingFloor, prepare: func() (*process, work) { return small().process, small().signed(small().proved) }},
+		{name: "bbolt, hosted jwt-bearer", against: verifyingFloor, prepare: func() (*process, work) { return small().process, small().bearer }},
+		{name: "bbolt, hosted introspection", against: quiet, prepare: func() (*process, work) { return small().process, small().introspect }},
 		{name: "zitadel/oidc example", against: floor, prepare: func() (*process, work) {
 			p := build(b, "peer")
 			p.run(func() result {
-				return load(b, p.Listen, 1, time.Minute, func(int) client {
+				return load(b, p, 1, time.Minute, func(int) client {
 					return func(last []byte) []byte {
 						p.Token = field(last, "access_token")
 						if p.Token != "" {
@@ -107,7 +113,9 @@ func BenchmarkServer(b *testing.B) {
 		{name: "bbolt, whole hosted chains", against: floor, prepare: func() (*process, work) { return small().process, small().chain }},
 		{name: "PostgreSQL, whole hosted chains", against: floor, prepare: func() (*process, work) { return postgres().process, postgres().chain }},
 		{name: lone, prepare: func() (*process, work) { return small().process, small().refresh(1) }},
-		{name: "refreshes, 64 connections", against: lone, prepare: func() (*process, work) { return small().process, small().refresh(64) }},
+		{name: "bbolt, refreshes, 64 connections", against: lone, prepare: func() (*process, work) { return small().process, small().refresh(64) }},
+		{name: loneOnPostgres, prepare: func() (*process, work) { return postgres().process, postgres().refresh(1) }},
+		{name: "PostgreSQL, refreshes, 64 connections", against: loneOnPostgres, prepare: func() (*process, work) { return postgres().process, postgres().refresh(64) }},
 		{name: "password sign-ins", prepare: func() (*process, work) { return small().process, small().signIns(signUp("ada@example.com").Email) }},
 	}, func(m *measure) bool { return !regexp.MustCompile(*only).MatchString(m.name) })
 
@@ -132,6 +140,8 @@ func BenchmarkServer(b *testing.B) {
 	}
 	report(measures, subjects)
 	if *chart != "" {
-		Check(b, os.WriteFile(*chart, draw(measures[:len(measures)-5]), 0o644))
+		noExchange := regexp.MustCompile("hosted|refreshes|sign-ins")
+		exchanges := slices.DeleteFunc(measures, func(m *measure) bool { return noExchange.MatchString(m.name) })
+		Check(b, os.WriteFile(*chart, draw(exchanges), 0o644))
 	}
 }

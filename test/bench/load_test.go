@@ -3,20 +3,15 @@ package bench_test
 import (
 	"bufio"
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/url"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -36,16 +31,19 @@ type client func(last []byte) []byte
 type result struct {
 	rate float64
 	p99  time.Duration
+	// cpu is the server's processor time for each request, with its work in the background.
+	cpu time.Duration
 	// memory is the most that the server was seen to have, in megabytes.
 	memory float64
 }
 
 // load keeps connections busy for a time. It speaks just enough HTTP to do so,
 // because a costly client on the same cores would make all servers look alike.
-func load(b *testing.B, addr string, connections int, d time.Duration, newClient func(i int) client) result {
+func load(b *testing.B, p *process, connections int, d time.Duration, newClient func(i int) client) result {
+	cpuBefore := p.cpu()
 	began := time.Now()
 	times := slices.Concat(Race(connections, func(i int) (times []time.Duration) {
-		conn := Must(new(net.Dialer).DialContext(b.Context(), "tcp", addr))
+		conn := Must(new(net.Dialer).DialContext(b.Context(), "tcp", p.Listen))
 		defer conn.Close()
 		replies := bufio.NewReader(conn)
 		next := newClient(i)
@@ -55,7 +53,7 @@ func load(b *testing.B, addr string, connections int, d time.Duration, newClient
 			Must(conn.Write(request))
 			var status int
 			if status, body = readReply(replies, body); status >= http.StatusBadRequest {
-				b.Errorf("%s answered %d %s", addr, status, body)
+				b.Errorf("%s answered %d %s", p.Listen, status, body)
 				break
 			}
 			times = append(times, time.Since(sent))
@@ -66,8 +64,9 @@ func load(b *testing.B, addr string, connections int, d time.Duration, newClient
 		b.FailNow()
 	}
 	rate := float64(len(times)) / time.Since(began).Seconds()
+	cpu := (p.cpu() - cpuBefore) / time.Duration(len(times))
 	slices.Sort(times)
-	return result{rate: rate, p99: times[len(times)*99/100]}
+	return result{rate: rate, p99: times[len(times)*99/100], cpu: cpu}
 }
 
 func readReply(r *bufio.Reader, buffer []byte) (status int, body []byte) {
@@ -83,6 +82,26 @@ func readReply(r *bufio.Reader, buffer []byte) (status int, body []byte) {
 	return status, body
 }
 
+// each sends every request once, on whichever connection is free, and shows the replies to seen.
+func each(requests [][]byte, seen func(i int, reply []byte)) func(int) client {
+	var taken atomic.Int64
+	return func(int) client {
+		var i int
+		return func(last []byte) []byte {
+			if last != nil {
+				seen(i, last)
+			}
+			i = int(taken.Add(1)) - 1
+			if i >= len(requests) {
+				return nil
+			}
+			return requests[i]
+		}
+	}
+}
+
+func ignoreReply(int, []byte) {}
+
 // paced slows a client to one request in each interval.
 func paced(interval time.Duration, c client) client {
 	ticks := time.Tick(interval)
@@ -90,58 +109,4 @@ func paced(interval time.Duration, c client) client {
 		<-ticks
 		return c(last)
 	}
-}
-
-// A process is a server under test. Its log goes to a file.
-type process struct {
-	Listen, Issuer, Token string
-	cmd                   *exec.Cmd
-	ready                 time.Duration
-}
-
-func start(b *testing.B, cmd *exec.Cmd) *process {
-	log := Must(os.Create(filepath.Join(b.TempDir(), "log")))
-	defer log.Close()
-	cmd.Stderr = log
-	p := &process{cmd: cmd}
-	stdout := Must(cmd.StdoutPipe())
-	began := time.Now()
-	Check(b, cmd.Start())
-	b.Cleanup(func() { cmd.Wait() }) //nolint:errcheck // The benchmark's context has killed it.
-	if err := json.NewDecoder(stdout).Decode(p); err != nil {
-		b.Fatalf("%s did not start: %s", cmd, Must(os.ReadFile(log.Name())))
-	}
-	p.ready = time.Since(began)
-	p.signal(syscall.SIGSTOP)
-	return p
-}
-
-func (p *process) signal(s syscall.Signal) { Must(0, p.cmd.Process.Signal(s)) }
-
-// run lets the process run for fn alone, so that its background work counts against no other.
-func (p *process) run(fn func() result) result {
-	p.signal(syscall.SIGCONT)
-	defer p.signal(syscall.SIGSTOP)
-	done := make(chan struct{})
-	peak := make(chan float64, 1)
-	go func() {
-		for most, ticks := 0.0, time.Tick(100*time.Millisecond); ; most = max(most, p.memory()) {
-			select {
-			case <-ticks:
-			case <-done:
-				peak <- most
-				return
-			}
-		}
-	}()
-	r := fn()
-	close(done)
-	r.memory = <-peak
-	return r
-}
-
-// memory returns the megabytes that are resident and not a mapped file.
-func (p *process) memory() float64 {
-	status := Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)))
-	return float64(Must(strconv.Atoi(string(regexp.MustCompile(`RssAnon:\s*(\d+)`).FindSubmatch(status)[1])))) * 1024 / 1e6
 }

@@ -11,14 +11,15 @@ import (
 
 // report prints medians. A share is the median of each round's own.
 func report(measures []*measure, subjects []*subject) {
-	fmt.Println("\n| measure | a second | range | p99, ms | memory, MB | share |\n| --- | ---: | ---: | ---: | ---: | --- |")
+	fmt.Println("\n| measure | a second | range | CPU, µs | p99, ms | memory, MB | share |\n| --- | ---: | ---: | ---: | ---: | ---: | --- |")
 	for _, m := range measures {
 		share := ""
 		if i := slices.IndexFunc(measures, func(other *measure) bool { return other.name == m.against }); i >= 0 {
 			share = fmt.Sprintf("%.2f of %s", m.median(func(round int, r result) float64 { return r.rate / measures[i].results[round].rate }), m.against)
 		}
 		byRate := func(a, b result) int { return cmp.Compare(a.rate, b.rate) }
-		fmt.Printf("| %s | %.0f | %.0f–%.0f | %.1f | %.0f | %s |\n", m.name, m.rate(), slices.MinFunc(m.results, byRate).rate, slices.MaxFunc(m.results, byRate).rate,
+		fmt.Printf("| %s | %.0f | %.0f–%.0f | %.0f | %.1f | %.0f | %s |\n", m.name, m.rate(), slices.MinFunc(m.results, byRate).rate, slices.MaxFunc(m.results, byRate).rate,
+			m.median(func(_ int, r result) float64 { return r.cpu.Seconds() * 1e6 }),
 			m.median(func(_ int, r result) float64 { return r.p99.Seconds() * 1000 }), m.median(func(_ int, r result) float64 { return r.memory }), share)
 	}
 	for _, s := range subjects {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -129,5 +130,9 @@ func (d deployment) onPostgres(b *testing.B) *deployment {
 	d.data = DataAt(b, NewCluster(b).Database(b))
 	Run(b, Command(b, d.data, "restore", file))
 	Check(b, Exec(d.data.Database, "VACUUM ANALYZE"))
+	d.buyers = map[storage.ClientID][]*buyer{"plain": slices.Clone(d.buyers["plain"])}
+	for i, original := range d.buyers["plain"] { // Each store rotates its own refresh tokens.
+		d.buyers["plain"][i] = new(*original)
+	}
 	return &d
 }

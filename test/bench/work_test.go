@@ -18,7 +18,6 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
-	"github.com/ucpidp/ucp-idp/ucp"
 )
 
 const (
@@ -45,7 +44,7 @@ func pick[T any](list []T) T { return list[rand.N(len(list))] }
 
 // exchanges draws buyers and their shops at random, and gives every 500th reply to check.
 func (d *deployment) exchanges(check func(shop string, reply []byte)) func(int) client {
-	head, tail, _ := strings.Cut(string(post(token, ExchangeForm("TOKEN", "SHOP"), "Authorization: "+Basic("plain", clientSecret))), "Content-Length: ")
+	head, tail, _ := strings.Cut(string(post(token, ExchangeForm("TOKEN", "SHOP"), platformAuth)), "Content-Length: ")
 	_, tail, _ = strings.Cut(tail, "\r\n")
 	headers, body, _ := strings.Cut(tail, "\r\n\r\n")
 	parts := regexp.MustCompile("SHOP|TOKEN").Split(body, 3)
@@ -72,7 +71,7 @@ func (d *deployment) exchanges(check func(shop string, reply []byte)) func(int) 
 func (s *subject) exchange(d time.Duration) result {
 	var mu sync.Mutex
 	sample := map[string]string{}
-	r := load(s.b, s.Listen, connections, d, s.exchanges(func(shop string, reply []byte) {
+	r := load(s.b, s.process, connections, d, s.exchanges(func(shop string, reply []byte) {
 		mu.Lock()
 		defer mu.Unlock()
 		sample[string(reply)] = shop
@@ -103,13 +102,13 @@ func (s *subject) refreshes(i, n int) client {
 			who.refresh = field(last, "refresh_token")
 		}
 		who = buyers[rand.N(len(buyers)/n)*n+i]
-		return post(token, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {who.refresh}}, "Authorization: "+Basic("plain", clientSecret))
+		return post(token, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {who.refresh}}, platformAuth)
 	}
 }
 
 func (s *subject) refresh(n int) func(time.Duration) result {
 	return func(d time.Duration) result {
-		return load(s.b, s.Listen, n, d, func(i int) client { return s.refreshes(i, n) })
+		return load(s.b, s.process, n, d, func(i int) client { return s.refreshes(i, n) })
 	}
 }
 
@@ -123,7 +122,7 @@ func (s *subject) busy(shopper *Buyer) func(time.Duration) result {
 		defer group.Wait()
 		defer cancel()
 		group.Go(func() {
-			load(s.b, s.Listen, 10, d, func(i int) client { return paced(100*time.Millisecond, s.refreshes(i, 10)) })
+			load(s.b, s.process, 10, d, func(i int) client { return paced(100*time.Millisecond, s.refreshes(i, 10)) })
 		})
 		group.Go(func() {
 			for ticks := time.Tick(200 * time.Millisecond); ctx.Err() == nil; <-ticks {
@@ -140,63 +139,38 @@ func (s *subject) busy(shopper *Buyer) func(time.Duration) result {
 	}
 }
 
+// prepared is how many single-use requests are made ready for a measure. It ends early if they run out.
+func prepared(d time.Duration) int { return int(d.Seconds() * 8000) }
+
 // signed measures exchanges whose assertions or proofs were signed beforehand.
-func (s *subject) signed(proving bool) func(time.Duration) result {
-	key := s.idp.KeyOf(s.key.Key, s.key.Algorithm)
-	key.KeyID = s.key.KeyID
+func (s *subject) signed(request func() []byte) func(time.Duration) result {
 	return func(d time.Duration) result {
-		requests := inParallel(int(d.Seconds()*4000), func(int) []byte {
-			if proving {
-				who := pick(s.buyers["proving"])
-				return post(token, ExchangeForm(who.access, pick(who.shops)), "Authorization: "+Basic("proving", clientSecret), "DPoP: "+key.Proof(token, nil))
-			}
-			who := pick(s.buyers["asserting"])
-			return post(token, ExchangeForm(who.access, pick(who.shops),
-				"client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer", "client_assertion", key.Assertion("asserting", nil)))
-		})
-		var used atomic.Int64
-		return load(s.b, s.Listen, connections, d, func(int) client {
-			return func([]byte) []byte {
-				if i := int(used.Add(1)); i < len(requests) {
-					return requests[i]
-				}
-				return nil
-			}
-		})
+		requests := inParallel(prepared(d), func(int) []byte { return request() })
+		return load(s.b, s.process, connections, d, each(requests, ignoreReply))
 	}
 }
 
-// chain measures whole chains: an exchange, the jwt-bearer request at a hosted shop, and the shop's introspection.
-func (s *subject) chain(d time.Duration) result {
-	const requests = 3
-	platform := "Authorization: " + Basic("plain", clientSecret)
-	r := load(s.b, s.Listen, connections, d, func(int) client {
-		var shop string
-		step := -1
-		return func(last []byte) []byte {
-			step = (step + 1) % requests
-			switch step {
-			case 1:
-				return post("/b/"+shop+token, url.Values{"grant_type": {ucp.GrantTypeJWTBearer}, "assertion": {field(last, "access_token")}}, platform)
-			case 2:
-				return post("/b/"+shop+"/oauth/introspect", url.Values{"token": {field(last, "access_token")}}, "Authorization: "+Basic(shop, clientSecret))
-			}
-			if last != nil && !bytes.Contains(last, []byte(`"active":true`)) {
-				s.b.Errorf("introspection answered %s", last)
-				return nil
-			}
-			who := pick(s.hostedBuyers)
-			shop = pick(who.shops)
-			return post(token, ExchangeForm(who.access, s.Issuer+"/b/"+shop), platform)
-		}
-	})
-	r.rate /= requests
-	return r
+func (s *subject) clientKey() *Key {
+	key := s.idp.KeyOf(s.key.Key, s.key.Algorithm)
+	key.KeyID = s.key.KeyID
+	return key
+}
+
+func (s *subject) asserted() []byte {
+	who := pick(s.buyers["asserting"])
+	return post(token, ExchangeForm(who.access, pick(who.shops),
+		"client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer", "client_assertion", s.clientKey().Assertion("asserting", nil)))
+}
+
+func (s *subject) proved() []byte {
+	who := pick(s.buyers["proving"])
+	return post(token, ExchangeForm(who.access, pick(who.shops)), "Authorization: "+Basic("proving", clientSecret), "DPoP: "+s.clientKey().Proof(token, nil))
 }
 
 // signIns measures password sign-ins, each from a browser that is new.
 func (s *subject) signIns(email string) func(time.Duration) result {
 	return func(d time.Duration) result {
+		cpuBefore := s.cpu()
 		began := time.Now()
 		var done atomic.Int64
 		Race(4, func(int) bool {
@@ -206,13 +180,13 @@ func (s *subject) signIns(email string) func(time.Duration) result {
 			}
 			return true
 		})
-		return result{rate: float64(done.Load()) / time.Since(began).Seconds()}
+		return result{rate: float64(done.Load()) / time.Since(began).Seconds(), cpu: (s.cpu() - cpuBefore) / time.Duration(done.Load())}
 	}
 }
 
-// repeating measures a peer, which knows one token.
+// repeating measures a server that takes the same request again and again.
 func repeating(b *testing.B, p *process, request []byte) func(time.Duration) result {
 	return func(d time.Duration) result {
-		return load(b, p.Listen, connections, d, func(int) client { return func([]byte) []byte { return request } })
+		return load(b, p, connections, d, func(int) client { return func([]byte) []byte { return request } })
 	}
 }
