@@ -35,56 +35,83 @@ var errProofNeeded = invalidProof("a DPoP proof from the key that the token is b
 // A provedRequest is what a proof must name. Only at a resource is there an access token.
 type provedRequest struct{ method, url, accessToken string }
 
-// verifyProof checks the request's DPoP proof, if it has one, and notes the key's thumbprint.
-func (s *server) verifyProof(ctx context.Context, c *call, accessToken string) (err error) {
-	proofs := c.request.Header.Values("DPoP")
+// A proof has been checked, and is yet to be used up.
+type proof struct {
+	singleUse
+	thumbprint string
+}
+
+// verifyProof checks the request's DPoP proof, if it has one, and uses it up.
+func (s *server) verifyProof(ctx context.Context, c *call, accessToken string) error {
+	p, err := s.readProof(c, accessToken)
+	if err != nil {
+		return err
+	}
+	return s.useProof(ctx, p)
+}
+
+// readProof checks the request's DPoP proof and notes the key's thumbprint. It returns nil if there is none.
+func (s *server) readProof(c *call, accessToken string) (*proof, error) {
+	proofs := c.request.Header["Dpop"]
 	switch {
 	case len(proofs) == 0:
-		return nil
+		return nil, nil
 	case len(proofs) > 1:
-		return invalidProof("there must be one proof")
+		return nil, invalidProof("there must be one proof")
 	}
-	c.thumbprint, err = s.useProof(ctx, proofs[0], provedRequest{
+	p, err := s.checkProof(proofs[0], provedRequest{
 		method:      c.request.Method,
 		url:         c.issuer.URL(c.endpoint.route),
 		accessToken: accessToken,
 	})
-	return err
+	if err != nil {
+		return nil, err
+	}
+	c.thumbprint = p.thumbprint
+	return p, nil
 }
 
-// useProof checks a proof (RFC 9449 §4.3), uses it up, and returns the thumbprint of its key.
-func (s *server) useProof(ctx context.Context, proof string, want provedRequest) (thumbprint string, _ error) {
-	signed, err := jose.ParseSignedCompact(proof, clientAlgorithms)
+// checkProof follows RFC 9449 §4.3, but for the check against replays.
+func (s *server) checkProof(token string, want provedRequest) (*proof, error) {
+	signed, err := jose.ParseSignedCompact(token, clientAlgorithms)
 	if err != nil {
-		return "", invalidProof("the proof must be a JWT signed with ES256, RS256, PS256 or EdDSA")
+		return nil, invalidProof("the proof must be a JWT signed with ES256, RS256, PS256 or EdDSA")
 	}
 	header := signed.Signatures[0].Header
 	now := s.Store.Now()
 	var claims proofClaims
 	switch {
 	case header.ExtraHeaders[jose.HeaderType] != "dpop+jwt" || header.JSONWebKey == nil:
-		return "", invalidProof("the proof's header needs typ dpop+jwt and a public jwk")
+		return nil, invalidProof("the proof's header needs typ dpop+jwt and a public jwk")
 	case json.Unmarshal(signed.UnsafePayloadWithoutVerification(), &claims) != nil || claims.ID == "" || claims.IssuedAt == nil:
-		return "", invalidProof("the proof needs jti and iat")
+		return nil, invalidProof("the proof needs jti and iat")
 	case claims.Method == "" || claims.Method != want.method || !sameEndpoint(claims.URL, want.url):
-		return "", invalidProof("the proof's htm and htu must be this request's")
+		return nil, invalidProof("the proof's htm and htu must be this request's")
 	case want.accessToken != "" && claims.TokenHash != secret.Digest(want.accessToken):
-		return "", invalidProof("the proof's ath must be the hash of the access token")
+		return nil, invalidProof("the proof's ath must be the hash of the access token")
 	case now.Sub(claims.IssuedAt.Time()) >= proofLife+leeway || claims.IssuedAt.Time().After(now.Add(leeway)):
-		return "", invalidProof("the proof's iat must be within the last minute")
+		return nil, invalidProof("the proof's iat must be within the last minute")
 	case !verifyWith(signed, header.JSONWebKey):
-		return "", invalidProof("the proof's signature does not verify")
+		return nil, invalidProof("the proof's signature does not verify")
 	}
 	sum, err := header.JSONWebKey.Thumbprint(crypto.SHA256)
 	if err != nil {
-		return "", invalidProof("the proof's jwk has no thumbprint")
+		return nil, invalidProof("the proof's jwk has no thumbprint")
 	}
-	thumbprint = base64.RawURLEncoding.EncodeToString(sum)
-	err = s.Store.UseOnce(ctx, "proof "+thumbprint+" "+claims.ID, claims.IssuedAt.Time(), claims.IssuedAt.Time().Add(proofLife+leeway))
+	return &proof{singleUse: claims.singleUse, thumbprint: base64.RawURLEncoding.EncodeToString(sum)}, nil
+}
+
+// useProof uses up a proof, which may be nil.
+func (s *server) useProof(ctx context.Context, p *proof) error {
+	if p == nil {
+		return nil
+	}
+	issued := p.IssuedAt.Time()
+	err := s.Store.UseOnce(ctx, "proof "+p.thumbprint+" "+p.ID, issued, issued.Add(proofLife+leeway))
 	if errors.Is(err, storage.ErrReplayed) {
-		return "", invalidProof("the proof has been used, or is from before a restart; sign a new one")
+		return invalidProof("the proof has been used, or is from before a restart; sign a new one")
 	}
-	return thumbprint, err
+	return err
 }
 
 // sameEndpoint compares as RFC 9449 §4.3 asks: without query and fragment, and whatever the host's case or a default port.

@@ -47,13 +47,16 @@ func (s *server) checkForwardedProof(ctx context.Context, c *call, bound string)
 	if bound == "" || !asked {
 		return true, nil
 	}
-	thumbprint, err := s.useProof(ctx, c.form.Get("dpop"), provedRequest{
+	proof, err := s.checkProof(c.form.Get("dpop"), provedRequest{
 		method:      c.form.Get("htm"),
 		url:         c.form.Get("htu"),
 		accessToken: c.form.Get("token"),
 	})
+	if err == nil {
+		err = s.useProof(ctx, proof)
+	}
 	if _, refused := errors.AsType[*refusal](err); refused {
 		return false, nil
 	}
-	return err == nil && thumbprint == bound, err
+	return err == nil && proof.thumbprint == bound, err
 }

@@ -36,7 +36,8 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 	if err := checkRedirect(c); err != nil {
 		return "", err
 	}
-	if err := s.verifyProof(ctx, c, ""); err != nil {
+	proof, err := s.readProof(c, "")
+	if err != nil {
 		return "", err
 	}
 	a, err := s.parseAuthorization(ctx, c)
@@ -50,6 +51,9 @@ func (s *server) storePushed(ctx context.Context, c *call) (id string, _ error) 
 		a.Thumbprint = c.thumbprint
 	}
 	if err := s.admitState(ctx, c); err != nil {
+		return "", err
+	}
+	if err := s.useProof(ctx, proof); err != nil { // Last, so that a client can send it again after a 429.
 		return "", err
 	}
 	id = secret.New("")

@@ -37,7 +37,7 @@ func TestPushedRequestWorksOnceForItsClient(t *testing.T) {
 }
 
 func TestPushThatIsRefusedEarlyKeepsItsProof(t *testing.T) {
-	s := Start(t, Limited("start-by-network=1/30s"))
+	s := Start(t, Limited("start-by-network=1/20s"))
 	public := s.Platform("Public", Public)
 	key := s.NewKey()
 	push := func(p *Platform, params ...string) Reply { return p.Post("/oauth/par", public.Request(params...)) }
@@ -48,7 +48,8 @@ func TestPushThatIsRefusedEarlyKeepsItsProof(t *testing.T) {
 
 	proving = public.WithProof(key.Proof("/oauth/par", nil))
 	push(proving).Refused(429, "temporarily_unavailable")
-	s.Advance(30 * time.Second)
+	s.Advance(20 * time.Second)
 	Equal(t, "after a 429", push(proving).Status, 201)
+	s.Advance(20 * time.Second)
 	push(proving).Refused(400, "invalid_dpop_proof")
 }
