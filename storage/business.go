@@ -171,7 +171,8 @@ func (s *Store) AddBusiness(ctx context.Context, b *Business) error {
 
 // Business returns a business by its id.
 func (s *Store) Business(ctx context.Context, id BusinessID) (*Business, error) {
-	return reading(ctx, s, func(tx *tx) (*Business, error) { return found(businesses.get(tx, string(id))) })
+	read := func(tx *tx) (*Business, error) { return found(businesses.get(tx, string(id))) }
+	return readingAhead(ctx, s, read, businessPlan, string(id))
 }
 
 // HasConsents reports whether any buyer has ever answered a platform's request for a business.

@@ -126,7 +126,8 @@ func (s *Store) AddClient(ctx context.Context, c *Client) error {
 // Client returns a client by its id. A business's client counts as disabled
 // while the business is.
 func (s *Store) Client(ctx context.Context, id ClientID) (*Client, error) {
-	return reading(ctx, s, func(tx *tx) (*Client, error) { return found(tx.client(id)) })
+	read := func(tx *tx) (*Client, error) { return found(tx.client(id)) }
+	return readingAhead(ctx, s, read, clientPlan, string(id))
 }
 
 func (tx *tx) client(id ClientID) *Client {

@@ -15,8 +15,8 @@ import (
 type definition struct {
 	name string
 	// columns repeats the JSON names of the record's fields. Each is a column in
-	// PostgreSQL, a CBOR key in bbolt and a field in a backup, so to rename one
-	// would lose what is stored under it.
+	// PostgreSQL and a field in a backup, and bbolt knows it by its position.
+	// So to rename or move one would lose what is stored under it.
 	columns string
 	key     string
 	indexes string

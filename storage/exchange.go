@@ -5,8 +5,6 @@ import (
 	"errors"
 	"slices"
 	"time"
-
-	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
 // An ExchangeQuery names what a token exchange is about.
@@ -47,43 +45,18 @@ type Settlement struct {
 // LoadExchange reads the facts for an exchange.
 func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, error) {
 	s.exchanges.Add(1)
-	if s.shared != nil {
-		x, err := s.loadInOneStatement(ctx, q)
-		if err != nil || !x.lacksOnlyBusiness() {
-			return x, err
-		}
-	}
-	return reading(ctx, s, func(tx *tx) (*Exchange, error) { return tx.exchange(q, tx.findTarget), nil })
-}
-
-// loadInOneStatement knows a business only by its own names.
-func (s *Store) loadInOneStatement(ctx context.Context, q ExchangeQuery) (x *Exchange, _ error) {
 	t := parseTarget(q.Target)
-	view := func(ctx context.Context, fn func(table.Tx) error) error {
-		return s.shared.ViewExchange(ctx, fn, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
-	}
-	err := s.transact(ctx, view, func(tx *tx) error {
-		x = tx.exchange(q, tx.resolve)
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return x, nil
+	read := func(tx *tx) (*Exchange, error) { return tx.exchange(q), nil }
+	return readingAhead(ctx, s, read, exchangePlan, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
 }
 
-func (x *Exchange) lacksOnlyBusiness() bool {
-	return x.Client != nil && x.Subject != nil && x.Business == nil && !x.Ambiguous
-}
-
-// exchange must read nothing that the statement behind postgres.ViewExchange does not fetch.
-func (tx *tx) exchange(q ExchangeQuery, find func(target string) (*Business, error)) *Exchange {
+func (tx *tx) exchange(q ExchangeQuery) *Exchange {
 	x := &Exchange{Now: tx.now, Client: clients.get(tx, string(q.Client)), Subject: tx.subject(q.Token)}
 	if x.Client == nil || x.Subject == nil {
 		return x
 	}
 	var err error
-	if x.Business, err = find(q.Target); err != nil {
+	if x.Business, err = tx.findTarget(q.Target); err != nil {
 		x.Ambiguous = errors.Is(err, ErrAmbiguous)
 		return x
 	}
@@ -103,7 +76,7 @@ func (tx *tx) readConsent(x *Exchange) {
 // write it reads the facts again, in full, and stores the approval or the consent that decide returns.
 func (s *Store) SettleExchange(ctx context.Context, q ExchangeQuery, decide func(*Exchange) Settlement) error {
 	return s.write(ctx, func(tx *tx) error {
-		x := tx.exchange(q, tx.findTarget)
+		x := tx.exchange(q)
 		if x.Business == nil {
 			decide(x) // There is nothing that a settlement could be about.
 			return nil

@@ -59,3 +59,46 @@ func RestoreUnmigrated(ctx context.Context, opts Options, backup io.Reader) erro
 	})
 	return errors.Join(err, s.Close())
 }
+
+// ReadPlannedAndPlain reads one record in both ways.
+func (s *Store) ReadPlannedAndPlain(ctx context.Context, t *table.Table, key []string) (planned, plain any, _ error) {
+	plan := newPlan(func(p *table.Plan) {
+		var sources []table.Source
+		for range key {
+			sources = append(sources, p.Argument())
+		}
+		p.Get(t, sources...)
+	})
+	get := func(into any) func(table.Tx) error {
+		return func(tx table.Tx) error {
+			_, err := tx.Get(t, key, into)
+			return err
+		}
+	}
+	planned = t.New()
+	plain = t.New()
+	return planned, plain, errors.Join(s.shared.ViewPlanned(ctx, plan, key, get(planned)), s.engine.View(ctx, get(plain)))
+}
+
+// Keys returns the key of every record, by table.
+func (s *Store) Keys(ctx context.Context) (map[*table.Table][][]string, error) {
+	return reading(ctx, s, func(tx *tx) (map[*table.Table][][]string, error) {
+		keys := map[*table.Table][][]string{}
+		for _, t := range allTables() {
+			err := tx.engine.Scan(t, table.Range{}, func(rec any) error {
+				keys[t] = append(keys[t], t.KeyOf(rec))
+				return nil
+			})
+			if err != nil {
+				return nil, err
+			}
+		}
+		return keys, nil
+	})
+}
+
+// BlockedByAWrongPlan asks about a block with a plan that foresees only another buyer's.
+func (s *Store) BlockedByAWrongPlan(ctx context.Context, buyer BuyerID, business BusinessID) (bool, error) {
+	plan := newPlan(func(p *table.Plan) { p.Get(blocks.Table, p.Argument(), p.Argument()) })
+	return readingAhead(ctx, s, func(tx *tx) (bool, error) { return tx.blocked(buyer, business), nil }, plan, "another", string(business))
+}

@@ -29,7 +29,7 @@ type revocation struct {
 // has no record of those, so they describe their own family. It has an ID only
 // if it has refresh tokens, and must then still exist. Token is the digest for [Store.RevokeHostedToken].
 func (s *Store) LoadHosted(ctx context.Context, described *Family, token string) (*Exchange, error) {
-	return reading(ctx, s, func(tx *tx) (*Exchange, error) {
+	read := func(tx *tx) (*Exchange, error) {
 		if described.ID != "" && families.get(tx, string(described.ID)) == nil {
 			return nil, ErrNotFound
 		}
@@ -41,7 +41,8 @@ func (s *Store) LoadHosted(ctx context.Context, described *Family, token string)
 			return nil, ErrNotFound
 		}
 		return tx.hostedFacts(subject), nil
-	})
+	}
+	return readingAhead(ctx, s, read, hostedPlan, string(described.Buyer), string(described.Client), string(described.Hosted.Business), string(described.ID), token)
 }
 
 func (tx *tx) hostedFacts(subject *Subject) *Exchange {

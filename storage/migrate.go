@@ -21,6 +21,23 @@ var migrations = map[int][]stage{
 	2: toFormat2,
 }
 
+// fileMigrations follow those, in bbolt alone.
+var fileMigrations = map[int][]stage{
+	2: rewriteAll(),
+}
+
+// rewriteAll returns the stages that store every record again, in the engine's present encoding.
+func rewriteAll() (stages []stage) {
+	for _, r := range schema {
+		stages = append(stages, r.rewriting())
+	}
+	return stages
+}
+
+func (r rows[R]) rewriting() stage {
+	return r.stage(table.Range{}, func(tx *tx, batch []*R) { r.put(tx, batch...) })
+}
+
 // restartJobs begins every migration. A job's progress counts stages, which the new
 // format may have changed. To repeat a stage does no harm.
 var restartJobs = jobs.stage(table.Range{}, func(tx *tx, batch []*job) {
@@ -55,7 +72,7 @@ func (s *Store) migrate(ctx context.Context, report func(string)) error {
 	return s.engine.Alone(ctx, func() error {
 		reported := time.Now()
 		for {
-			state, err := writing(ctx, s, (*tx).migrateBatch)
+			state, err := writing(ctx, s, s.migrateBatch)
 			if err != nil {
 				return fmt.Errorf("the migration stopped, and goes on at the next start: %w", err)
 			}
@@ -72,7 +89,7 @@ func (s *Store) migrate(ctx context.Context, report func(string)) error {
 }
 
 // migrateBatch takes one step, and returns the progress, or nil if there is nothing left to do.
-func (tx *tx) migrateBatch() (*progress, error) {
+func (s *Store) migrateBatch(tx *tx) (*progress, error) {
 	found, err := tx.storedFormat()
 	if err != nil {
 		return nil, err
@@ -91,6 +108,9 @@ func (tx *tx) migrateBatch() (*progress, error) {
 		tx.setSetting(settingFormat, strconv.Itoa(found)) // From here on, no older idp opens the store.
 	}
 	stages := append([]stage{restartJobs}, migrations[found]...)
+	if s.shared == nil {
+		stages = append(stages, fileMigrations[found]...)
+	}
 	if state.advance(tx, stages, migrationBatch) {
 		settings.clear(tx, under(settingMigration))
 		return state, nil

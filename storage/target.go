@@ -145,9 +145,12 @@ func (a address) issuersAbove() (issuers []string) {
 // findTarget is resolve for a platform, which may know a business by any of its names.
 func (tx *tx) findTarget(name string) (*Business, error) {
 	b, err := tx.resolve(name)
-	a, isAddress := parseAddress(name)
-	if !errors.Is(err, ErrNotFound) || !isAddress {
+	if !errors.Is(err, ErrNotFound) {
 		return b, err
+	}
+	a, isAddress := parseAddress(name)
+	if !isAddress {
+		return nil, ErrNotFound
 	}
 	// Part of a site can be another business's issuer, or have been.
 	for _, own := range append(a.issuersAbove(), a.site) {

@@ -142,7 +142,8 @@ func (tx *tx) familySubject(f *Family) *Subject {
 
 // AccessSubject returns the subject of a working access token.
 func (s *Store) AccessSubject(ctx context.Context, digest string) (*Subject, error) {
-	return reading(ctx, s, func(tx *tx) (*Subject, error) { return found(tx.subject(digest)) })
+	read := func(tx *tx) (*Subject, error) { return found(tx.subject(digest)) }
+	return readingAhead(ctx, s, read, subjectPlan, digest)
 }
 
 // RefreshSubject returns the subject of a working refresh token.

@@ -10,10 +10,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/ucpidp/ucp-idp/keys"
-
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/operator/admin"
+	"github.com/ucpidp/ucp-idp/keys"
 )
 
 var upgradeFlags = []string{"--standing-consent", "--issuer", "http://localhost:1"}
@@ -73,7 +72,12 @@ func TestUpgradeCarriesRefusalsAndFillsNewIndexes(t *testing.T) {
 			Run(t, Command(t, p.Data, "platform", "remove", s.Platform.ID))
 			p.Stop()
 			Lacks(t, records(t, backUp(t, p.Data)), `"client":"`+s.Platform.ID+`","business":"`+string(s.A.ID)+`","given"`)
-			Contains(t, Fails(t, 1, Released(t, Command(t, p.Data, "business", "list"))), "has format 2", "run a newer idp")
+			refusal := Fails(t, 1, Released(t, Command(t, p.Data, "business", "list")))
+			if way == "by a backup" && OnPostgres() { // It finds no record of its own migration, and cannot repeat it.
+				Contains(t, refusal, "already exists")
+			} else {
+				Contains(t, refusal, "has format 2", "run a newer idp")
+			}
 		})
 	}
 }

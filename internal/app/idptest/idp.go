@@ -174,11 +174,10 @@ func DataAt(t testing.TB, database string) server.Data {
 
 // NewData returns a new deployment that has nothing but its keys.
 func NewData(t testing.TB) server.Data {
-	data := DataAt(t, "")
 	if OnPostgres() {
-		data.Database = migratedDatabase(t)
+		return DataAt(t, migratedDatabase(t))
 	}
-	return WithKeys(t, data)
+	return WithKeys(t, DataAt(t, ""))
 }
 
 // WithKeys makes a store that has nothing but its keys.

@@ -15,8 +15,6 @@ import (
 	"testing"
 
 	"github.com/jackc/pgx/v5"
-
-	"github.com/ucpidp/ucp-idp/storage"
 )
 
 // OnPostgres reports whether IDP_TEST_STORE has the suites run on PostgreSQL in place of bbolt.
@@ -131,7 +129,7 @@ func (c *Cluster) Database(t testing.TB) string { return c.clone(t, "template0")
 
 func (c *Cluster) clone(t testing.TB, template string) string {
 	name := fmt.Sprint("idp", c.databases.Add(1))
-	Check(t, Exec(c.url("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+template))
+	Check(t, Exec(c.url("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+template+" STRATEGY FILE_COPY"))
 	return c.url(name)
 }
 
@@ -155,7 +153,7 @@ var shared struct {
 // Database makes an empty database in the cluster that a package's tests share.
 func Database(t testing.TB) string { return sharedCluster(t).Database(t) }
 
-// migratedDatabase spares a test the migrations.
+// migratedDatabase spares a test the migrations, and has the keys.
 func migratedDatabase(t testing.TB) string { return sharedCluster(t).clone(t, "template1") }
 
 // sharedCluster does not sync.
@@ -166,7 +164,7 @@ func sharedCluster(t testing.TB) *Cluster {
 	if shared.Cluster == nil {
 		shared.Cluster = newCluster(t, []string{"fsync=off", "max_connections=300"})
 		AtExit(shared.remove)
-		Check(t, Must(storage.Open(t.Context(), storage.Options{URL: shared.url("template1")})).Close())
+		WithKeys(t, DataAt(t, shared.url("template1")))
 	}
 	return shared.Cluster
 }

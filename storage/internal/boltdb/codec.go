@@ -4,59 +4,67 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
-	"time"
+	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/ucpidp/ucp-idp/storage/internal/packed"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
+
+// settingsTable stays in CBOR, as all of format 1 was, so that every release can read the format's number.
+const settingsTable = "settings"
 
 var (
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 	// These options are constants that the library accepts.
-	encoding, _ = cbor.EncOptions{Time: cbor.TimeRFC3339Nano}.EncMode()
-	decoding, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+	cborDecoding, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
 )
 
-// encode appends a checksum, because bbolt has none on its data pages and a
-// flipped bit must not revive a consent.
-func encode(rec any) ([]byte, error) {
-	data, err := encoding.Marshal(rec)
-	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli)), err
+// encode leaves out the fields that the key holds. It appends a checksum, because
+// bbolt has none on its data pages and a flipped bit must not revive a consent.
+func encode(t *table.Table, key []byte, rec any) (data []byte, err error) {
+	if t.Name == settingsTable {
+		data, err = cbor.Marshal(rec)
+	} else {
+		data, err = packed.Append(make([]byte, 0, 128), rec, t.Key)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("a record in %s: %w", t.Name, err)
+	}
+	return binary.BigEndian.AppendUint32(data, checksum(key, data)), nil
 }
 
-func decode(t *table.Table, value []byte, rec any) error {
+func decode(t *table.Table, key, value []byte, rec any) error {
 	n := len(value) - crc32.Size
-	if n < 0 || crc32.Checksum(value[:n], castagnoli) != binary.BigEndian.Uint32(value[n:]) {
+	if n <= 0 || checksum(key, value[:n]) != binary.BigEndian.Uint32(value[n:]) {
 		return fmt.Errorf("a record in %s fails its checksum: %w", t.Name, errDamaged)
 	}
-	return decoding.Unmarshal(value[:n], rec)
+	if isCBOR(value) {
+		return cborDecoding.Unmarshal(value[:n], rec)
+	}
+	if err := packed.Read(value[:n], rec); err != nil {
+		return fmt.Errorf("a record in %s: %w", t.Name, err)
+	}
+	rest := string(key)
+	for _, column := range t.Key {
+		var part string
+		part, rest, _ = strings.Cut(rest, "\x00")
+		table.Field(rec, column).SetString(part)
+	}
+	return nil
 }
 
-func joinKey(parts ...string) []byte {
-	key := make([]byte, 0, 64)
-	for _, part := range parts {
-		key = append(append(key, part...), 0)
-	}
-	return key
+// isCBOR looks for the head of a map. A packed record starts with a small number.
+func isCBOR(data []byte) bool {
+	const majorTypeMap = 5
+	return data[0]>>5 == majorTypeMap
 }
 
-// timeKey sorts as the times do.
-func timeKey(t time.Time) string { return fmt.Sprintf("%015x", max(t.UnixMicro(), 0)) }
-
-// indexKey returns rec's entry in an index, or nil if it has none.
-func indexKey(rec any, column int, key []byte) []byte {
-	if rec == nil {
-		return nil
+// checksum covers the key too, unless the record repeats it.
+func checksum(key, data []byte) uint32 {
+	if isCBOR(data) {
+		return crc32.Checksum(data, castagnoli)
 	}
-	field := table.Field(rec, column)
-	if field.IsZero() {
-		return nil
-	}
-	if t, ok := field.Addr().Interface().(*time.Time); ok {
-		return append(joinKey(timeKey(*t)), key...)
-	}
-	return append(joinKey(field.String()), key...)
+	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, data)
 }
-
-func indexBucket(t *table.Table, column string) string { return t.Name + "." + column }

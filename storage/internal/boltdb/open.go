@@ -1,6 +1,6 @@
 // Package boltdb keeps tables in a bbolt file.
 //
-// A table is a bucket of checksummed CBOR records, and each of its indexes is a
+// A table is a bucket of packed and checksummed records, and each of its indexes is a
 // bucket of empty values. A key is its parts, each followed by a zero byte.
 package boltdb
 

@@ -62,7 +62,7 @@ func (t *tx) load(tab *table.Table, key []byte, rec any) (bool, error) {
 	if value == nil {
 		return false, nil
 	}
-	return true, decode(tab, value, rec)
+	return true, decode(tab, key, value, rec)
 }
 
 // An edit stores a value under a key or, if the value is nil, deletes the key.
@@ -75,15 +75,16 @@ func (t *tx) Put(tab *table.Table, recs ...any) (err error) {
 	defer t.noteDamage(&err)
 	var edits []edit
 	for _, rec := range recs {
-		key := tab.KeyOf(rec)
-		if !table.Storable(key...) {
+		parts := tab.KeyOf(rec)
+		if !table.Storable(parts...) {
 			return fmt.Errorf("a key in %s is not text", tab.Name)
 		}
-		value, err := encode(rec)
+		key := joinKey(parts...)
+		value, err := encode(tab, key, rec)
 		if err != nil {
 			return err
 		}
-		if edits, err = t.replace(edits, tab, joinKey(key...), rec, value); err != nil {
+		if edits, err = t.replace(edits, tab, key, rec, value); err != nil {
 			return err
 		}
 	}
@@ -176,12 +177,13 @@ func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) (err er
 		if !bytes.Contains(column, []byte(r.Contains)) {
 			continue
 		}
+		primary := key
 		if r.Index != "" {
-			_, primary, _ := bytes.Cut(key, []byte{0})
+			_, primary, _ = bytes.Cut(key, []byte{0})
 			value = t.bucket(tab.Name).Get(primary)
 		}
 		rec := tab.New()
-		if err := decode(tab, value, rec); err != nil {
+		if err := decode(tab, primary, value, rec); err != nil {
 			return err
 		}
 		if err := table.Contain(func() error { return each(rec) }); err != nil {

@@ -39,6 +39,18 @@ func (db *DB) Alone(ctx context.Context, fn func() error) error {
 	return pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: lock}, func(pgx.Tx) error { return fn() })
 }
 
+// bringUpTo takes no lock, and no further connection, if the tables have the format already.
+func (db *DB) bringUpTo(ctx context.Context, format int, beforeChange func(keyring string) error) error {
+	var found int
+	if err := db.pool.QueryRow(ctx, latestGate).Scan(&found); err != nil {
+		return db.afterFailure(err)
+	}
+	if found == format {
+		return nil
+	}
+	return db.Alone(ctx, func() error { return db.migrate(ctx, format, beforeChange) })
+}
+
 // migrate changes the tables. The store migrates the records in them.
 func (db *DB) migrate(ctx context.Context, format int, beforeChange func(keyring string) error) error {
 	conns := stdlib.OpenDB(*db.pool.Config().ConnConfig)

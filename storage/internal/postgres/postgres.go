@@ -1,7 +1,8 @@
 // Package postgres keeps tables in a PostgreSQL database that replicas share.
 //
 // Each record is a row, with a column for each field; a zero value is NULL. Rows
-// travel as JSON, which the database maps to and from those columns by name.
+// travel as JSON, which the database maps to and from those columns by name. The
+// busiest reads are planned instead (plan.go), and many requests share one statement.
 // The only state in a session is pgx's prepared statements, which the URL can turn off.
 package postgres
 
@@ -13,6 +14,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -45,8 +47,10 @@ type DB struct {
 	// gate names the view that every transaction reads first. It fails on a
 	// standby, and is gone once the database has been migrated to a later format.
 	gate string
-	// exchangeRows is the statement behind [DB.ViewExchange].
-	exchangeRows string
+
+	claims batcher[*claim]
+	mu     sync.Mutex
+	plans  map[*table.Plan]*planned
 }
 
 // Open connects, and brings the tables up to a format. Before it changes those
@@ -60,9 +64,10 @@ func Open(ctx context.Context, url string, format int, beforeChange func(keyring
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format)}
-	db.exchangeRows = fmt.Sprintf(exchangeRows, db.gate)
-	if err := db.Alone(ctx, func() error { return db.migrate(ctx, format, beforeChange) }); err != nil {
+	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format), plans: map[*table.Plan]*planned{}}
+	db.claims.limit = writeTime
+	db.claims.run = db.storeClaims
+	if err := db.bringUpTo(ctx, format, beforeChange); err != nil {
 		pool.Close()
 		return nil, err
 	}

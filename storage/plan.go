@@ -1,0 +1,87 @@
+package storage
+
+import (
+	"context"
+	"errors"
+
+	"github.com/ucpidp/ucp-idp/storage/internal/table"
+)
+
+// The reads that token requests make. On PostgreSQL each plan is one statement, for all requests that wait.
+var (
+	// Arguments: the id.
+	businessPlan = newPlan(func(p *table.Plan) {
+		p.Get(businesses.Table, p.Argument())
+	})
+	clientPlan = newPlan(func(p *table.Plan) {
+		client := p.Get(clients.Table, p.Argument())
+		p.Get(businesses.Table, client.Column("business"))
+	})
+	// Arguments: the access token's digest.
+	subjectPlan = newPlan(func(p *table.Plan) {
+		planSubject(p, p.Argument())
+	})
+	// Arguments: the client, the access token's digest, and the target's name, otherSlash and host.
+	// It knows a business only by its own names.
+	exchangePlan = newPlan(func(p *table.Plan) {
+		client := p.Argument()
+		p.Get(clients.Table, client)
+		buyer := planSubject(p, p.Argument())
+		business := p.Find(businesses.Table,
+			table.Having("issuer", p.Argument()), table.Having("issuer", p.Argument()), table.Having("host", p.Argument()))
+		planConsent(p, buyer, client, business.Column("id"))
+	})
+	// Arguments: the buyer, the client, the business, the family and the hosted token's digest.
+	hostedPlan = newPlan(func(p *table.Plan) {
+		buyer := p.Argument()
+		client := p.Argument()
+		business := p.Argument()
+		p.Get(families.Table, p.Argument())
+		p.Get(revocations.Table, p.Argument())
+		planLink(p, buyer, client)
+		p.Get(clients.Table, client)
+		p.Get(businesses.Table, business)
+		planConsent(p, buyer, client, business)
+	})
+)
+
+func newPlan(build func(*table.Plan)) *table.Plan {
+	p := &table.Plan{}
+	build(p)
+	return p
+}
+
+// planSubject foresees [tx.subject].
+func planSubject(p *table.Plan, digest table.Source) (buyer table.Source) {
+	token := p.Get(accessTokens.Table, digest)
+	family := p.Get(families.Table, token.Column("family"))
+	planLink(p, family.Column("buyer"), family.Column("client"))
+	return family.Column("buyer")
+}
+
+// planLink foresees [tx.familySubject].
+func planLink(p *table.Plan, buyer, client table.Source) {
+	p.Get(buyers.Table, buyer)
+	p.Get(links.Table, buyer, client)
+}
+
+// planConsent foresees [tx.readConsent].
+func planConsent(p *table.Plan, buyer, client, business table.Source) {
+	p.Get(consents.Table, buyer, client, business)
+	p.Get(blocks.Table, buyer, business)
+}
+
+// readingAhead is reading by a plan. If fn reads anything else, it runs again without one.
+func readingAhead[T any](ctx context.Context, s *Store, fn func(*tx) (T, error), plan *table.Plan, args ...string) (T, error) {
+	if s.shared == nil {
+		return reading(ctx, s, fn)
+	}
+	view := func(ctx context.Context, read func(table.Tx) error) error {
+		return s.shared.ViewPlanned(ctx, plan, args, read)
+	}
+	value, err := result(ctx, func(ctx context.Context, fn func(*tx) error) error { return s.transact(ctx, view, fn) }, fn)
+	if errors.Is(err, table.ErrUnplanned) {
+		return reading(ctx, s, fn)
+	}
+	return value, err
+}

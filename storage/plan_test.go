@@ -1,0 +1,88 @@
+package storage_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"testing"
+	"time"
+
+	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
+	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/base/secret"
+	"github.com/ucpidp/ucp-idp/storage"
+)
+
+func sceneOnPostgres(t *testing.T) *Scene {
+	s := NewScene(t, func(c *server.Config) {
+		c.Data = WithKeys(t, DataAt(t, Database(t)))
+		c.StandingConsent = true
+	})
+	s.HoldBackgroundWork()
+	return s
+}
+
+func TestPlannedReadGivesWhatAPlainOneDoes(t *testing.T) {
+	s := sceneOnPostgres(t)
+	s.Platform.Refresh(s.Tokens.Refresh()).OK()
+	s.Buyer.Open(s.Exchange(s.B).Approval()).Press("Don’t allow")
+	s.Buyer.Open(s.Platform.AuthURL("prompt", "consent")).Press("Allow", "standing", "on", "standing.scope", Read)
+	shop := s.Hosted("Fir Toys", "https://fir.example")
+	s.Patch("businesses", string(shop.ID), "scope_policies", JSON{Manage: JSON{"max_token_age": 60}})
+	s.Patch("businesses", string(shop.ID), "platforms", []string{s.Platform.ID})
+	compared := 0
+	for table, keys := range Must(s.Store().Keys(t.Context())) {
+		for _, key := range keys {
+			planned, plain, err := s.Store().ReadPlannedAndPlain(t.Context(), table, key)
+			Check(t, err)
+			Equal(t, table.Name, string(Must(json.Marshal(planned))), string(Must(json.Marshal(plain))))
+			compared++
+		}
+	}
+	Equal(t, "many were compared", compared > 20, true)
+}
+
+func TestReadThatAPlanMissesIsNotTakenForAbsent(t *testing.T) {
+	s := sceneOnPostgres(t)
+	s.Buyer.Open("/account/directory/" + string(s.B.ID)).Press("Block")
+	Equal(t, "blocked", Must(s.Store().BlockedByAWrongPlan(t.Context(), s.Buyer.ID(), s.B.ID)), true)
+}
+
+func TestRequestsThatShareAStatementGetTheirOwnFacts(t *testing.T) {
+	s := sceneOnPostgres(t)
+	other := s.SignUp("bob@example.com").Link(s.Platform, "resource", s.B.Issuer).Access()
+	cases := []struct{ token, target, want string }{
+		{s.Tokens.Access(), s.A.Issuer, "ada@example.com at Alder Books: true"},
+		{s.Tokens.Access(), "b.example", "ada@example.com at Birch Tools: false"},
+		{other, s.A.Issuer + "/", "bob@example.com at Alder Books: false"},
+		{other, s.B.Issuer + "/cart", "bob@example.com at Birch Tools: true"},
+		{other, "\x00\xff", "nothing"},
+		{"unknown", s.A.Issuer, "nothing"},
+	}
+	got := Race(300, func(i int) string {
+		c := cases[i%len(cases)]
+		x := Must(s.Store().LoadExchange(t.Context(), storage.ExchangeQuery{Client: storage.ClientID(s.Platform.ID), Token: secret.Digest(c.token), Target: c.target}))
+		if x.Business == nil {
+			return "nothing"
+		}
+		return fmt.Sprintf("%s at %s: %t", x.Subject.Buyer.Email, x.Business.Name, x.Consent != nil)
+	})
+	for i := range got {
+		Equal(t, "facts", got[i], cases[i%len(cases)].want)
+	}
+}
+
+func TestOneOfManyClaimsInABatchWins(t *testing.T) {
+	store := sceneOnPostgres(t).Store()
+	const names = 5
+	wins := make([]int, names)
+	for i, err := range Race(300, func(i int) error {
+		return store.UseOnce(t.Context(), fmt.Sprint(i%names), time.Time{}, time.Now().Add(time.Minute))
+	}) {
+		if err == nil {
+			wins[i%names]++
+		} else {
+			Equal(t, "a loser's error", err, storage.ErrReplayed)
+		}
+	}
+	Equal(t, "wins", wins, []int{1, 1, 1, 1, 1})
+}
