@@ -13,9 +13,15 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/app/control"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
+	"github.com/ucpidp/ucp-idp/internal/service/telemetry"
 )
 
 func (c *serveCmd) Run(e *env) (err error) {
+	if !telemetry.IsTerminal(e.stderr) {
+		batch := telemetry.NewBatch(e.stderr)
+		defer batch.Flush()
+		e.log = e.log.Output(batch)
+	}
 	cfg, err := c.config(e)
 	if err != nil {
 		return err
