@@ -8,6 +8,7 @@ package keys
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"sync"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/ucpidp/ucp-idp/storage"
 )
@@ -25,6 +27,8 @@ const keyringPurpose = "keyring"
 type Ring struct {
 	store *storage.Store
 	state atomic.Pointer[keyring]
+	// genuine holds the digests of access tokens whose signatures are known to be good.
+	genuine *lru.Cache[[sha256.Size]byte, struct{}]
 
 	mu     sync.Mutex // serializes this process's changes
 	master Master
@@ -44,7 +48,11 @@ type keyring struct {
 
 // Open opens a store's keyring. It makes one only for a store that has none.
 func Open(ctx context.Context, store *storage.Store, master Master) (*Ring, error) {
-	r := &Ring{store: store, master: master}
+	genuine, err := lru.New[[sha256.Size]byte, struct{}](maxGenuine)
+	if err != nil {
+		return nil, err
+	}
+	r := &Ring{store: store, master: master, genuine: genuine}
 	return r, r.change(ctx, noEdit)
 }
 

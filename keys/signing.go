@@ -10,9 +10,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -107,7 +105,11 @@ func (r *Ring) Sign(alg, typ string, claims any) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return string(base64.RawURLEncoding.AppendEncode(append(jwt, '.'), signature)), nil
+	jwt = base64.RawURLEncoding.AppendEncode(append(jwt, '.'), signature)
+	if typ == TypeAccess {
+		r.genuine.Add(sha256.Sum256(jwt), struct{}{})
+	}
+	return string(jwt), nil
 }
 
 // sign returns a signature in the form of RFC 7518 §3.3 or §3.4.
@@ -126,38 +128,6 @@ func (key *signingKey) sign(digest [sha256.Size]byte) ([]byte, error) {
 		return signature, nil
 	}
 	return nil, fmt.Errorf("signing key %s is of an unknown type", key.ID)
-}
-
-// Verify decodes the claims of a JWT of [TypeJWT] that a published or a former key signed. It
-// checks none of the claims.
-func (r *Ring) Verify(token string, claims any) error {
-	return verify(token, TypeJWT, slices.Concat(r.published(), r.state.Load().Former), claims)
-}
-
-// VerifyCurrent is [Ring.Verify] for any one type, and takes only the keys that are in the JWKS.
-func (r *Ring) VerifyCurrent(token, typ string, claims any) error {
-	return verify(token, typ, r.published(), claims)
-}
-
-func verify(token, typ string, known []jose.JSONWebKey, claims any) error {
-	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{ES256, RS256})
-	if err != nil {
-		return err
-	}
-	header := signed.Signatures[0].Header
-	if header.ExtraHeaders[jose.HeaderType] != typ {
-		return errors.New("a JWT of another type")
-	}
-	for _, key := range known {
-		if key.KeyID == header.KeyID {
-			payload, err := signed.Verify(key)
-			if err != nil {
-				return err
-			}
-			return json.Unmarshal(payload, claims)
-		}
-	}
-	return errors.New("signed by an unknown key")
 }
 
 // JWKS returns the public keys as a JSON Web Key Set.
