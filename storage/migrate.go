@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -21,21 +22,9 @@ var migrations = map[int][]stage{
 	2: toFormat2,
 }
 
-// fileMigrations follow those, in bbolt alone.
+// fileMigrations come before those, in bbolt alone.
 var fileMigrations = map[int][]stage{
-	2: rewriteAll(),
-}
-
-// rewriteAll returns the stages that store every record again, in the engine's present encoding.
-func rewriteAll() (stages []stage) {
-	for _, r := range schema {
-		stages = append(stages, r.rewriting())
-	}
-	return stages
-}
-
-func (r rows[R]) rewriting() stage {
-	return r.stage(table.Range{}, func(tx *tx, batch []*R) { r.put(tx, batch...) })
+	2: repackAll(),
 }
 
 // restartJobs begins every migration. A job's progress counts stages, which the new
@@ -109,7 +98,7 @@ func (s *Store) migrateBatch(tx *tx) (*progress, error) {
 	}
 	stages := append([]stage{restartJobs}, migrations[found]...)
 	if s.shared == nil {
-		stages = append(stages, fileMigrations[found]...)
+		stages = slices.Concat(fileMigrations[found], stages)
 	}
 	if state.advance(tx, stages, migrationBatch) {
 		settings.clear(tx, under(settingMigration))
@@ -146,13 +135,4 @@ func (s *Store) upgrade(ctx context.Context, opts Options) error {
 	}
 	opts.report(fmt.Sprintf("migrating the store to format %d, which older versions of idp cannot use", format))
 	return s.migrate(ctx, opts.report)
-}
-
-// fillIndex returns the stage that enters the stored records in a new index.
-func (r rows[R]) fillIndex(column string) stage {
-	return r.stage(table.Range{}, func(tx *tx, batch []*R) {
-		if tx.err == nil {
-			tx.err = tx.engine.FillIndex(r.Table, column, untyped(batch)...)
-		}
-	})
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/text"
+	"github.com/ucpidp/ucp-idp/storage/internal/boltdb"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -13,13 +14,27 @@ var toFormat2 = []stage{
 	consents.stage(table.Range{}, refusalsFromConsents),
 	blocks.stage(table.Range{}, refusalsFromBlocks),
 	activities.stage(table.Range{}, refusalsFromActivity),
-	consents.fillIndex("client"),
-	consents.fillIndex("ends"),
 	uses.stage(table.Range{}, (*tx).addToUsages),
 	events.stage(table.Range{}, addressEvents),
 	activities.stage(table.Range{}, endConsentsGivenDespiteRefusals),
 	buyers.stage(table.Range{}, keyByPunycode),
 	businesses.stage(table.Range{}, addAliases),
+}
+
+// repackAll returns the stages that give bbolt's records their shorter form, and build every index anew.
+func repackAll() (stages []stage) {
+	for _, r := range schema {
+		stages = append(stages, r.repacking())
+	}
+	return stages
+}
+
+func (r rows[R]) repacking() stage {
+	return r.stage(table.Range{}, func(tx *tx, batch []*R) {
+		if tx.err == nil {
+			tx.err = boltdb.Repack(tx.engine, r.Table, untyped(batch))
+		}
+	})
 }
 
 func addAliases(tx *tx, batch []*Business) { aliases.put(tx, aliasesOf(batch...)...) }

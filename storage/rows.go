@@ -26,7 +26,7 @@ type anyRows interface {
 	empty(*tx) int
 	clear(*tx, table.Range) int
 	deleting(table.Range) stage
-	rewriting() stage
+	repacking() stage
 }
 
 func (r rows[R]) describe() *table.Table { return r.Table }

@@ -102,14 +102,7 @@ type change struct {
 }
 
 // set stores value under key, or deletes the key if value is nil.
-func (t *tx) set(bucket string, key, value []byte) error {
-	b := t.bolt.Bucket([]byte(bucket))
-	if b == nil {
-		var err error
-		if b, err = t.bolt.CreateBucket([]byte(bucket)); err != nil {
-			return err
-		}
-	}
+func (t *tx) set(b *bbolt.Bucket, key, value []byte) error {
 	t.journal = append(t.journal, change{bucket: b, key: key, old: b.Get(key)})
 	return assign(b, key, value)
 }

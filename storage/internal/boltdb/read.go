@@ -76,7 +76,7 @@ func (db *DB) View(_ context.Context, fn func(table.Tx) error) error {
 }
 
 func newReader(btx *bbolt.Tx) *tx {
-	return &tx{bolt: btx, buckets: map[string]*bbolt.Bucket{}}
+	return &tx{bolt: btx, cursors: map[string]*bbolt.Cursor{}}
 }
 
 func (t *tx) scanEach(tab *table.Table, r table.Range, each func(any) error) error {

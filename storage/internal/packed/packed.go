@@ -24,10 +24,13 @@ var timeType = reflect.TypeFor[time.Time]()
 
 // common holds strings that a store repeats for each consent. Their places are part of the format.
 var common = []string{
+	"dev.ucp.shopping.cart",
 	"dev.ucp.shopping.cart:manage",
 	"dev.ucp.shopping.catalog.lookup:read",
 	"dev.ucp.shopping.catalog.search:read",
+	"dev.ucp.shopping.checkout",
 	"dev.ucp.shopping.checkout:manage",
+	"dev.ucp.shopping.order",
 	"dev.ucp.shopping.order:manage",
 	"dev.ucp.shopping.order:read",
 	"openid", "offline_access", "profile", "phone",

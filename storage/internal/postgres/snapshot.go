@@ -98,4 +98,3 @@ func (s *snapshot) Scan(t *table.Table, r table.Range, each func(any) error) err
 func (*snapshot) GetAll(*table.Table, [][]string, func(any) error) error { return table.ErrUnplanned }
 func (*snapshot) Put(*table.Table, ...any) error                         { return table.ErrUnplanned }
 func (*snapshot) Delete(*table.Table, ...[]string) error                 { return table.ErrUnplanned }
-func (*snapshot) FillIndex(*table.Table, string, ...any) error           { return table.ErrUnplanned }

@@ -161,9 +161,6 @@ func (t *tx) Delete(tab *table.Table, keys ...[]string) error {
 	return nil
 }
 
-// FillIndex has nothing to do, since the migration that made the index has filled it.
-func (*tx) FillIndex(*table.Table, string, ...any) error { return nil }
-
 func (t *tx) Scan(tab *table.Table, r table.Range, each func(any) error) error {
 	if !table.Storable(r.Prefix...) || !table.Storable(r.After, r.Contains) {
 		return nil

@@ -103,8 +103,6 @@ type Tx interface {
 	// Put takes records with distinct keys. Many at once are quicker than one by one.
 	Put(t *Table, recs ...any) error
 	Delete(t *Table, keys ...[]string) error
-	// FillIndex enters stored records in an index that is newer than they are.
-	FillIndex(t *Table, column string, recs ...any) error
 	// Scan streams records to each, which must not use the transaction.
 	Scan(t *Table, r Range, each func(rec any) error) error
 }
