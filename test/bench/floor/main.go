@@ -3,6 +3,7 @@
 package main
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -18,6 +19,9 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
 )
 
 func main() {
@@ -42,18 +46,26 @@ func main() {
 		}{r.PostFormValue("resource"), time.Now().Unix() + 60})
 		signed := header + "." + encode(claims)
 		digest := sha256.Sum256([]byte(signed))
-		x, y, err := ecdsa.Sign(rand.Reader, key, digest[:])
-		if err != nil {
-			log.Fatal(err)
-		}
-		var signature [64]byte
-		x.FillBytes(signature[:32])
-		y.FillBytes(signature[32:])
+		signature := sign(key, digest[:])
 		w.Header().Set("Content-Type", "application/json")
 		fmt.Fprintf(w, `{"access_token":"%s.%s"}`, signed, encode(signature[:]))
 	}))
 	fmt.Printf("{\"listen\":%q}\n", server.Listener.Addr())
 	select {}
+}
+
+// sign does what the IdP does (RFC 6979).
+func sign(key *ecdsa.PrivateKey, digest []byte) (signature [64]byte) {
+	encoded, err := key.Sign(nil, digest, crypto.SHA256)
+	input := cryptobyte.String(encoded)
+	var pair cryptobyte.String
+	var r, s []byte
+	if err != nil || !input.ReadASN1(&pair, asn1.SEQUENCE) || !pair.ReadASN1Integer(&r) || !pair.ReadASN1Integer(&s) {
+		log.Fatal("no signature: ", err)
+	}
+	copy(signature[32-len(r):], r)
+	copy(signature[64-len(s):], s)
+	return signature
 }
 
 func readClientKey() (*ecdsa.PublicKey, error) {
