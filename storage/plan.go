@@ -31,6 +31,17 @@ var (
 			table.Having("issuer", p.Argument()), table.Having("issuer", p.Argument()), table.Having("host", p.Argument()))
 		planConsent(p, buyer, client, business.Column("id"))
 	})
+	// Arguments: the family.
+	refreshPlan = newPlan(func(p *table.Plan) {
+		family := p.Get(families.Table, p.Argument())
+		planLink(p, family.Column("buyer"), family.Column("client"))
+	})
+	// Arguments: the family and its business.
+	hostedRefreshPlan = newPlan(func(p *table.Plan) {
+		family := p.Get(families.Table, p.Argument())
+		planLink(p, family.Column("buyer"), family.Column("client"))
+		planHosted(p, family.Column("buyer"), family.Column("client"), p.Argument())
+	})
 	// Arguments: the buyer, the client, the business, the family and the hosted token's digest.
 	hostedPlan = newPlan(func(p *table.Plan) {
 		buyer := p.Argument()
@@ -39,9 +50,7 @@ var (
 		p.Get(families.Table, p.Argument())
 		p.Get(revocations.Table, p.Argument())
 		planLink(p, buyer, client)
-		p.Get(clients.Table, client)
-		p.Get(businesses.Table, business)
-		planConsent(p, buyer, client, business)
+		planHosted(p, buyer, client, business)
 	})
 )
 
@@ -65,23 +74,44 @@ func planLink(p *table.Plan, buyer, client table.Source) {
 	p.Get(links.Table, buyer, client)
 }
 
+// planHosted foresees [tx.hostedFacts].
+func planHosted(p *table.Plan, buyer, client, business table.Source) {
+	p.Get(clients.Table, client)
+	p.Get(businesses.Table, business)
+	planConsent(p, buyer, client, business)
+}
+
 // planConsent foresees [tx.readConsent].
 func planConsent(p *table.Plan, buyer, client, business table.Source) {
 	p.Get(consents.Table, buyer, client, business)
 	p.Get(blocks.Table, buyer, business)
 }
 
-// readingAhead is reading by a plan. If fn reads anything else, it runs again without one.
+// readingAhead is reading by a plan. If fn does anything that the plan does not foresee, it runs again without one.
 func readingAhead[T any](ctx context.Context, s *Store, fn func(*tx) (T, error), plan *table.Plan, args ...string) (T, error) {
-	if s.shared == nil {
-		return reading(ctx, s, fn)
+	if s.shared != nil {
+		value, err := result(ctx, s.byPlan(s.shared.ViewPlanned, plan, args), fn)
+		if !errors.Is(err, table.ErrUnplanned) {
+			return value, err
+		}
 	}
-	view := func(ctx context.Context, read func(table.Tx) error) error {
-		return s.shared.ViewPlanned(ctx, plan, args, read)
+	return reading(ctx, s, fn)
+}
+
+// writingAhead is the same for writing. It adds no audit entry, so it is not for an operator's action.
+func writingAhead[T any](ctx context.Context, s *Store, fn func(*tx) (T, error), plan *table.Plan, args ...string) (T, error) {
+	if s.shared != nil {
+		value, err := result(ctx, s.byPlan(s.shared.UpdatePlanned, plan, args), fn)
+		if !errors.Is(err, table.ErrUnplanned) {
+			return value, err
+		}
 	}
-	value, err := result(ctx, func(ctx context.Context, fn func(*tx) error) error { return s.transact(ctx, view, fn) }, fn)
-	if errors.Is(err, table.ErrUnplanned) {
-		return reading(ctx, s, fn)
-	}
-	return value, err
+	return writing(ctx, s, fn)
+}
+
+type plannedRun func(context.Context, *table.Plan, []string, func(table.Tx) error) error
+
+func (s *Store) byPlan(run plannedRun, plan *table.Plan, args []string) func(context.Context, func(*tx) error) error {
+	withPlan := func(ctx context.Context, fn func(table.Tx) error) error { return run(ctx, plan, args, fn) }
+	return func(ctx context.Context, fn func(*tx) error) error { return s.transact(ctx, withPlan, fn) }
 }

@@ -86,3 +86,36 @@ func TestOneOfManyClaimsInABatchWins(t *testing.T) {
 	}
 	Equal(t, "wins", wins, []int{1, 1, 1, 1, 1})
 }
+
+func TestRefreshesThatShareACommitSeeEachOther(t *testing.T) {
+	s := sceneOnPostgres(t)
+	var families []storage.FamilyID
+	var first []string
+	for range 4 {
+		token := s.Buyer.Link(s.Platform).Refresh()
+		families = append(families, storage.FamilyID(secret.Digest(token[:len(token)-secret.Length])))
+		first = append(first, secret.Digest(token))
+	}
+	// Each request offers a successor of its own. Only the first of a family's may be taken.
+	successors := Race(40, func(i int) string {
+		issue := storage.Issue{
+			Family:      families[i%4],
+			Access:      fmt.Sprint("access", i),
+			Refresh:     fmt.Sprint("refresh", i),
+			AccessLife:  time.Hour,
+			RefreshLife: time.Hour,
+		}
+		if i == 39 {
+			issue.Thumbprint = "\x00" // PostgreSQL refuses it.
+		}
+		subject, err := s.Store().RotateRefreshToken(t.Context(), first[i%4], time.Minute, issue, func(*storage.Family) error { return nil })
+		if err != nil {
+			return "failed"
+		}
+		return subject.Family.Refresh
+	})
+	Equal(t, "the bad one", successors[39], "failed")
+	for i, successor := range successors[:39] {
+		Equal(t, "the family's successor", successor, Must(s.Store().AccessSubject(t.Context(), fmt.Sprint("access", i))).Family.Refresh)
+	}
+}

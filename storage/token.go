@@ -3,6 +3,7 @@ package storage
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -168,7 +169,13 @@ func (f *Family) inGrace(digest string, now time.Time) bool {
 // other token of the family is a copy in the wrong hands, and ends the family
 // (RFC 9700 §4.14.2).
 func (s *Store) RotateRefreshToken(ctx context.Context, presented string, grace time.Duration, issue Issue, check func(*Family) error) (*Subject, error) {
-	subject, err := writing(ctx, s, func(tx *tx) (*Subject, error) {
+	plan := refreshPlan
+	args := []string{string(issue.Family)}
+	if business, _, hosted := strings.Cut(string(issue.Family), "."); hosted { // See [secret.DigestAt].
+		plan = hostedRefreshPlan
+		args = append(args, business)
+	}
+	subject, err := writingAhead(ctx, s, func(tx *tx) (*Subject, error) {
 		f := families.get(tx, string(issue.Family))
 		if f == nil {
 			return nil, ErrNotFound
@@ -186,7 +193,7 @@ func (s *Store) RotateRefreshToken(ctx context.Context, presented string, grace 
 			return nil, nil // An error would undo the removal.
 		}
 		return tx.issue(f, issue)
-	})
+	}, plan, args...)
 	if err == nil && subject == nil {
 		return nil, ErrReplayed
 	}

@@ -11,9 +11,8 @@ import (
 
 const (
 	maxBatch = 128
-	// A batch begins beside another only once crowd jobs wait, and up to maxRunning at a time.
-	crowd      = 24
-	maxRunning = 4
+	// crowd is how many jobs must wait for a batch to begin beside another.
+	crowd = 12
 )
 
 // A batcher lets the jobs that arrive during one round trip share the next. A lone job waits for
@@ -21,6 +20,8 @@ const (
 type batcher[J any] struct {
 	// limit is the time in which a job is answered, counted from its arrival.
 	limit time.Duration
+	// lanes is how many batches may run at a time.
+	lanes int
 	run   func(context.Context, []J) error
 
 	mu      sync.Mutex
@@ -42,7 +43,7 @@ func (b *batcher[J]) do(ctx context.Context, job J) error {
 	w := &waiter[J]{job: job, deadline: time.Now().Add(b.limit), done: make(chan error, 1)}
 	b.mu.Lock()
 	b.waiting = append(b.waiting, w)
-	if b.running == 0 || b.running < maxRunning && len(b.waiting) == crowd {
+	if b.running == 0 || b.running < b.lanes && len(b.waiting)%crowd == 0 {
 		b.running++
 		go b.work()
 	}

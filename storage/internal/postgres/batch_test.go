@@ -12,7 +12,7 @@ import (
 func TestJobNeverJoinsABatchThatHasBegun(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var batches []string
-		b := &batcher[int]{limit: time.Minute}
+		b := &batcher[int]{limit: time.Minute, lanes: 4}
 		b.run = func(_ context.Context, jobs []int) error {
 			batches = append(batches, fmt.Sprint(jobs))
 			time.Sleep(10 * time.Second)
@@ -31,7 +31,7 @@ func TestJobNeverJoinsABatchThatHasBegun(t *testing.T) {
 
 func TestSilentDatabaseHoldsNoJobPastItsLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := &batcher[int]{limit: 2 * time.Second}
+		b := &batcher[int]{limit: 2 * time.Second, lanes: 4}
 		b.run = func(ctx context.Context, _ []int) error {
 			<-ctx.Done()
 			return ctx.Err()

@@ -14,7 +14,8 @@ import (
 type planned struct {
 	plan    *table.Plan
 	sql     string
-	readers batcher[*snapshot]
+	readers *batcher[*snapshot]
+	writers *batcher[*groupWrite]
 }
 
 // ViewPlanned is [DB.View] in one round trip, which it shares with other requests. A read that the plan
@@ -30,15 +31,18 @@ func (db *DB) ViewPlanned(ctx context.Context, plan *table.Plan, args []string, 
 func (db *DB) prepare(plan *table.Plan) *planned {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	if db.plans[plan] == nil {
-		p := &planned{plan: plan, sql: statementOf(plan, db.gate)}
-		p.readers.limit = readTime
-		p.readers.run = func(ctx context.Context, batch []*snapshot) error {
-			return db.afterFailure(p.fill(ctx, db.pool, batch))
-		}
-		db.plans[plan] = p
+	if p := db.plans[plan]; p != nil {
+		return p
 	}
-	return db.plans[plan]
+	p := &planned{plan: plan, sql: statementOf(plan, db.gate)}
+	read := func(ctx context.Context, batch []*snapshot) error {
+		return db.afterFailure(p.fill(ctx, db.pool, batch))
+	}
+	write := func(ctx context.Context, group []*groupWrite) error { return db.commitGroup(ctx, p, group) }
+	p.readers = &batcher[*snapshot]{limit: readTime, lanes: 4, run: read}
+	p.writers = &batcher[*groupWrite]{limit: writeTime, lanes: 1, run: write} // Two groups would nearly always conflict.
+	db.plans[plan] = p
+	return p
 }
 
 // statementOf returns a row for each request, or several if a step finds several records.

@@ -48,7 +48,7 @@ type DB struct {
 	// standby, and is gone once the database has been migrated to a later format.
 	gate string
 
-	claims batcher[*claim]
+	claims *batcher[*claim]
 	mu     sync.Mutex
 	plans  map[*table.Plan]*planned
 }
@@ -65,8 +65,7 @@ func Open(ctx context.Context, url string, format int, beforeChange func(keyring
 		return nil, err
 	}
 	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format), plans: map[*table.Plan]*planned{}}
-	db.claims.limit = writeTime
-	db.claims.run = db.storeClaims
+	db.claims = &batcher[*claim]{limit: writeTime, lanes: 2, run: db.storeClaims}
 	if err := db.bringUpTo(ctx, format, beforeChange); err != nil {
 		pool.Close()
 		return nil, err
@@ -108,7 +107,7 @@ func (db *DB) afterFailure(err error) error {
 	return err
 }
 
-func (db *DB) transact(ctx context.Context, begin string, fn func(table.Tx) error) error {
+func (db *DB) transact(ctx context.Context, begin string, fn func(*tx) error) error {
 	// A replica that freezes or loses its host must not keep its locks.
 	idleTime := "10s"
 	if table.HasNoTimeout(ctx) {
@@ -121,7 +120,7 @@ func (db *DB) transact(ctx context.Context, begin string, fn func(table.Tx) erro
 // View implements [table.Engine].
 func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
 	return db.within(ctx, readTime, func(ctx context.Context) error {
-		return db.transact(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", fn)
+		return db.transact(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", func(t *tx) error { return fn(t) })
 	})
 }
 
@@ -141,9 +140,14 @@ var turnstile = map[table.Size]string{
 	table.Large: "; LOCK idp_turnstile IN EXCLUSIVE MODE",
 }
 
-// Update implements [table.Engine]. Sequential scans are off because they lock
-// a whole table against every other writer, which matters while tables are small.
+// Update implements [table.Engine].
 func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
+	return db.update(ctx, func(t *tx) error { return fn(t) })
+}
+
+// update has sequential scans off, because they lock a whole table against
+// every other writer, which matters while tables are small.
+func (db *DB) update(ctx context.Context, fn func(*tx) error) error {
 	return db.within(ctx, writeTime, func(ctx context.Context) error {
 		for attempt := 1; ; attempt++ {
 			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"+turnstile[table.SizeOf(ctx)], fn)
