@@ -27,7 +27,7 @@ const keyringPurpose = "keyring"
 type Ring struct {
 	store *storage.Store
 	state atomic.Pointer[keyring]
-	// genuine holds the digests of access tokens whose signatures are known to be good.
+	// genuine holds the digests of JWTs whose signatures are known to be good.
 	genuine *lru.Cache[[sha256.Size]byte, struct{}]
 
 	mu     sync.Mutex // serializes this process's changes

@@ -108,11 +108,16 @@ func (r *Ring) Sign(alg, typ string, claims any) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	jwt = base64.RawURLEncoding.AppendEncode(append(jwt, '.'), signature)
-	if typ == TypeAccess {
-		r.genuine.Add(sha256.Sum256(jwt), struct{}{})
+	return string(base64.RawURLEncoding.AppendEncode(append(jwt, '.'), signature)), nil
+}
+
+// SignToVerify is [Ring.Sign] for a JWT that will come back to [Ring.VerifyCurrent], which is then quicker.
+func (r *Ring) SignToVerify(alg, typ string, claims any) (string, error) {
+	token, err := r.Sign(alg, typ, claims)
+	if err == nil {
+		r.genuine.Add(sha256.Sum256([]byte(token)), struct{}{})
 	}
-	return string(jwt), nil
+	return token, err
 }
 
 // sign returns a signature in the form of RFC 7518 §3.3 or §3.4.

@@ -11,7 +11,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 )
 
-// maxGenuine bounds the access tokens that a process remembers as genuine.
+// maxGenuine bounds the JWTs that a process remembers as genuine.
 const maxGenuine = 20_000
 
 // Verify decodes the claims of a JWT of [TypeJWT] that a published or a former key signed. It
@@ -22,37 +22,35 @@ func (r *Ring) Verify(token string, claims any) error {
 
 // VerifyCurrent is [Ring.Verify] for any one type, and takes only the keys that are in the JWKS.
 //
-// A shop asks about the same access token at each of its requests. One that this process has signed
-// or verified, byte for byte, needs only its key to be there still.
-func (r *Ring) VerifyCurrent(token, typ string, claims any) error {
-	if typ != TypeAccess {
-		return verify(token, typ, r.published(), claims)
-	}
+// A JWT that this process has signed or verified, byte for byte, needs only its type and its key checked.
+// That is remembered of an access token, which a shop asks about again and again, and of any other until it comes back.
+func (r *Ring) VerifyCurrent(token, typ string, claims any) (err error) {
 	digest := sha256.Sum256([]byte(token))
-	if _, known := r.genuine.Get(digest); known {
-		return r.readGenuine(token, claims)
+	if r.genuine.Contains(digest) {
+		err = r.readGenuine(token, typ, claims)
+	} else {
+		err = verify(token, typ, r.published(), claims)
 	}
-	if err := verify(token, typ, r.published(), claims); err != nil {
-		return err
+	if err == nil && typ == TypeAccess {
+		r.genuine.Add(digest, struct{}{})
+	} else {
+		r.genuine.Remove(digest)
 	}
-	r.genuine.Add(digest, struct{}{})
-	return nil
+	return err
 }
 
-var errUnknownKey = errors.New("signed by an unknown key")
-
-func (r *Ring) readGenuine(token string, claims any) error {
-	for _, key := range r.state.Load().Signing {
-		if rest, itsOwn := strings.CutPrefix(token, key.headers[TypeAccess]); itsOwn {
-			encoded, _, _ := strings.Cut(rest, ".")
-			payload, err := base64.RawURLEncoding.DecodeString(encoded)
-			if err != nil {
-				return err
-			}
-			return json.Unmarshal(payload, claims)
-		}
+func (r *Ring) readGenuine(token, typ string, claims any) error {
+	head, rest, _ := strings.Cut(token, ".")
+	hasHead := func(key *signingKey) bool { return key.headers[typ] == head+"." }
+	if !slices.ContainsFunc(r.state.Load().Signing, hasHead) {
+		return errors.New("a JWT of another type, or signed by an unknown key")
 	}
-	return errUnknownKey
+	encoded, _, _ := strings.Cut(rest, ".")
+	payload, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(payload, claims)
 }
 
 func verify(token, typ string, known []jose.JSONWebKey, claims any) error {
@@ -73,5 +71,5 @@ func verify(token, typ string, known []jose.JSONWebKey, claims any) error {
 			return json.Unmarshal(payload, claims)
 		}
 	}
-	return errUnknownKey
+	return errors.New("signed by an unknown key")
 }

@@ -81,11 +81,13 @@ func (s *server) signGrant(ctx context.Context, permit *consent.Permit, bound st
 	if !t.Full {
 		claims.Scope = new(strings.Join(t.Scopes, " "))
 	}
+	sign := s.Keys.Sign
 	if t.Business.Hosted {
+		sign = s.Keys.SignToVerify
 		claims.ID = s.seal(forGrant, t.Business.ID, s.grantReference(t))
 		claims.Confirmation.Thumbprint = bound
 	}
-	grant, err := s.Keys.Sign(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeJWT, &claims)
+	grant, err := sign(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeJWT, &claims)
 	if err != nil {
 		return nil, err
 	}

@@ -63,7 +63,7 @@ func (s *server) signAccessToken(ctx context.Context, c *call, permit *consent.P
 		Confirmation:  confirmation{c.thumbprint},
 		Claims:        t.Claims,
 	}
-	token, err := s.Keys.Sign(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeAccess, &claims)
+	token, err := s.Keys.SignToVerify(cmp.Or(t.Business.Algorithm, keys.ES256), keys.TypeAccess, &claims)
 	if err != nil {
 		return nil, err
 	}

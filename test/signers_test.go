@@ -20,11 +20,11 @@ func TestOnlyKnownPlacesSign(t *testing.T) {
 			if strings.HasSuffix(file, "_test.go") {
 				continue
 			}
-			for range bytes.Count(Must(os.ReadFile(file)), []byte("Keys.Sign(")) {
+			for range bytes.Count(Must(os.ReadFile(file)), []byte("Keys.Sign")) {
 				signers = append(signers, folder+"/"+filepath.Base(file))
 			}
 		}
 	}
 	slices.Sort(signers)
-	Equal(t, "files that sign", signers, []string{"internal/service/signals/send.go", "op/grant.go", "op/hosted_token.go", "op/tokens.go"})
+	Equal(t, "files that sign", signers, []string{"internal/service/signals/send.go", "op/grant.go", "op/grant.go", "op/hosted_token.go", "op/tokens.go"})
 }

@@ -46,8 +46,9 @@ func (s *subject) leadUp(n int, steps ...func(shop string, reply []byte) []byte)
 	return requests
 }
 
+// bearer trades grants that the server still remembers having signed, as it does those that are used at once.
 func (s *subject) bearer(d time.Duration) result {
-	return load(s.b, s.process, connections, d, each(s.leadUp(prepared(d), tradeGrant), ignoreReply))
+	return load(s.b, s.process, connections, d, each(s.leadUp(15_000, tradeGrant), ignoreReply))
 }
 
 func (s *subject) introspect(d time.Duration) result {
