@@ -10,11 +10,13 @@ trap 'rm -f "$IDP_TEST_SKIPPED"' EXIT
 
 # Many tests wait for a lease or a process, so one package more than there are cores runs at a time.
 flags=(-count=1 -timeout 20m -p "$(($(getconf _NPROCESSORS_ONLN) + 1))" "$@")
-go test "${flags[@]}" ./...
+# The slowest start first, so that none is left to run alone at the end.
+packages=(./test/browser ./test ./test/faults ./web ./op ./internal/service/signals ./...)
+go test "${flags[@]}" "${packages[@]}"
 echo "On PostgreSQL:"
 # These tests do the same whichever store is chosen.
 storeless='^Test(Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn|Fosite)'
-IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "$storeless" ./...
+IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "$storeless" "${packages[@]}"
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"
