@@ -131,8 +131,7 @@ func (key *signingKey) sign(digest [sha256.Size]byte) ([]byte, error) {
 	return nil, fmt.Errorf("signing key %s is of an unknown type", key.ID)
 }
 
-// signES256 derives its nonce as RFC 6979 says, which takes a quarter less time than
-// drawing one. Nothing is signed twice with it, since each such JWT has a jti.
+// signES256 derives its nonce as RFC 6979 says, which takes less time than drawing one.
 func signES256(key *ecdsa.PrivateKey, digest []byte) ([]byte, error) {
 	encoded, err := key.Sign(nil, digest, crypto.SHA256)
 	if err != nil {

@@ -23,7 +23,7 @@ func (r *Ring) Verify(token string, claims any) error {
 // VerifyCurrent is [Ring.Verify] for any one type, and takes only the keys that are in the JWKS.
 //
 // A JWT that this process has signed or verified, byte for byte, needs only its type and its key checked.
-// That is remembered of an access token, which a shop asks about again and again, and of any other until it comes back.
+// An access token stays in memory, since a shop asks about it again and again. Any other JWT is dropped at its first use.
 func (r *Ring) VerifyCurrent(token, typ string, claims any) (err error) {
 	digest := sha256.Sum256([]byte(token))
 	if r.genuine.Contains(digest) {

@@ -27,7 +27,7 @@ var fileMigrations = map[int][]stage{
 	2: repackAll(),
 }
 
-// restartJobs begins every migration. A job's progress counts stages, which the new
+// restartJobs is part of every migration. A job's progress counts stages, which the new
 // format may have changed. To repeat a stage does no harm.
 var restartJobs = jobs.stage(table.Range{}, func(tx *tx, batch []*job) {
 	for _, j := range batch {

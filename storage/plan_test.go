@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
@@ -118,4 +120,22 @@ func TestRefreshesThatShareACommitSeeEachOther(t *testing.T) {
 	for i, successor := range successors[:39] {
 		Equal(t, "the family's successor", successor, Must(s.Store().AccessSubject(t.Context(), fmt.Sprint("access", i))).Family.Refresh)
 	}
+}
+
+func TestLockedFamilyHoldsUpNoOthersRefresh(t *testing.T) {
+	s := sceneOnPostgres(t)
+	conn := Must(pgx.Connect(t.Context(), s.Config.Data.Database))
+	defer conn.Close(t.Context())
+	Must(conn.Exec(t.Context(), "BEGIN; SELECT FROM idp_families FOR UPDATE"))
+	other := s.SignUp("bob@example.com").Link(s.Platform)
+
+	held := make(chan Reply)
+	go func() { held <- s.Platform.Refresh(s.Tokens.Refresh()) }()
+	Eventually(t, func() (waits bool, _ string) {
+		Check(t, conn.QueryRow(t.Context(), "SELECT count(*) > 0 FROM pg_locks WHERE NOT granted").Scan(&waits))
+		return waits, "no refresh waits for the lock"
+	})
+	s.Platform.Refresh(other.Refresh()).OK()
+	Must(conn.Exec(t.Context(), "COMMIT"))
+	(<-held).OK()
 }

@@ -126,7 +126,7 @@ func (t *tx) openForEdits(first edit) (*bbolt.Bucket, error) {
 	if err != nil {
 		return nil, err
 	}
-	bucket.FillPercent = 0.6 // Records come several at a time, so this leaves two even halves.
+	bucket.FillPercent = 0.6 // Several records arrive at once, so a page splits when it is about a fifth too long.
 	if following, _ := bucket.Cursor().Seek(first.key); following == nil {
 		bucket.FillPercent = 1
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
+// A batch begins beside another only if a crowd waits, or if that other has stalled.
 const (
-	maxBatch = 128
-	// crowd is how many jobs must wait for a batch to begin beside another.
-	crowd = 12
+	crowd   = 12
+	stalled = 50 * time.Millisecond
 )
 
 // A batcher lets the jobs that arrive during one round trip share the next. A lone job waits for
@@ -20,19 +20,25 @@ const (
 type batcher[J any] struct {
 	// limit is the time in which a job is answered, counted from its arrival.
 	limit time.Duration
-	// lanes is how many batches may run at a time.
-	lanes int
-	run   func(context.Context, []J) error
+	// size bounds the jobs in a batch, and lanes the batches that run at a time.
+	size, lanes int
+	run         func(context.Context, []J) error
 
 	mu      sync.Mutex
 	waiting []*waiter[J]
-	running int
+	// running is in the order in which they began.
+	running []*batch[J]
 }
 
 type waiter[J any] struct {
 	job      J
 	deadline time.Time
 	done     chan error
+}
+
+type batch[J any] struct {
+	waiters []*waiter[J]
+	began   time.Time
 }
 
 // do returns the error of the batch in which the job ran.
@@ -43,39 +49,53 @@ func (b *batcher[J]) do(ctx context.Context, job J) error {
 	w := &waiter[J]{job: job, deadline: time.Now().Add(b.limit), done: make(chan error, 1)}
 	b.mu.Lock()
 	b.waiting = append(b.waiting, w)
-	if b.running == 0 || b.running < b.lanes && len(b.waiting)%crowd == 0 {
-		b.running++
-		go b.work()
+	if next := b.begin(); next != nil {
+		go b.work(next)
 	}
 	b.mu.Unlock()
 	return <-w.done
 }
 
-func (b *batcher[J]) work() {
-	for batch := b.take(); len(batch) > 0; batch = b.take() {
-		jobs := make([]J, len(batch))
-		for i, w := range batch {
-			jobs[i] = w.job
-		}
-		ctx, cancel := context.WithDeadline(context.Background(), batch[0].deadline)
-		err := table.Contain(func() error { return b.run(ctx, jobs) })
-		cancel()
-		for _, w := range batch {
-			w.done <- err
-		}
+// begin returns the next batch, or nil if it is not time for one. The caller holds the lock.
+func (b *batcher[J]) begin() *batch[J] {
+	now := time.Now()
+	// A batch ends at its first job's deadline, so a job that is nearly out of time would fail the others.
+	for len(b.waiting) > 0 && b.waiting[0].deadline.Sub(now) < b.limit/4 {
+		b.waiting[0].done <- context.DeadlineExceeded
+		b.waiting = b.waiting[1:]
+	}
+	switch {
+	case len(b.waiting) == 0 || len(b.running) == b.lanes:
+		return nil
+	case len(b.running) > 0 && len(b.waiting) < crowd && now.Sub(b.running[0].began) < stalled:
+		return nil
+	}
+	n := min(len(b.waiting), b.size)
+	next := &batch[J]{waiters: slices.Clone(b.waiting[:n]), began: now}
+	b.waiting = slices.Delete(b.waiting, 0, n)
+	b.running = append(b.running, next)
+	return next
+}
+
+func (b *batcher[J]) work(current *batch[J]) {
+	for current != nil {
+		b.answer(current.waiters)
+		b.mu.Lock()
+		b.running = slices.DeleteFunc(b.running, func(other *batch[J]) bool { return other == current })
+		current = b.begin()
+		b.mu.Unlock()
 	}
 }
 
-// take returns the next batch, or none if the worker is to end.
-func (b *batcher[J]) take() []*waiter[J] {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if len(b.waiting) == 0 || b.running > 1 && len(b.waiting) < crowd {
-		b.running--
-		return nil
+func (b *batcher[J]) answer(waiters []*waiter[J]) {
+	jobs := make([]J, len(waiters))
+	for i, w := range waiters {
+		jobs[i] = w.job
 	}
-	n := min(len(b.waiting), maxBatch)
-	batch := slices.Clone(b.waiting[:n])
-	b.waiting = slices.Delete(b.waiting, 0, n)
-	return batch
+	ctx, cancel := context.WithDeadline(context.Background(), waiters[0].deadline)
+	defer cancel()
+	err := table.Contain(func() error { return b.run(ctx, jobs) })
+	for _, w := range waiters {
+		w.done <- err
+	}
 }

@@ -13,6 +13,13 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
+const (
+	// groupSize stays below the 32 rows beyond which a serializable transaction locks the whole table.
+	groupSize = 24
+	// impatient keeps one locked record from holding up all that wait.
+	impatient = "; SET LOCAL lock_timeout = '100ms'"
+)
+
 // A groupWrite is one of several writes that share a transaction, and so its round trips and its commit.
 type groupWrite struct {
 	args []string
@@ -32,7 +39,7 @@ func (db *DB) UpdatePlanned(ctx context.Context, plan *table.Plan, args []string
 }
 
 func (db *DB) commitGroup(ctx context.Context, p *planned, group []*groupWrite) error {
-	err := db.update(ctx, func(t *tx) error {
+	err := db.update(ctx, impatient, func(t *tx) error {
 		snapshots := make([]*snapshot, len(group))
 		for i, w := range group {
 			snapshots[i] = &snapshot{args: w.args}
@@ -50,8 +57,8 @@ func (db *DB) commitGroup(ctx context.Context, p *planned, group []*groupWrite) 
 		}
 		return accepted.store(t)
 	})
-	// The database has undone the group. Each tries alone, so that one bad record fails only its own write.
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Severity == "ERROR" {
+	// The database has undone the group. Each tries alone, so that one bad or locked record fails only its own write.
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.SeverityUnlocalized == "ERROR" {
 		return table.ErrUnplanned
 	}
 	return err

@@ -39,8 +39,8 @@ func (db *DB) prepare(plan *table.Plan) *planned {
 		return db.afterFailure(p.fill(ctx, db.pool, batch))
 	}
 	write := func(ctx context.Context, group []*groupWrite) error { return db.commitGroup(ctx, p, group) }
-	p.readers = &batcher[*snapshot]{limit: readTime, lanes: 4, run: read}
-	p.writers = &batcher[*groupWrite]{limit: writeTime, lanes: 1, run: write} // Two groups would nearly always conflict.
+	p.readers = &batcher[*snapshot]{limit: readTime, size: 128, lanes: 4, run: read}
+	p.writers = &batcher[*groupWrite]{limit: writeTime, size: groupSize, lanes: 1, run: write} // Two groups would nearly always conflict.
 	db.plans[plan] = p
 	return p
 }

@@ -65,7 +65,7 @@ func Open(ctx context.Context, url string, format int, beforeChange func(keyring
 		return nil, err
 	}
 	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format), plans: map[*table.Plan]*planned{}}
-	db.claims = &batcher[*claim]{limit: writeTime, lanes: 2, run: db.storeClaims}
+	db.claims = &batcher[*claim]{limit: writeTime, size: 128, lanes: 2, run: db.storeClaims}
 	if err := db.bringUpTo(ctx, format, beforeChange); err != nil {
 		pool.Close()
 		return nil, err
@@ -97,7 +97,7 @@ func (db *DB) afterFailure(err error) error {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		db.pool.Reset()
 	case !refused:
-	case refusal.Severity == "FATAL" || refusal.Code == codeReadOnly:
+	case refusal.SeverityUnlocalized == "FATAL" || refusal.Code == codeReadOnly:
 		db.pool.Reset()
 	case refusal.Code == codeDuplicateStatement || refusal.Code == codeUnknownStatement:
 		return fmt.Errorf("%w; %s", err, poolerHint)
@@ -142,15 +142,15 @@ var turnstile = map[table.Size]string{
 
 // Update implements [table.Engine].
 func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
-	return db.update(ctx, func(t *tx) error { return fn(t) })
+	return db.update(ctx, turnstile[table.SizeOf(ctx)], func(t *tx) error { return fn(t) })
 }
 
 // update has sequential scans off, because they lock a whole table against
 // every other writer, which matters while tables are small.
-func (db *DB) update(ctx context.Context, fn func(*tx) error) error {
+func (db *DB) update(ctx context.Context, furtherSetUp string, fn func(*tx) error) error {
 	return db.within(ctx, writeTime, func(ctx context.Context) error {
 		for attempt := 1; ; attempt++ {
-			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"+turnstile[table.SizeOf(ctx)], fn)
+			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"+furtherSetUp, fn)
 			if refusal, ok := errors.AsType[*pgconn.PgError](err); !ok || !slices.Contains(conflicts, refusal.Code) || attempt == 100 {
 				return err
 			}
