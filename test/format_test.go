@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,15 +17,18 @@ import (
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/internal/app/server"
+	"github.com/ucpidp/ucp-idp/internal/operator/admin"
 )
 
-// The files in testdata/format-1 hold one deployment, with a record in every
-// table, as the first release wrote it. They never change.
+// Each testdata/format-N holds one deployment, with a record in every table, as
+// the first release of that format wrote it. The files never change.
 
 // known is what the deployment's users held when it was saved.
 type known struct {
 	MasterKey, Issuer, ClientID, ClientSecret, Refresh, Seed, Sub, Kid string
 	Saved                                                              time.Time
+	// These are known from format 2 on.
+	HostedIssuer, HostedRefresh string
 }
 
 func unzip(file string) []byte {
@@ -41,8 +45,10 @@ func holdsEveryRecord(t *testing.T, file, oldFile string) {
 	}
 }
 
-func TestFormat1OpensWhole(t *testing.T) {
-	const dir = "testdata/format-1/"
+func TestFormat1OpensWhole(t *testing.T) { checkOpensWhole(t, "testdata/format-1/") }
+func TestFormat2OpensWhole(t *testing.T) { checkOpensWhole(t, "testdata/format-2/") }
+
+func checkOpensWhole(t *testing.T, dir string) {
 	var k known
 	Check(t, json.Unmarshal(Must(os.ReadFile(dir+"known.json")), &k))
 	restore := func(t *testing.T, d server.Data) {
@@ -80,6 +86,9 @@ func TestFormat1OpensWhole(t *testing.T) {
 			Equal(t, "sub and kid", []any{Claims(grant)["sub"], Header(grant)["kid"]}, []any{k.Sub, k.Kid})
 			platform.Exchange(token, "https://b.example").Approval()
 			platform.Exchange(token, "https://c.example").Refused(400, "access_denied")
+			if k.HostedIssuer != "" {
+				platform.At(Operate[admin.Business](idp, "GET", "/businesses/"+url.PathEscape(k.HostedIssuer), nil)).Refresh(k.HostedRefresh).OK()
+			}
 			code := Must(totp.GenerateCode(k.Seed, k.Saved))
 			idp.Visitor("ada@example.com").SignIn(Password).Press("Continue", "code", code).Says("Alder Books")
 		})
