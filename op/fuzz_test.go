@@ -1,6 +1,8 @@
 package op_test
 
 import (
+	"bytes"
+	"encoding/base64"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -60,5 +62,57 @@ func FuzzAuthorizationRequest(f *testing.F) {
 		default:
 			Equal(t, "an error page", []any{to, w.Code}, []any{"", http.StatusBadRequest})
 		}
+	})
+}
+
+func FuzzRegistration(f *testing.F) {
+	idp := Start(f, openRegistration)
+	f.Add(`{"redirect_uris":["https://agent.example/cb"],"client_name":"Scout","grant_types":["authorization_code"]}`)
+	f.Add(`{"redirect_uris":["http://127.0.0.1/cb","com.example.app:/cb"],"token_endpoint_auth_method":"none"}`)
+	f.Add(`{"redirect_uris":["javascript:alert(1)"],"token_endpoint_auth_method":"private_key_jwt","jwks":{"keys":[{"kty":"OKP","crv":"Ed25519","x":"AA"}]}}`)
+	f.Fuzz(func(t *testing.T, body string) {
+		idp.Advance(5 * time.Second) // The limit keeps pace.
+		reply := idp.Do("POST", "/oauth/register", body, "Content-Type", "application/json")
+		idp.Log.Reset()
+		if reply.Status != http.StatusCreated {
+			Equal(t, reply.Body, reply.Status/100 == 4 && reply.String("error") != "", true)
+			return
+		}
+		for _, uri := range reply.JSON["redirect_uris"].([]any) {
+			u := Must(url.Parse(uri.(string)))
+			Equal(t, u.String()+" is safe to go to", u.Fragment == "" && !slices.Contains([]string{"", "javascript", "data", "file"}, u.Scheme), true)
+		}
+	})
+}
+
+// The fuzzer splices its bytes into a hosted token and a hosted grant that were valid.
+func FuzzHostedCredential(f *testing.F) {
+	s := NewHostedScene(f)
+	f.Add(uint16(0), uint8(0), "x")
+	f.Add(uint16(100), uint8(3), ".e30.")
+	f.Add(uint16(400), uint8(200), "\r\n=")
+	f.Fuzz(func(t *testing.T, at uint16, cut uint8, insert string) {
+		spoil := func(jwt string) string {
+			from := int(at) % len(jwt)
+			spoiled := jwt[:from] + insert + jwt[min(from+int(cut), len(jwt)):]
+			if sameBytes(spoiled, jwt) || len(insert) > 1000 {
+				return "a.b.c"
+			}
+			return spoiled
+		}
+		s.Tokens = s.Platform.Refresh(s.Tokens.Refresh()).OK()
+		token := s.Chained().OK().Access()
+		Equal(t, "a spoiled token is active", s.Merchant.Introspect(spoil(token)).JSON["active"] == true, false)
+		Equal(t, "a spoiled grant", s.AtFir.Present(spoil(s.Grant())).Status, http.StatusBadRequest)
+		s.Log.Reset()
+	})
+}
+
+// sameBytes reports whether two JWTs differ at most in how they spell base64.
+func sameBytes(a, b string) bool {
+	return slices.EqualFunc(strings.Split(a, "."), strings.Split(b, "."), func(a, b string) bool {
+		first, _ := base64.RawURLEncoding.DecodeString(strings.TrimRight(strings.Join(strings.Fields(a), ""), "="))
+		second, _ := base64.RawURLEncoding.DecodeString(b)
+		return bytes.Equal(first, second)
 	})
 }

@@ -6,6 +6,8 @@ import (
 	"compress/gzip"
 	"fmt"
 	"io"
+	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -67,5 +69,26 @@ func FuzzBackup(f *testing.F) {
 		Equal(t, "records", info.Records, strings.Count(strings.TrimSuffix(lines, "\n"), "\n")-1)
 		_, err = storage.VerifyBackup(bytes.NewReader(file.Bytes()[:file.Len()-1]))
 		Contains(t, fmt.Sprint(err), "truncated")
+	})
+}
+
+func FuzzPlatformsTarget(f *testing.F) {
+	store := Must(NewData(f).OpenStore(f.Context()))
+	f.Cleanup(func() { Check(f, store.Close()) })
+	shop := &storage.Business{ID: "biz_1", Name: "Shop", Issuer: "https://auth.example/shop", Site: "https://a.example", OtherSites: []string{"https://b.example"}}
+	Check(f, store.AddBusiness(f.Context(), shop))
+	for _, name := range []string{"https://a.example/cart?x=1", "B.example:443/", "https://auth.example/shop/token", "https://a.example@evil.example", "a.example.evil.example"} {
+		f.Add(name)
+	}
+	f.Fuzz(func(t *testing.T, name string) {
+		if _, err := store.FindTarget(t.Context(), name); err != nil {
+			Equal(t, "the error", err, storage.ErrNotFound)
+			return
+		}
+		if !strings.Contains(name, "://") {
+			name = "https://" + name
+		}
+		host := strings.TrimSuffix(strings.ToLower(Must(url.Parse(name)).Hostname()), ".")
+		Equal(t, host+" is the shop's", slices.Contains([]string{"auth.example", "a.example", "b.example"}, host), true)
 	})
 }
