@@ -18,10 +18,15 @@ import (
 // what the server confirmed, and fails the test when an answer contradicts that.
 type ledger struct {
 	*IdP
-	platform  *Platform
+	platform *Platform
+	// merchant is the own client of the last shop, which is hosted.
+	merchant  *Platform
 	shoppers  []*shopper
 	confirmed atomic.Int64
 }
+
+// hostedShop is the number of the shop that is hosted.
+const hostedShop = 4
 
 type state int
 
@@ -38,14 +43,18 @@ type shopper struct {
 	shops    []admin.Business
 	consents []state
 	revoked  []string
+	// traded holds grants that were used at the hosted shop. Live holds its tokens under the present consent, and ended earlier ones.
+	traded, live, ended []string
 }
 
 func newLedger(idp *IdP, buyers int) *ledger {
 	l := &ledger{IdP: idp, platform: idp.Platform("Ledger")}
 	var shops []admin.Business
-	for i := range 5 {
+	for i := range hostedShop {
 		shops = append(shops, idp.Business(fmt.Sprint("Shop ", i), fmt.Sprintf("https://shop%d.example", i)))
 	}
+	shops = append(shops, idp.Hosted("Fir Toys", "https://fir.example"))
+	l.merchant = idp.SiteClient(shops[hostedShop]).At(shops[hostedShop])
 	for i := range buyers {
 		b := idp.SignUp(fmt.Sprintf("buyer%d@example.com", i))
 		l.shoppers = append(l.shoppers, &shopper{ledger: l, buyer: b, tokens: b.Link(l.platform), shops: shops, consents: make([]state, len(shops))})
@@ -85,11 +94,37 @@ func (l *ledger) audit() {
 		for _, token := range s.revoked {
 			l.platform.Exchange(token, s.shops[0].Issuer).Refused(400, "invalid_request")
 		}
-		s.revoked = s.revoked[max(0, len(s.revoked)-10):]
+		s.revoked = latest(s.revoked)
+		s.auditHosted()
 		s.tokens = l.platform.Refresh(s.tokens.Refresh()).OK()
 	}
 	if l.T.Failed() {
 		l.T.FailNow()
+	}
+}
+
+func latest(tokens []string) []string { return tokens[max(0, len(tokens)-10):] }
+
+func (s *shopper) auditHosted() {
+	for _, grant := range s.traded {
+		s.platform.At(s.shops[hostedShop]).Present(grant).Refused(400, "invalid_grant")
+	}
+	for _, token := range s.ended {
+		Equal(s.T, "a hosted token after its withdrawal", s.merchant.Active(token), false)
+	}
+	for _, token := range s.live {
+		Equal(s.T, "a hosted token under a consent", s.merchant.Active(token), true)
+	}
+	s.traded = latest(s.traded)
+	s.ended = latest(s.ended)
+	s.live = nil // They would expire.
+}
+
+// trade brings a grant to the hosted shop. One from before a restart is refused.
+func (s *shopper) trade(grant string) {
+	if r := s.platform.At(s.shops[hostedShop]).Present(grant); r.Succeeded() {
+		s.traded = append(s.traded, grant)
+		s.live = append(s.live, r.Access())
 	}
 }
 
@@ -115,6 +150,9 @@ func (s *shopper) exchange(i int) Reply {
 	switch {
 	case !answered(r):
 	case r.Succeeded() && s.consents[i] != withdrawn && r.Grant()["aud"] == s.shops[i].Issuer:
+		if i == hostedShop {
+			s.trade(r.Access())
+		}
 	case r.String("error") == "interaction_required" && s.consents[i] != given:
 	default:
 		s.T.Errorf("%s at %s, in state %d: %d %s", s.buyer.Email, s.shops[i].Name, s.consents[i], r.Status, r.Body)
@@ -124,7 +162,13 @@ func (s *shopper) exchange(i int) Reply {
 
 func (s *shopper) change(i int, to state, address, button, confirmation string) {
 	s.consents[i] = unknown
+	var atStake []string
+	if i == hostedShop {
+		atStake = s.live
+		s.live = nil
+	}
 	if press(s.T, s.buyer, address, button, confirmation) {
+		s.ended = append(s.ended, atStake...)
 		s.consents[i] = to
 		s.confirmed.Add(1)
 	}
