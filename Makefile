@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty)
 TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 FUZZTIME ?= 3m
 
-.PHONY: build test lint generate check-generated bench soak fuzz dist
+.PHONY: build test lint generate check-generated bench scale soak fuzz dist
 
 build:
 	CGO_ENABLED=0 go build -o idp ./cmd/idp
@@ -18,7 +18,11 @@ test:
 # BENCHFLAGS takes -rounds N, -each 10s, -only PATTERN and -chart FILE.
 bench:
 	test/setup.sh
-	go test ./test/bench -v -run '^$$' -bench . -benchtime 1x -timeout 1h $(BENCHFLAGS)
+	go test ./test/bench -v -run '^$$' -bench Server -benchtime 1x -timeout 1h $(BENCHFLAGS)
+
+scale:
+	test/setup.sh
+	go test ./test/bench -v -run '^$$' -bench Scale -benchtime 1x -timeout 1h
 
 soak:
 	test/setup.sh

@@ -46,6 +46,11 @@ func (p *process) signal(s syscall.Signal) { Must(0, p.cmd.Process.Signal(s)) }
 func (p *process) run(fn func() result) result {
 	p.signal(syscall.SIGCONT)
 	defer p.signal(syscall.SIGSTOP)
+	return p.watch(fn)
+}
+
+// watch adds to fn's result the most memory that the process had meanwhile.
+func (p *process) watch(fn func() result) result {
 	done := make(chan struct{})
 	peak := make(chan float64, 1)
 	go func() {
