@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -88,6 +89,16 @@ func TestFloodOfSignInsIsShed(t *testing.T) {
 	Equal(t, "some were shed", statuses[http.StatusServiceUnavailable] > 0, true)
 	Equal(t, "unanswered", statuses[0], 0)
 	s.Visitor(s.Buyer.Email).SignIn(Password).At("/account")
+}
+
+func TestPasswordQueueCanBeSetAndIsCounted(t *testing.T) {
+	metrics := FreeAddr(t)
+	p := Spawn(t, NewData(t), "--password-queue", "1", "--metrics-listen", metrics)
+	signIn := poster(p.Scene(), "/signin", "Sign in")
+	statuses := Race(40, func(i int) int { return signIn(i, "email", fmt.Sprint(i, "@example.com"), "password", Password) })
+	shed := len(slices.DeleteFunc(statuses, func(status int) bool { return status != http.StatusServiceUnavailable }))
+	Equal(t, "some were shed", shed > 0, true)
+	Contains(t, p.Get("http://"+metrics+"/metrics").Body, fmt.Sprintf(`idp_limited_total{limit="password-queue"} %d`, shed))
 }
 
 // startRequest starts an authorization with the longest state, a device grant or a pushed request, in turn.

@@ -32,6 +32,7 @@ type serveCmd struct {
 
 	MaxConnections int      `env:"IDP_MAX_CONNECTIONS" default:"10000" placeholder:"N" help:"The most open connections; one more closes the one that has been quiet longest (default: ${default})."`
 	IdleTimeout    duration `env:"IDP_IDLE_TIMEOUT" default:"11m" placeholder:"TIME" help:"How long a quiet connection stays open. Keep it above your load balancer's (default: ${default})."`
+	PasswordQueue  int      `env:"IDP_PASSWORD_QUEUE" default:"64" placeholder:"N" help:"The most password checks that wait for their turn (default: ${default})."`
 	RateLimit      int      `env:"IDP_RATE_LIMIT" placeholder:"N" help:"The most token requests a second from each platform, on each replica (default: no limit)."`
 	Limit          []string `env:"IDP_LIMIT" placeholder:"NAME=N/TIME" help:"Change a limit to N at once, and one more in each TIME, as in mail-by-network=500/10s. Repeatable."`
 	RefreshGrace   duration `env:"IDP_REFRESH_GRACE" default:"30s" placeholder:"TIME" help:"How long a replaced refresh token keeps working (default: ${default})."`
@@ -70,6 +71,7 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 		OpenRegistration:    c.OpenRegistration,
 		RateLimit:           c.RateLimit,
 		MaxConnections:      c.MaxConnections,
+		PasswordQueue:       c.PasswordQueue,
 		IdleTimeout:         time.Duration(c.IdleTimeout),
 		StandingConsent:     c.StandingConsent,
 		SignInMethods:       text.List(c.SignInMethods...),
@@ -84,6 +86,9 @@ func (c *serveCmd) config(e *env) (server.Config, error) {
 	}
 	if c.RefreshGrace < 0 || c.KeyRotation < 0 || c.RateLimit < 0 {
 		return cfg, usage("--rate-limit, --refresh-grace and --key-rotation cannot be negative")
+	}
+	if c.PasswordQueue < 1 || c.PasswordQueue > 100_000 {
+		return cfg, usage("--password-queue must be from 1 to 100000")
 	}
 	if c.MaxConnections < 1 || c.IdleTimeout <= 0 {
 		return cfg, usage("--max-connections must be at least 1, and --idle-timeout more than 0")

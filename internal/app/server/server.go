@@ -65,6 +65,7 @@ type Config struct {
 	OpenRegistration    bool
 	RateLimit           int
 	MaxConnections      int
+	PasswordQueue       int
 	// Limits holds those that differ from their defaults.
 	Limits       limit.Rates
 	IdleTimeout  time.Duration
@@ -180,14 +181,15 @@ func (s *Server) wire() error {
 		return err
 	}
 	accounts, err := account.New(account.Config{
-		Methods:      methods,
-		Limits:       s.limits,
-		SignUpClosed: cfg.SignUpClosed,
-		Issuer:       s.issuer,
-		Store:        s.store,
-		Keys:         s.keys,
-		Name:         cfg.Brand.Name,
-		Mail:         s.mail,
+		Methods:       methods,
+		Limits:        s.limits,
+		PasswordQueue: cfg.PasswordQueue,
+		SignUpClosed:  cfg.SignUpClosed,
+		Issuer:        s.issuer,
+		Store:         s.store,
+		Keys:          s.keys,
+		Name:          cfg.Brand.Name,
+		Mail:          s.mail,
 	})
 	if err != nil {
 		return err

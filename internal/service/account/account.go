@@ -26,6 +26,8 @@ type Config struct {
 	Store  *storage.Store
 	Keys   *keys.Ring
 	Limits *limit.Set
+	// PasswordQueue, if set, is how many password checks may wait for their turn.
+	PasswordQueue int
 	// Name is the service's, as buyers know it.
 	Name string
 	// Mail is nil if there is no mail server.
@@ -45,7 +47,7 @@ type Service struct {
 // New returns a Service.
 func New(cfg Config) (*Service, error) {
 	relyingParty, err := newWebAuthn(cfg)
-	return &Service{Config: cfg, hasher: newHasher(), webauthn: relyingParty}, err
+	return &Service{Config: cfg, hasher: newHasher(cfg), webauthn: relyingParty}, err
 }
 
 // A Proof shows who a browser's user is. A session can be started from it.

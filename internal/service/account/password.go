@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/ucpidp/ucp-idp/internal/base/oldhash"
+	"github.com/ucpidp/ucp-idp/internal/service/limit"
 )
 
 // The length of a password, in characters.
@@ -29,10 +31,10 @@ const (
 	hashParams = "m=%d,t=%d,p=1"
 )
 
-// The most hashes that run at once, and that wait for their turn.
+// The most hashes that run at once and, by default, that wait for their turn.
 const (
-	maxRunning = 2
-	maxWaiting = 64
+	maxRunning           = 2
+	defaultPasswordQueue = 64
 )
 
 // importedMark stands before a hash that another system made.
@@ -52,11 +54,18 @@ func checkPassword(password string) error {
 
 // A hasher runs few hashes at once, so that a flood of sign-ins can take
 // neither the memory nor the processors that the exchange needs.
-type hasher struct{ running, admitted chan struct{} }
+type hasher struct {
+	running, admitted chan struct{}
+	limits            *limit.Set
+}
 
-func newHasher() *hasher {
+func newHasher(cfg Config) *hasher {
 	n := min(max(runtime.GOMAXPROCS(0)/2, 1), maxRunning)
-	return &hasher{make(chan struct{}, n), make(chan struct{}, n+maxWaiting)}
+	return &hasher{
+		running:  make(chan struct{}, n),
+		admitted: make(chan struct{}, n+cmp.Or(cfg.PasswordQueue, defaultPasswordQueue)),
+		limits:   cfg.Limits,
+	}
 }
 
 // run calls hash in its turn, and frees its memory before the next can take as much again.
@@ -65,6 +74,7 @@ func (h *hasher) run(ctx context.Context, hash func()) error {
 	case h.admitted <- struct{}{}:
 		defer func() { <-h.admitted }()
 	default:
+		h.limits.Count(limit.PasswordQueue)
 		return ErrBusy
 	}
 	select {

@@ -47,6 +47,7 @@ const (
 // The limits that have flags of their own, and are only counted here.
 const (
 	Connections     Name = "connections"
+	PasswordQueue   Name = "password-queue"
 	TokenByPlatform Name = "token-by-platform"
 )
 

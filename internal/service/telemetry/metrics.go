@@ -60,7 +60,7 @@ func NewMetrics() *Metrics {
 	for _, outcome := range []string{mail.Sent, mail.Retried, mail.Lost} {
 		m.mails.WithLabelValues(outcome)
 	}
-	for _, name := range slices.AppendSeq([]limit.Name{limit.Connections, limit.TokenByPlatform}, maps.Keys(limit.Defaults())) {
+	for _, name := range slices.AppendSeq([]limit.Name{limit.Connections, limit.PasswordQueue, limit.TokenByPlatform}, maps.Keys(limit.Defaults())) {
 		m.limited.WithLabelValues(string(name))
 	}
 	m.registry.MustRegister(m.limited, m.requests, m.durations, m.exchanges, m.jobs, m.mails, m.mailFailing,
