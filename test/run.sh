@@ -14,9 +14,13 @@ flags=(-count=1 -timeout 20m -p "$(($(getconf _NPROCESSORS_ONLN) + 1))" "$@")
 packages=(./test/browser ./test ./test/faults ./web ./op ./internal/service/signals ./...)
 go test "${flags[@]}" "${packages[@]}"
 echo "On PostgreSQL:"
-# These tests do the same whichever store is chosen.
-storeless='^Test(Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn|Fosite)'
-IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "$storeless" "${packages[@]}"
+# These tests would only repeat themselves: they are not about the store, or have just run on a database of their own.
+storeless='Dockerfile|ExportedAPI|ReleaseArchive|ScriptedDemo|DemoIn|Fosite|CertificateAsPeople|WhatHasNoEffect|ACMERefuses'
+storeless+='|CheckAgainstOIDC|AlertRules|GoProgramsInTheDocs|MailTestSays|EveryVariable'
+storeless+='|PasskeysFromEveryKind|SummaryIsTrue|FiveShopsFit|ConsentJourneyByKeyboard'
+own_database='Replicas|ConsentIsLinearizable|StandbyNever|AnotherReplicaFinishes|CommandShowsARemoval|SilentDatabase|RoundTrips'
+own_database+='|WhatWorksOnceWorksOnceAcross|Format[0-9]|DatabaseMayBeShared|BackupMovesADeployment|MigrationWaits|OlderReplica'
+IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "^Test($storeless|$own_database)" "${packages[@]}"
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
   echo "Skipped:"
