@@ -156,13 +156,13 @@ func Database(t testing.TB) string { return sharedCluster(t).Database(t) }
 // migratedDatabase spares a test the migrations, and has the keys.
 func migratedDatabase(t testing.TB) string { return sharedCluster(t).clone(t, "template1") }
 
-// sharedCluster does not sync.
+// sharedCluster does not sync, and does not vacuum its hundreds of databases.
 func sharedCluster(t testing.TB) *Cluster {
 	t.Helper()
 	shared.Lock()
 	defer shared.Unlock()
 	if shared.Cluster == nil {
-		shared.Cluster = newCluster(t, []string{"fsync=off", "max_connections=300"})
+		shared.Cluster = newCluster(t, []string{"fsync=off", "full_page_writes=off", "autovacuum=off", "max_connections=300"})
 		AtExit(shared.remove)
 		WithKeys(t, DataAt(t, shared.url("template1")))
 	}
