@@ -25,7 +25,7 @@ func report(measures []*measure, subjects []*subject) {
 	for _, s := range subjects {
 		store := "PostgreSQL"
 		if file, err := os.Stat(s.data.StoreFile()); err == nil {
-			store = fmt.Sprintf("a file of %d MB", file.Size()/1e6)
+			store = fmt.Sprintf("a file of %d MB, and %d MB after the measures", s.size/1e6, file.Size()/1e6)
 		}
 		fmt.Printf("%d consents in %s: ready in %v\n", len(s.buyers["plain"])*consentsEach, store, s.ready.Round(time.Millisecond))
 	}

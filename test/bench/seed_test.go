@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -35,6 +36,8 @@ type deployment struct {
 	buyers map[storage.ClientID][]*buyer
 	// hostedBuyers have approved hosted shops, through the platform "plain".
 	hostedBuyers []*buyer
+	// size is that of the bbolt file, before any measure has added to it.
+	size int64
 }
 
 // seed fills a store through the operations that the server uses, so it has their indexes and activity.
@@ -64,6 +67,7 @@ func seed(b *testing.B, consents, businesses int) *deployment {
 	}
 	d.seedHosted(b, store)
 	Check(b, store.Close())
+	d.size = Must(os.Stat(d.data.StoreFile())).Size()
 	return d
 }
 
