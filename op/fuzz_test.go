@@ -65,12 +65,20 @@ func FuzzAuthorizationRequest(f *testing.F) {
 	})
 }
 
+// reportTo lends the harness to one input's test, since a fuzz target may not use the test that set it up.
+func reportTo(t *testing.T, idp *IdP) {
+	owner := idp.T
+	idp.T = t
+	t.Cleanup(func() { idp.T = owner })
+}
+
 func FuzzRegistration(f *testing.F) {
 	idp := Start(f, openRegistration)
 	f.Add(`{"redirect_uris":["https://agent.example/cb"],"client_name":"Scout","grant_types":["authorization_code"]}`)
 	f.Add(`{"redirect_uris":["http://127.0.0.1/cb","com.example.app:/cb"],"token_endpoint_auth_method":"none"}`)
 	f.Add(`{"redirect_uris":["javascript:alert(1)"],"token_endpoint_auth_method":"private_key_jwt","jwks":{"keys":[{"kty":"OKP","crv":"Ed25519","x":"AA"}]}}`)
 	f.Fuzz(func(t *testing.T, body string) {
+		reportTo(t, idp)
 		idp.Advance(5 * time.Second) // The limit keeps pace.
 		reply := idp.Do("POST", "/oauth/register", body, "Content-Type", "application/json")
 		idp.Log.Reset()
@@ -92,6 +100,7 @@ func FuzzHostedCredential(f *testing.F) {
 	f.Add(uint16(100), uint8(3), ".e30.")
 	f.Add(uint16(400), uint8(200), "\r\n=")
 	f.Fuzz(func(t *testing.T, at uint16, cut uint8, insert string) {
+		reportTo(t, s.IdP)
 		spoil := func(jwt string) string {
 			from := int(at) % len(jwt)
 			spoiled := jwt[:from] + insert + jwt[min(from+int(cut), len(jwt)):]

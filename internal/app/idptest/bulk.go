@@ -46,7 +46,11 @@ func AddShops(store *storage.Store, prefix string, n int, endpoint string) []*st
 // AddBuyers adds n buyers who have each linked a platform and approved some businesses, and returns their sessions.
 func AddBuyers(store *storage.Store, n int, platform string, shops []*storage.Business) []*storage.Session {
 	var sessions []*storage.Session
-	for batch := range slices.Chunk(make([]struct{}, n), 100) {
+	atOnce := 100
+	if !Must(store.DatabaseTime(background)).IsZero() { // In PostgreSQL's small tables, so many would conflict until they time out.
+		atOnce = 3
+	}
+	for batch := range slices.Chunk(make([]struct{}, n), atOnce) {
 		sessions = append(sessions, Race(len(batch), func(int) *storage.Session {
 			id := storage.BuyerID(secret.ID("buy_"))
 			Must(0, store.AddBuyer(background, &storage.Buyer{ID: id, Email: string(id) + "@example.com"}, "none"))
