@@ -56,6 +56,7 @@ func newTokens(c *call, refresh refreshToken) (*tokenResponse, storage.Issue) {
 		Thumbprint:  c.thumbprint,
 		AccessLife:  accessLife,
 		RefreshLife: refreshLife,
+		Business:    c.issuer.businessID(),
 	}
 }
 

@@ -172,7 +172,7 @@ func (s *Store) AddBusiness(ctx context.Context, b *Business) error {
 // Business returns a business by its id.
 func (s *Store) Business(ctx context.Context, id BusinessID) (*Business, error) {
 	read := func(tx *tx) (*Business, error) { return found(businesses.get(tx, string(id))) }
-	return readingAhead(ctx, s, read, businessPlan, string(id))
+	return result(ctx, s.readByPlan(businessPlan, string(id)), read)
 }
 
 // HasConsents reports whether any buyer has ever answered a platform's request for a business.

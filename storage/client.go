@@ -127,7 +127,7 @@ func (s *Store) AddClient(ctx context.Context, c *Client) error {
 // while the business is.
 func (s *Store) Client(ctx context.Context, id ClientID) (*Client, error) {
 	read := func(tx *tx) (*Client, error) { return found(tx.client(id)) }
-	return readingAhead(ctx, s, read, clientPlan, string(id))
+	return result(ctx, s.readByPlan(clientPlan, string(id)), read)
 }
 
 func (tx *tx) client(id ClientID) *Client {

@@ -47,7 +47,7 @@ func (s *Store) LoadExchange(ctx context.Context, q ExchangeQuery) (*Exchange, e
 	s.exchanges.Add(1)
 	t := parseTarget(q.Target)
 	read := func(tx *tx) (*Exchange, error) { return tx.exchange(q), nil }
-	return readingAhead(ctx, s, read, exchangePlan, string(q.Client), q.Token, t.name, t.otherSlash, t.host)
+	return result(ctx, s.readByPlan(exchangePlan, string(q.Client), q.Token, t.name, t.otherSlash, t.host), read)
 }
 
 func (tx *tx) exchange(q ExchangeQuery) *Exchange {

@@ -100,5 +100,5 @@ func (s *Store) Keys(ctx context.Context) (map[*table.Table][][]string, error) {
 // BlockedByAWrongPlan asks about a block with a plan that foresees only another buyer's.
 func (s *Store) BlockedByAWrongPlan(ctx context.Context, buyer BuyerID, business BusinessID) (bool, error) {
 	plan := newPlan(func(p *table.Plan) { p.Get(blocks.Table, p.Argument(), p.Argument()) })
-	return readingAhead(ctx, s, func(tx *tx) (bool, error) { return tx.blocked(buyer, business), nil }, plan, "another", string(business))
+	return result(ctx, s.readByPlan(plan, "another", string(business)), func(tx *tx) (bool, error) { return tx.blocked(buyer, business), nil })
 }

@@ -42,7 +42,8 @@ func (s *Store) LoadHosted(ctx context.Context, described *Family, token string)
 		}
 		return tx.hostedFacts(subject), nil
 	}
-	return readingAhead(ctx, s, read, hostedPlan, string(described.Buyer), string(described.Client), string(described.Hosted.Business), string(described.ID), token)
+	run := s.readByPlan(hostedPlan, string(described.Buyer), string(described.Client), string(described.Hosted.Business), string(described.ID), token)
+	return result(ctx, run, read)
 }
 
 func (tx *tx) hostedFacts(subject *Subject) *Exchange {

@@ -87,31 +87,31 @@ func planConsent(p *table.Plan, buyer, client, business table.Source) {
 	p.Get(blocks.Table, buyer, business)
 }
 
-// readingAhead is reading by a plan. If fn does anything that the plan does not foresee, it runs again without one.
-func readingAhead[T any](ctx context.Context, s *Store, fn func(*tx) (T, error), plan *table.Plan, args ...string) (T, error) {
-	if s.shared != nil {
-		value, err := result(ctx, s.byPlan(s.shared.ViewPlanned, plan, args), fn)
-		if !errors.Is(err, table.ErrUnplanned) {
-			return value, err
-		}
+// readByPlan is [Store.read] for reads that a plan foresees.
+func (s *Store) readByPlan(plan *table.Plan, args ...string) runner {
+	if s.shared == nil {
+		return s.read
 	}
-	return reading(ctx, s, fn)
+	return s.byPlan(s.shared.ViewPlanned, plan, args, s.read)
 }
 
-// writingAhead is the same for writing. It adds no audit entry, so it is not for an operator's action.
-func writingAhead[T any](ctx context.Context, s *Store, fn func(*tx) (T, error), plan *table.Plan, args ...string) (T, error) {
-	if s.shared != nil {
-		value, err := result(ctx, s.byPlan(s.shared.UpdatePlanned, plan, args), fn)
-		if !errors.Is(err, table.ErrUnplanned) {
-			return value, err
-		}
+// writeByPlan is the same for [Store.write]. It adds no audit entry, so it is not for an operator's action.
+func (s *Store) writeByPlan(plan *table.Plan, args ...string) runner {
+	if s.shared == nil {
+		return s.write
 	}
-	return writing(ctx, s, fn)
+	return s.byPlan(s.shared.UpdatePlanned, plan, args, s.write)
 }
 
 type plannedRun func(context.Context, *table.Plan, []string, func(table.Tx) error) error
 
-func (s *Store) byPlan(run plannedRun, plan *table.Plan, args []string) func(context.Context, func(*tx) error) error {
+// byPlan runs a function again, without the plan, if it does anything that the plan does not foresee.
+func (s *Store) byPlan(run plannedRun, plan *table.Plan, args []string, withoutPlan runner) runner {
 	withPlan := func(ctx context.Context, fn func(table.Tx) error) error { return run(ctx, plan, args, fn) }
-	return func(ctx context.Context, fn func(*tx) error) error { return s.transact(ctx, withPlan, fn) }
+	return func(ctx context.Context, fn func(*tx) error) error {
+		if err := s.transact(ctx, withPlan, fn); !errors.Is(err, table.ErrUnplanned) {
+			return err
+		}
+		return withoutPlan(ctx, fn)
+	}
 }

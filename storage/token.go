@@ -3,7 +3,6 @@ package storage
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -81,6 +80,8 @@ type Issue struct {
 	Scopes                  []string
 	Thumbprint              string
 	AccessLife, RefreshLife time.Duration
+	// Business is the hosted one whose server was asked, if any. It only tells the store what to read ahead.
+	Business BusinessID
 	// DecideHosted must accept the facts, if the family is a hosted business's. Its error undoes everything.
 	DecideHosted func(*Exchange) error
 }
@@ -144,7 +145,7 @@ func (tx *tx) familySubject(f *Family) *Subject {
 // AccessSubject returns the subject of a working access token.
 func (s *Store) AccessSubject(ctx context.Context, digest string) (*Subject, error) {
 	read := func(tx *tx) (*Subject, error) { return found(tx.subject(digest)) }
-	return readingAhead(ctx, s, read, subjectPlan, digest)
+	return result(ctx, s.readByPlan(subjectPlan, digest), read)
 }
 
 // RefreshSubject returns the subject of a working refresh token.
@@ -169,13 +170,11 @@ func (f *Family) inGrace(digest string, now time.Time) bool {
 // other token of the family is a copy in the wrong hands, and ends the family
 // (RFC 9700 §4.14.2).
 func (s *Store) RotateRefreshToken(ctx context.Context, presented string, grace time.Duration, issue Issue, check func(*Family) error) (*Subject, error) {
-	plan := refreshPlan
-	args := []string{string(issue.Family)}
-	if business, _, hosted := strings.Cut(string(issue.Family), "."); hosted { // See [secret.DigestAt].
-		plan = hostedRefreshPlan
-		args = append(args, business)
+	run := s.writeByPlan(refreshPlan, string(issue.Family))
+	if issue.Business != "" {
+		run = s.writeByPlan(hostedRefreshPlan, string(issue.Family), string(issue.Business))
 	}
-	subject, err := writingAhead(ctx, s, func(tx *tx) (*Subject, error) {
+	subject, err := result(ctx, run, func(tx *tx) (*Subject, error) {
 		f := families.get(tx, string(issue.Family))
 		if f == nil {
 			return nil, ErrNotFound
@@ -193,7 +192,7 @@ func (s *Store) RotateRefreshToken(ctx context.Context, presented string, grace 
 			return nil, nil // An error would undo the removal.
 		}
 		return tx.issue(f, issue)
-	}, plan, args...)
+	})
 	if err == nil && subject == nil {
 		return nil, ErrReplayed
 	}

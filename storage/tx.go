@@ -21,6 +21,9 @@ type tx struct {
 	ownCause *cause
 }
 
+// A runner runs a function in a transaction.
+type runner func(context.Context, func(*tx) error) error
+
 func (s *Store) read(ctx context.Context, fn func(*tx) error) error {
 	return s.transact(ctx, s.engine.View, fn)
 }
@@ -61,7 +64,7 @@ func writing[T any](ctx context.Context, s *Store, fn func(*tx) (T, error)) (T, 
 	return result(ctx, s.write, fn)
 }
 
-func result[T any](ctx context.Context, run func(context.Context, func(*tx) error) error, fn func(*tx) (T, error)) (T, error) {
+func result[T any](ctx context.Context, run runner, fn func(*tx) (T, error)) (T, error) {
 	var value, zero T
 	if err := run(ctx, func(tx *tx) (err error) { value, err = fn(tx); return err }); err != nil {
 		return zero, err

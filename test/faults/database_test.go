@@ -76,15 +76,33 @@ func TestExchangeIsOneRoundTripAndAProofOneMore(t *testing.T) {
 		c.Data.Database = w.URL
 	})
 	for want, p := range map[int64]*Platform{1: s.Platform, 2: s.Platform.Proving(s.NewKey())} {
-		var trips []int64
-		for range 21 { // Jobs, and a connection's first use of a statement, add to a few.
-			before := w.trips.Load()
-			p.Exchange(s.Tokens.Access(), "a.example").OK()
-			trips = append(trips, w.trips.Load()-before)
-		}
-		slices.Sort(trips)
-		Equal(t, "median round trips", trips[10], want)
+		Equal(t, "round trips", w.usualTrips(func() { p.Exchange(s.Tokens.Access(), "a.example").OK() }), want)
 	}
+}
+
+func TestRefreshIsSixRoundTripsAtEitherIssuer(t *testing.T) {
+	w := newWire(t, Database(t))
+	s := NewHostedScene(t, func(c *server.Config) {
+		c.Data.Dir = t.TempDir()
+		c.Data.Database = w.URL
+	})
+	refreshing := func(p *Platform, tokens Reply) func() {
+		return func() { tokens = p.Refresh(tokens.Refresh()).OK() }
+	}
+	Equal(t, "at the provider", w.usualTrips(refreshing(s.Platform, s.Tokens)), 6)
+	Equal(t, "at a hosted business", w.usualTrips(refreshing(s.AtFir, s.Direct())), 6)
+}
+
+// usualTrips returns the median of a step's round trips. Jobs, and a connection's first use of a statement, add to a few.
+func (w *wire) usualTrips(step func()) int64 {
+	var trips []int64
+	for range 21 {
+		before := w.trips.Load()
+		step()
+		trips = append(trips, w.trips.Load()-before)
+	}
+	slices.Sort(trips)
+	return trips[10]
 }
 
 func TestSilentDatabaseGives503AndRecovers(t *testing.T) {
