@@ -45,12 +45,12 @@ func (j *job) stages() []stage {
 		return slices.Concat(j.tellBuyersBusinesses(AccountDeleted), j.deleteAllOfBuyer())
 	case jobDisableClient:
 		return []stage{
-			consents.stage(ofClient, j.tellEnded),
+			consentsOfClient(j.Subject, j.tellEnded),
 			links.stage(ofClient, j.tellSites),
 		}
 	case jobRemoveClient:
 		return []stage{
-			consents.stage(ofClient, j.deleteConsents),
+			consentsOfClient(j.Subject, j.deleteConsents),
 			links.stage(ofClient, j.deleteLinks),
 			j.deleteClient,
 		}

@@ -94,7 +94,7 @@ var (
 		name:     "consents",
 		columns:  "buyer client business given epoch claims scopes full_access ends declines era by_standing",
 		key:      "buyer client business",
-		indexes:  "business client ends",
+		indexes:  "business ends",
 		recovery: endedByFirstProof,
 	})
 	approvals = declare[Approval](definition{

@@ -6,7 +6,8 @@ import "github.com/ucpidp/ucp-idp/storage/internal/table"
 // It is done in batches, and each batch is committed along with the progress.
 
 // A stage handles up to most of the records that follow the key past, or the
-// first ones if that is nil. It returns how many, and the key of the last.
+// first ones if that is nil. It returns how many and, if more may follow, where to
+// resume. One that deletes what it handles may leave that out when it has handled most.
 type stage func(tx *tx, past []string, most int) (handled int, last []string)
 
 // stage returns the stage that hands a range's records to handle, a batch at a time.
@@ -19,7 +20,10 @@ func (r rows[R]) stage(within table.Range, handle func(*tx, []*R)) stage {
 		if len(batch) == 0 {
 			return 0, nil
 		}
-		last := r.KeyOf(batch[len(batch)-1])
+		var last []string
+		if len(batch) == most {
+			last = r.KeyOf(batch[most-1])
+		}
 		handle(tx, batch)
 		return len(batch), last
 	}
@@ -35,15 +39,15 @@ type progress struct {
 
 // advance handles up to most records, and reports whether the last stage has ended.
 func (p *progress) advance(tx *tx, stages []stage, most int) (finished bool) {
-	for p.Stage < len(stages) && most > 0 {
+	for p.Stage < len(stages) {
 		handled, last := stages[p.Stage](tx, p.Past, most)
 		p.Records += handled
 		p.Past = last
-		if handled < most {
-			p.Stage++
-			p.Past = nil
+		if handled == most || last != nil {
+			return false
 		}
+		p.Stage++
 		most -= handled
 	}
-	return p.Stage == len(stages)
+	return true
 }

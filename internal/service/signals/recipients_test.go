@@ -48,6 +48,38 @@ func TestDisablingABusinessAnnouncesEverySignInOnItsSites(t *testing.T) {
 	Equal(t, "events", len(Must(s.Store().WaitingEvents(t.Context(), s.B.ID, 1000))), 2*buyersOnEach)
 }
 
+func TestEndingAPlatformAnnouncesEachOfItsConsentsOnce(t *testing.T) {
+	const shops, buyersWithAll, buyersWithOne, buyersWithNone = 7, 90, 130, 110 // So batches end inside a link, and between two.
+	for name, end := range map[string]func(*Scene, string){
+		"disable": func(s *Scene, id string) { s.Patch("platforms", id, "disabled", true) },
+		"remove":  func(s *Scene, id string) { Operate[admin.Progress](s.IdP, "DELETE", "/platforms/"+id+"?wait=0", nil) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := NewScene(t)
+			s.HoldBackgroundWork()
+			all := AddShops(s.Store(), "shop", shops, "https://events.example")
+			large := s.IdP.Platform("Large").ID
+			sparse := s.IdP.Platform("Sparse").ID
+			for _, session := range AddBuyers(s.Store(), buyersWithAll, large, all) {
+				GiveConsents(s.Store(), session.Buyer, s.Platform.ID, all[:1]) // Another platform's consents lie between.
+			}
+			AddBuyers(s.Store(), buyersWithOne, sparse, all[:1])
+			AddBuyers(s.Store(), buyersWithNone, sparse, nil)
+
+			end(s, large)
+			end(s, sparse)
+			Check(t, s.Store().RunJobs(t.Context()))
+			for i, shop := range all {
+				want := buyersWithAll
+				if i == 0 {
+					want += buyersWithOne
+				}
+				Equal(t, "events for "+shop.Name, len(Must(s.Store().WaitingEvents(t.Context(), shop.ID, 1000))), want)
+			}
+		})
+	}
+}
+
 func TestNewOwnerOfAnIssuerHearsNothingOfTheOldOnesBuyers(t *testing.T) {
 	s := NewScene(t)
 	s.HoldBackgroundWork()

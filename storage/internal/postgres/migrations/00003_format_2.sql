@@ -56,7 +56,6 @@ ALTER TABLE idp_businesses ADD removing boolean;
 ALTER TABLE idp_clients    ADD removing boolean;
 ALTER TABLE idp_removals   ADD business text;
 
-CREATE INDEX ON idp_consents (client, buyer, business);
 CREATE INDEX ON idp_consents (ends) WHERE ends IS NOT NULL;
 
 CREATE TABLE idp_jobs (
