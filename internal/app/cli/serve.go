@@ -106,10 +106,7 @@ func (c *serveCmd) listen(e *env, cfg *server.Config) (net.Listener, error) {
 		if !iss.HTTPS() {
 			e.warn("the issuer starts with http://, and --tls-cert makes this server speak only HTTPS")
 		}
-		var secure net.Listener
-		if secure, err = cfg.WithTLS(l, c.TLSCert, c.TLSKey, iss.Hostname()); err == nil {
-			return secure, nil
-		}
+		err = cfg.UseCertificate(c.TLSCert, c.TLSKey, iss.Hostname())
 	}
 	if err != nil {
 		return nil, errors.Join(err, l.Close())

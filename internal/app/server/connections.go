@@ -3,7 +3,6 @@ package server
 import (
 	"container/list"
 	"context"
-	"io"
 	"net"
 	"net/http"
 	"sync"
@@ -16,47 +15,48 @@ const (
 	leastQuiet = 250 * time.Millisecond
 	// leastStalled spares a request whose body is arriving at an ordinary speed.
 	leastStalled = 2 * time.Second
+	// largeRequest is the size from which a request takes more memory than its connection.
+	largeRequest = 8 << 10
 )
 
-// connections caps what open connections can cost. At the cap, the one that has been quiet for longest makes
-// room or, if none is, one whose body is stalling. A request that has arrived is always served, and the newcomer
-// waits. Refusing it would let whoever holds idle connections keep everyone out.
+// connections is a listener that caps what open connections can cost. At the cap, the one that has been quiet for
+// longest makes room or, if none is, one whose body is stalling. A request that has arrived is always served, and
+// the newcomer waits. Refusing it would let whoever holds idle connections keep everyone out.
 // The server speaks no HTTP/2, so this also caps the requests in flight.
 type connections struct {
-	most int
+	net.Listener
+	// most is the cap, and mostLarge a lower one for the large requests that have not all arrived.
+	most, mostLarge int
 	// atCap is told of each connection that is closed to make room.
 	atCap func()
 	// crowded is set while one waits.
 	crowded atomic.Bool
 
 	mu sync.Mutex
-	// quiet and busy hold *connection, in the order in which they became so.
-	quiet, busy list.List
-	open        map[net.Conn]*connection
+	// These hold *connection, in the order in which they became so. Only the quiet and the busy count toward the cap.
+	quiet, busy, large list.List
 }
 
-type connection struct {
-	net.Conn
-	in    *list.List
-	place *list.Element
-	since time.Time
-	// receiving is set until a request's body has all been read.
-	receiving atomic.Bool
+// limitConnections returns the listener with which a server keeps to the cap. TLS goes on top of it.
+func limitConnections(hs *http.Server, l net.Listener, most int, atCap func()) net.Listener {
+	c := &connections{Listener: l, most: most, mostLarge: max(most/20, 100), atCap: atCap}
+	hs.ConnContext = func(ctx context.Context, served net.Conn) context.Context {
+		return context.WithValue(ctx, connectionKey{}, connectionOf(served))
+	}
+	hs.ConnState = c.track
+	hs.Handler = c.watch(hs.Handler)
+	return c
 }
 
 type connectionKey struct{}
 
-// limitConnections makes a server keep to the cap.
-func limitConnections(hs *http.Server, most int, atCap func()) {
-	c := &connections{most: most, atCap: atCap, open: map[net.Conn]*connection{}}
-	hs.ConnContext = c.admit
-	hs.ConnState = c.track
-	hs.Handler = c.watch(hs.Handler)
-}
-
-// admit holds up the server's accepting until there is room.
-func (c *connections) admit(ctx context.Context, conn net.Conn) context.Context {
-	newcomer := &connection{Conn: conn}
+// Accept waits until there is room.
+func (c *connections) Accept() (net.Conn, error) {
+	raw, err := c.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	newcomer := &connection{Conn: raw, among: c}
 	if !c.tryToAdd(newcomer) {
 		c.crowded.Store(true)
 		for !c.tryToAdd(newcomer) {
@@ -64,97 +64,93 @@ func (c *connections) admit(ctx context.Context, conn net.Conn) context.Context 
 		}
 		c.crowded.Store(false)
 	}
-	return context.WithValue(ctx, connectionKey{}, newcomer)
+	return newcomer, nil
 }
 
 func (c *connections) tryToAdd(newcomer *connection) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(c.open) >= c.most {
-		victim := c.dispensable()
-		if victim == nil {
+	for c.quiet.Len()+c.busy.Len() >= c.most {
+		if !c.dismissQuiet() && !c.closeStalled() {
 			return false
 		}
 		c.atCap()
-		c.forget(victim)
-		go victim.Close() // Closing a TLS connection writes, and may wait.
 	}
-	c.open[newcomer.Conn] = newcomer
 	newcomer.moveTo(&c.quiet)
 	return true
 }
 
-func (c *connections) dispensable() *connection {
-	if first := c.quiet.Front(); first != nil && at(first).age() >= leastQuiet {
-		return at(first)
+// dismissQuiet ends the wait for a next request, at which the server closes the connection. Closing it here would lose a
+// request that has arrived and that a busy server has not got to. Such a one is served, and its connection counts again.
+func (c *connections) dismissQuiet() bool {
+	for first := c.quiet.Front(); first != nil && at(first).age() >= leastQuiet; first = c.quiet.Front() {
+		conn := at(first)
+		if hasUnread(conn.Conn) {
+			conn.moveTo(&c.quiet)
+			continue
+		}
+		conn.activity.leave()
+		conn.SetReadDeadline(time.Now()) //nolint:errcheck // It fails only for one that is closed.
+		return true
 	}
-	for place := c.busy.Front(); place != nil && at(place).age() >= leastStalled; place = place.Next() {
-		if at(place).receiving.Load() {
-			return at(place)
+	return false
+}
+
+func (c *connections) closeStalled() bool {
+	for next := c.busy.Front(); next != nil && at(next).age() >= leastStalled; next = next.Next() {
+		if !at(next).arrived.Load() {
+			at(next).drop()
+			return true
 		}
 	}
-	return nil
+	return false
 }
 
-func at(place *list.Element) *connection {
-	conn, _ := place.Value.(*connection)
-	return conn
-}
-
-func (conn *connection) age() time.Duration { return time.Since(conn.since) }
-
-func (conn *connection) moveTo(to *list.List) {
-	if conn.in != nil {
-		conn.in.Remove(conn.place)
-	}
-	conn.in = to
-	conn.place = to.PushBack(conn)
-	conn.since = time.Now()
-}
-
-func (c *connections) track(raw net.Conn, state http.ConnState) {
+// addLarge makes room by closing the connection whose large request has been arriving for longest.
+func (c *connections) addLarge(conn *connection) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch conn := c.open[raw]; {
-	case conn == nil, state == http.StateNew: // It has made room, or has just been admitted.
-	case state == http.StateActive:
+	if c.large.Len() >= c.mostLarge {
+		at(c.large.Front()).drop()
+		c.atCap()
+	}
+	conn.amongLarge.join(&c.large, conn)
+}
+
+func (c *connections) removeLarge(conn *connection) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	conn.amongLarge.leave()
+}
+
+func (c *connections) track(served net.Conn, state http.ConnState) {
+	conn := connectionOf(served)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch state {
+	case http.StateNew: // Accept has added it.
+	case http.StateActive:
 		conn.moveTo(&c.busy)
-	case state == http.StateIdle:
-		conn.receiving.Store(false)
+	case http.StateIdle:
+		conn.awaitNext()
 		conn.moveTo(&c.quiet)
 	default:
-		c.forget(conn)
+		conn.forget()
 	}
 }
 
-func (c *connections) forget(conn *connection) {
-	conn.in.Remove(conn.place)
-	delete(c.open, conn.Conn)
-}
-
-// watch notes when a body has arrived. While a newcomer waits, it tells each client that its connection ends with this reply.
+// watch notes when a request has arrived. While a newcomer waits, it tells each client that its connection ends with this reply.
 func (c *connections) watch(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if c.crowded.Load() {
 			w.Header().Set("Connection", "close")
 		}
-		if conn, ok := r.Context().Value(connectionKey{}).(*connection); ok && r.ContentLength != 0 {
-			conn.receiving.Store(true)
+		conn, _ := r.Context().Value(connectionKey{}).(*connection)
+		if r.ContentLength == 0 {
+			conn.noteArrival()
+		} else {
 			r.Body = &watchedBody{ReadCloser: r.Body, conn: conn}
 		}
 		next.ServeHTTP(w, r)
 	})
-}
-
-type watchedBody struct {
-	io.ReadCloser
-	conn *connection
-}
-
-func (b *watchedBody) Read(p []byte) (int, error) {
-	n, err := b.ReadCloser.Read(p)
-	if err != nil {
-		b.conn.receiving.Store(false)
-	}
-	return n, err
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -28,33 +29,33 @@ type Listeners struct {
 // Serve runs the server and its jobs until ctx ends, and then lets requests finish.
 func (s *Server) Serve(ctx context.Context, on Listeners) error {
 	group, ctx := errgroup.WithContext(ctx)
-	serve := func(l net.Listener, handler http.Handler, remote bool) {
-		hs := &http.Server{
-			Handler:           handler,
-			ReadHeaderTimeout: 5 * time.Second,
-			MaxHeaderBytes:    maxHeaders,
-			ErrorLog:          telemetry.StdLogger(s.cfg.Log),
+	serveRemote := func(l net.Listener, handler http.Handler, secure *tls.Config) {
+		if l == nil {
+			return
 		}
-		if remote {
-			hs.ReadTimeout = 15 * time.Second
-			hs.WriteTimeout = 30 * time.Second
-			hs.IdleTimeout = cmp.Or(s.cfg.IdleTimeout, DefaultIdleTimeout)
-			limitConnections(hs, cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections), func() { s.limits.Count(limit.Connections) })
+		hs := s.newHTTPServer(handler)
+		hs.ReadTimeout = 15 * time.Second
+		hs.WriteTimeout = 30 * time.Second
+		hs.IdleTimeout = cmp.Or(s.cfg.IdleTimeout, DefaultIdleTimeout)
+		l = limitConnections(hs, l, cmp.Or(s.cfg.MaxConnections, DefaultMaxConnections), func() { s.limits.Count(limit.Connections) })
+		if secure != nil {
+			l = tls.NewListener(l, secure)
 		}
-		if l != nil {
-			group.Go(func() error { return run(ctx, hs, l) })
-		}
+		group.Go(func() error { return run(ctx, hs, l) })
 	}
+	secure := s.cfg.tls
 	if s.acme != nil {
 		if err := s.acme.Start(ctx); err != nil {
 			return fmt.Errorf("--acme: %w", err)
 		}
-		on.Public = s.acme.Secure(on.Public)
-		serve(on.Plain, s.acme.Redirect(), true)
+		secure = s.acme.TLSConfig()
+		serveRemote(on.Plain, s.acme.Redirect(), nil)
 	}
-	serve(on.Public, s, true)
-	serve(on.Metrics, s.metrics.Handler(), true)
-	serve(on.Control, s.Admin.Local(), false)
+	serveRemote(on.Public, s, secure)
+	serveRemote(on.Metrics, s.metrics.Handler(), nil)
+	if on.Control != nil {
+		group.Go(func() error { return run(ctx, s.newHTTPServer(s.Admin.Local()), on.Control) })
+	}
 	if on.Public != nil {
 		for _, r := range s.routines() {
 			group.Go(func() error { return s.repeat(ctx, r) })
@@ -62,6 +63,15 @@ func (s *Server) Serve(ctx context.Context, on Listeners) error {
 		defer s.finishShortJobs(ctx)
 	}
 	return group.Wait()
+}
+
+func (s *Server) newHTTPServer(handler http.Handler) *http.Server {
+	return &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 5 * time.Second,
+		MaxHeaderBytes:    maxHeaders,
+		ErrorLog:          telemetry.StdLogger(s.cfg.Log),
+	}
 }
 
 // finishShortJobs spares an account that was deleted just before a stop, and a code that was just asked for, from waiting for the next start.

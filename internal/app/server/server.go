@@ -4,6 +4,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -81,7 +82,8 @@ type Config struct {
 	Log   zerolog.Logger
 	// ACME is set if the server gets its own certificate.
 	ACME *certificates.Settings
-	// certificate is set by WithTLS.
+	// These are set by UseCertificate.
+	tls         *tls.Config
 	certificate func() (*x509.Certificate, error)
 }
 

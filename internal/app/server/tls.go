@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"net"
 	"os"
 	"slices"
 	"sync"
@@ -14,13 +13,13 @@ import (
 	"github.com/ucpidp/ucp-idp/internal/base/pemfile"
 )
 
-// WithTLS serves TLS on a listener, and picks up a renewed certificate by itself.
-func (cfg *Config) WithTLS(l net.Listener, certFile, keyFile, host string) (net.Listener, error) {
+// UseCertificate makes the server speak TLS. It picks up a renewed certificate by itself.
+func (cfg *Config) UseCertificate(certFile, keyFile, host string) error {
 	log := cfg.Log
 	c := &certificate{certFile: certFile, keyFile: keyFile}
 	first, err := c.current()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if time.Now().After(first.Leaf.NotAfter) {
 		log.Warn().Time("expired", first.Leaf.NotAfter).Msg("the certificate has expired")
@@ -29,7 +28,7 @@ func (cfg *Config) WithTLS(l net.Listener, certFile, keyFile, host string) (net.
 		log.Warn().Str("host", host).Msg("the certificate is not for the issuer's host")
 	}
 	cfg.certificate = c.state
-	return tls.NewListener(l, &tls.Config{
+	cfg.tls = &tls.Config{
 		MinVersion: tls.VersionTLS12,
 		NextProtos: []string{"http/1.1"},
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
@@ -39,7 +38,8 @@ func (cfg *Config) WithTLS(l net.Listener, certFile, keyFile, host string) (net.
 			}
 			return cert, nil
 		},
-	}), nil
+	}
+	return nil
 }
 
 type certificate struct {

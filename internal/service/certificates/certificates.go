@@ -148,12 +148,12 @@ func (m *Manager) leaf() (newest *x509.Certificate) {
 	return newest
 }
 
-// Secure serves TLS on a listener, and answers the challenges that come by TLS.
-func (m *Manager) Secure(l net.Listener) net.Listener {
+// TLSConfig serves the certificate, and answers the challenges that come by TLS.
+func (m *Manager) TLSConfig() *tls.Config {
 	config := m.magic.TLSConfig()
 	config.MinVersion = tls.VersionTLS12
 	config.NextProtos = append([]string{"http/1.1"}, config.NextProtos...)
-	return tls.NewListener(l, config)
+	return config
 }
 
 // Redirect answers the challenges that come by plain HTTP, and sends every other request to the issuer, whichever host it names.
