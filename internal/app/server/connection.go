@@ -8,15 +8,20 @@ import (
 	"net"
 	"sync/atomic"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 )
 
 // A connection is one of [connections]. It follows how much of its present request has come.
 type connection struct {
 	net.Conn
 	among *connections
-	// received counts the request's bytes, and arrived is set once they are all there.
+	// reading is set during a Read. Whoever clears it decides: Read takes the bytes, or the connection is dropped.
+	reading atomic.Bool
+	// received counts the bytes of the request.
 	received atomic.Int64
-	arrived  atomic.Bool
+	// spared is set once the request is being served.
+	spared atomic.Bool
 
 	// The rest, and the methods that use it, need the lock of among.
 	activity, amongLarge membership
@@ -34,13 +39,27 @@ func connectionOf(served net.Conn) *connection {
 }
 
 func (conn *connection) Read(p []byte) (int, error) {
+	conn.reading.Store(true)
 	n, err := conn.Conn.Read(p)
-	after := conn.received.Add(int64(n))
-	before := after - int64(n)
-	if before < largeRequest && after >= largeRequest && !conn.arrived.Load() {
-		conn.among.addLarge(conn)
+	if !conn.reading.Swap(false) {
+		conn.Close() // Before net/http can answer half a request.
+		return 0, io.EOF
+	}
+	if n > 0 && !conn.spared.Load() {
+		conn.count(int64(n))
 	}
 	return n, err
+}
+
+func (conn *connection) count(n int64) {
+	after := conn.received.Add(n)
+	before := after - n
+	if before == 0 {
+		conn.among.makeBusy(conn)
+	}
+	if before < largeRequest && after >= largeRequest {
+		conn.among.addLarge(conn)
+	}
 }
 
 // CloseWrite lets net/http get a refusal through to a client that is still sending.
@@ -51,17 +70,33 @@ func (conn *connection) CloseWrite() error {
 	return errors.ErrUnsupported
 }
 
-func (conn *connection) noteArrival() {
-	conn.arrived.Store(true)
+// spare keeps the connection from being dropped until its reply has been sent.
+func (conn *connection) spare() {
+	conn.spared.Store(true)
 	if conn.received.Load() >= largeRequest {
 		conn.among.removeLarge(conn)
 	}
 }
 
+// dropIfWaiting closes the connection only if the server waits for the client. On a busy
+// server it can be the other way round, with a whole request lying unread.
+func (conn *connection) dropIfWaiting() bool {
+	if conn.spared.Load() || !conn.reading.Load() || hasUnread(conn.Conn) {
+		return false
+	}
+	if !conn.reading.Swap(false) {
+		return false
+	}
+	conn.forget()
+	go conn.Close() // It waits for the goroutine that is reading.
+	return true
+}
+
 func (conn *connection) awaitNext() {
 	conn.amongLarge.leave()
 	conn.received.Store(0)
-	conn.arrived.Store(false)
+	conn.spared.Store(false)
+	conn.moveTo(&conn.among.quiet)
 }
 
 func (conn *connection) age() time.Duration { return time.Since(conn.since) }
@@ -74,11 +109,6 @@ func (conn *connection) moveTo(quietOrBusy *list.List) {
 func (conn *connection) forget() {
 	conn.activity.leave()
 	conn.amongLarge.leave()
-}
-
-func (conn *connection) drop() {
-	conn.forget()
-	go conn.Close() // It waits for the goroutine that is reading.
 }
 
 // A membership is a connection's place in a list, if it has one.
@@ -105,15 +135,20 @@ func at(element *list.Element) *connection {
 	return conn
 }
 
+// A watchedBody spares its connection at its end, or when a handler asks.
 type watchedBody struct {
 	io.ReadCloser
 	conn *connection
 }
 
+var _ request.Arriving = (*watchedBody)(nil)
+
+func (b *watchedBody) Spare() { b.conn.spare() }
+
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
 	if errors.Is(err, io.EOF) {
-		b.conn.noteArrival()
+		b.Spare()
 	}
 	return n, err
 }

@@ -13,14 +13,14 @@ import (
 const (
 	// leastQuiet spares a connection whose client may be just about to send.
 	leastQuiet = 250 * time.Millisecond
-	// leastStalled spares a request whose body is arriving at an ordinary speed.
+	// leastStalled spares a request that is arriving at an ordinary speed.
 	leastStalled = 2 * time.Second
 	// largeRequest is the size from which a request takes more memory than its connection.
 	largeRequest = 8 << 10
 )
 
 // connections is a listener that caps what open connections can cost. At the cap, the one that has been quiet for
-// longest makes room or, if none is, one whose body is stalling. A request that has arrived is always served, and
+// longest makes room or, if none is, one whose request is stalling. A request that has arrived is always served, and
 // the newcomer waits. Refusing it would let whoever holds idle connections keep everyone out.
 // The server speaks no HTTP/2, so this also caps the requests in flight.
 type connections struct {
@@ -29,11 +29,13 @@ type connections struct {
 	most, mostLarge int
 	// atCap is told of each connection that is closed to make room.
 	atCap func()
-	// crowded is set while one waits.
+	// crowded is set while a newcomer waits.
 	crowded atomic.Bool
+	closed  atomic.Bool
 
 	mu sync.Mutex
-	// These hold *connection, in the order in which they became so. Only the quiet and the busy count toward the cap.
+	// Each connection is quiet or, from the first byte of a request to the end of its reply, busy.
+	// A busy one may also be large. The lists hold *connection, in the order in which they became so.
 	quiet, busy, large list.List
 }
 
@@ -57,62 +59,52 @@ func (c *connections) Accept() (net.Conn, error) {
 		return nil, err
 	}
 	newcomer := &connection{Conn: raw, among: c}
-	if !c.tryToAdd(newcomer) {
-		c.crowded.Store(true)
-		for !c.tryToAdd(newcomer) {
-			time.Sleep(5 * time.Millisecond)
+	defer c.crowded.Store(false)
+	for !c.tryToAdd(newcomer) {
+		if c.closed.Load() {
+			raw.Close()
+			return nil, net.ErrClosed
 		}
-		c.crowded.Store(false)
+		c.crowded.Store(true)
+		time.Sleep(5 * time.Millisecond)
 	}
 	return newcomer, nil
+}
+
+func (c *connections) Close() error {
+	c.closed.Store(true)
+	return c.Listener.Close()
 }
 
 func (c *connections) tryToAdd(newcomer *connection) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.quiet.Len()+c.busy.Len() >= c.most {
-		if !c.dismissQuiet() && !c.closeStalled() {
-			return false
-		}
-		c.atCap()
+	full := c.quiet.Len()+c.busy.Len() >= c.most
+	if full && !c.dropOldest(&c.quiet, leastQuiet) && !c.dropOldest(&c.busy, leastStalled) {
+		return false
 	}
 	newcomer.moveTo(&c.quiet)
 	return true
 }
 
-// dismissQuiet ends the wait for a next request, at which the server closes the connection. Closing it here would lose a
-// request that has arrived and that a busy server has not got to. Such a one is served, and its connection counts again.
-func (c *connections) dismissQuiet() bool {
-	for first := c.quiet.Front(); first != nil && at(first).age() >= leastQuiet; first = c.quiet.Front() {
-		conn := at(first)
-		if hasUnread(conn.Conn) {
-			conn.moveTo(&c.quiet)
-			continue
-		}
-		conn.activity.leave()
-		conn.SetReadDeadline(time.Now()) //nolint:errcheck // It fails only for one that is closed.
-		return true
-	}
-	return false
-}
-
-func (c *connections) closeStalled() bool {
-	for next := c.busy.Front(); next != nil && at(next).age() >= leastStalled; next = next.Next() {
-		if !at(next).arrived.Load() {
-			at(next).drop()
+// dropOldest closes the first in a list that is waiting for its client, if that one is old enough.
+func (c *connections) dropOldest(among *list.List, leastAge time.Duration) bool {
+	for next := among.Front(); next != nil && at(next).age() >= leastAge; next = next.Next() {
+		if at(next).dropIfWaiting() {
+			c.atCap()
 			return true
 		}
 	}
 	return false
 }
 
-// addLarge makes room by closing the connection whose large request has been arriving for longest.
 func (c *connections) addLarge(conn *connection) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.large.Len() >= c.mostLarge {
-		at(c.large.Front()).drop()
-		c.atCap()
+	for c.large.Len() >= c.mostLarge {
+		if !c.dropOldest(&c.large, 0) {
+			break // They have all the bytes that they need for now, and will soon be served or waiting.
+		}
 	}
 	conn.amongLarge.join(&c.large, conn)
 }
@@ -123,18 +115,27 @@ func (c *connections) removeLarge(conn *connection) {
 	conn.amongLarge.leave()
 }
 
-func (c *connections) track(served net.Conn, state http.ConnState) {
-	conn := connectionOf(served)
+func (c *connections) makeBusy(conn *connection) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if conn.activity.list == &c.quiet {
+		conn.moveTo(&c.busy)
+	}
+}
+
+func (c *connections) track(served net.Conn, state http.ConnState) {
+	conn := connectionOf(served)
 	switch state {
 	case http.StateNew: // Accept has added it.
-	case http.StateActive:
-		conn.moveTo(&c.busy)
+	case http.StateActive: // Its bytes may have been read along with the request before.
+		c.makeBusy(conn)
 	case http.StateIdle:
+		c.mu.Lock()
+		defer c.mu.Unlock()
 		conn.awaitNext()
-		conn.moveTo(&c.quiet)
 	default:
+		c.mu.Lock()
+		defer c.mu.Unlock()
 		conn.forget()
 	}
 }
@@ -147,10 +148,12 @@ func (c *connections) watch(next http.Handler) http.Handler {
 		}
 		conn, _ := r.Context().Value(connectionKey{}).(*connection)
 		if r.ContentLength == 0 {
-			conn.noteArrival()
-		} else {
-			r.Body = &watchedBody{ReadCloser: r.Body, conn: conn}
+			conn.spare()
+			next.ServeHTTP(w, r)
+			return
 		}
-		next.ServeHTTP(w, r)
+		watched := *r // net/http looks at the type of its own request's body, to refuse one without waiting for it.
+		watched.Body = &watchedBody{ReadCloser: r.Body, conn: conn}
+		next.ServeHTTP(w, &watched)
 	})
 }

@@ -1,6 +1,8 @@
 package server
 
 import (
+	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +14,21 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 )
+
+const (
+	wholeRequest   = "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n\r\na"
+	stalledRequest = "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\na"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
 
 func cappedServer(t *testing.T, most int, handle http.HandlerFunc) *httptest.Server {
 	s := httptest.NewUnstartedServer(handle)
@@ -22,175 +38,176 @@ func cappedServer(t *testing.T, most int, handle http.HandlerFunc) *httptest.Ser
 	return s
 }
 
-func post(t *testing.T, client *http.Client, address string) {
-	req, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, address, strings.NewReader("a=b"))
-	resp, err := client.Do(req)
-	if err != nil {
-		t.Error(err)
-		return
-	}
-	resp.Body.Close()
+// send opens a connection and writes to it.
+func send(t *testing.T, l net.Listener, opening string) net.Conn {
+	conn := must(new(net.Dialer).DialContext(t.Context(), "tcp", l.Addr().String()))
+	t.Cleanup(func() { conn.Close() })
+	must(io.WriteString(conn, opening))
+	return conn
 }
 
-func ownConnection() *http.Client { return &http.Client{Transport: &http.Transport{}} }
+// expect checks the status of the next reply, or "closed".
+func expect(t *testing.T, conn net.Conn, want string) {
+	t.Helper()
+	must(0, conn.SetReadDeadline(time.Now().Add(time.Minute)))
+	line, err := bufio.NewReader(conn).ReadString('\n')
+	got := "closed"
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		got = "nothing"
+	} else if err == nil {
+		got = strings.Fields(line)[1]
+	}
+	if got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func readBody(_ http.ResponseWriter, r *http.Request) {
+	io.Copy(io.Discard, r.Body) //nolint:errcheck // The client sees what came of it.
+}
+
+// holding returns a handler that says when it has begun. At /held it then waits, before or after it reads.
+func holding(t *testing.T) (handle http.HandlerFunc, begun chan struct{}, release func()) {
+	begun = make(chan struct{}, 1000)
+	held, release := context.WithCancel(t.Context())
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/held/after":
+			readBody(w, r)
+		case "/upload":
+			r = r.WithContext(request.With(r.Context(), &request.Info{}))
+			request.AllowUpload(w, r, maxBody, time.Minute)
+		}
+		begun <- struct{}{}
+		if strings.HasPrefix(r.URL.Path, "/held") {
+			<-held.Done()
+		}
+		readBody(w, r)
+	}, begun, release
+}
 
 func TestRequestThatHasArrivedOutlastsIdleAndStalledConnections(t *testing.T) {
-	arrived := make(chan struct{})
-	release := make(chan struct{})
-	s := cappedServer(t, 2, func(_ http.ResponseWriter, r *http.Request) {
-		if _, err := io.ReadAll(r.Body); err == nil && r.URL.Path == "/slow" {
-			close(arrived)
-			<-release
-		}
-	})
-	var slow sync.WaitGroup
-	slow.Go(func() { post(t, ownConnection(), s.URL+"/slow") })
-	<-arrived
-	for _, opening := range []string{"", "POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\na"} {
-		holder, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Listener.Addr().String())
-		if err != nil {
-			t.Fatal(err)
-		}
-		if _, err := io.WriteString(holder, opening); err != nil {
-			t.Fatal(err)
-		}
-		post(t, ownConnection(), s.URL)
-		if _, err := holder.Read(make([]byte, 1)); err == nil {
-			t.Error("the holder was answered")
-		}
+	handle, begun, release := holding(t)
+	s := cappedServer(t, 3, handle)
+	var served []net.Conn
+	for _, path := range []string{"/held/before ", "/held/after "} {
+		served = append(served, send(t, s.Listener, strings.Replace(wholeRequest, "/ ", path, 1)))
+		<-begun
 	}
-	close(release)
-	slow.Wait()
-}
-
-// heldListener plays a server too busy to go on with its first connection, once bytes have come in on it.
-type heldListener struct {
-	net.Listener
-	first            sync.Once
-	arrived, release chan struct{}
-}
-
-func (l *heldListener) Accept() (conn net.Conn, err error) {
-	if conn, err = l.Listener.Accept(); err == nil {
-		l.first.Do(func() { conn = &heldConn{Conn: conn, by: l} })
+	for _, opening := range []string{"", stalledRequest, "POST / HTTP/1.1\r\nAuthoriz"} {
+		holder := send(t, s.Listener, opening)
+		newcomer := send(t, s.Listener, wholeRequest)
+		expect(t, newcomer, "200")
+		expect(t, holder, "closed")
+		newcomer.Close()
 	}
-	return conn, err
-}
-
-type heldConn struct {
-	net.Conn
-	by   *heldListener
-	held sync.Once
-}
-
-func (c *heldConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	c.held.Do(func() {
-		close(c.by.arrived)
-		<-c.by.release
-	})
-	return n, err
-}
-
-func TestRequestThatABusyServerHasNotGotToIsServed(t *testing.T) {
-	s := httptest.NewUnstartedServer(http.NotFoundHandler())
-	held := &heldListener{Listener: s.Listener, arrived: make(chan struct{}), release: make(chan struct{})}
-	s.Config.ReadTimeout = time.Minute
-	s.Listener = limitConnections(s.Config, held, 1, func() {})
-	s.Start()
-	t.Cleanup(s.Close)
-
-	var first sync.WaitGroup
-	first.Go(func() { post(t, ownConnection(), s.URL) })
-	<-held.arrived
-	post(t, ownConnection(), s.URL) // It takes the place of the first, which looks quiet.
-	close(held.release)
-	first.Wait()
-}
-
-func TestConnectionWithUnreadBytesIsNotQuiet(t *testing.T) {
-	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	release()
+	for _, conn := range served {
+		expect(t, conn, "200")
 	}
-	defer l.Close()
-	dismissed := 0
-	limited := limitConnections(&http.Server{ReadHeaderTimeout: time.Minute}, l, 2, func() { dismissed++ })
-	var accepted []net.Conn
-	for _, opening := range []string{"GET", "", ""} { // The third needs room.
-		client, err := new(net.Dialer).DialContext(t.Context(), "tcp", l.Addr().String())
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { client.Close() })
-		fmt.Fprint(client, opening)
-		conn, err := limited.Accept()
-		if err != nil {
-			t.Fatal(err)
-		}
+}
+
+// accepting returns a capped listener without a server, so that a test is the one to read.
+func accepting(t *testing.T, most int) *connections {
+	l := must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))
+	t.Cleanup(func() { l.Close() })
+	capped, _ := limitConnections(&http.Server{ReadHeaderTimeout: time.Minute}, l, most, func() {}).(*connections)
+	return capped
+}
+
+func TestOnlyAConnectionThatWaitsForItsClientIsDropped(t *testing.T) {
+	for name, c := range map[string]struct {
+		opening          string
+		reading, dropped bool
+	}{
+		"waiting":                       {"", true, true},
+		"not got to yet":                {"", false, false},
+		"not woken yet for its request": {wholeRequest, true, false},
+	} {
+		l := accepting(t, 1)
+		send(t, l, c.opening)
+		conn := connectionOf(must(l.Accept()))
 		t.Cleanup(func() { conn.Close() })
-		accepted = append(accepted, conn)
+		if c.opening != "" {
+			must(conn.Conn.Read(make([]byte, 1))) // Now the rest is there too.
+		}
+		conn.reading.Store(c.reading)
+		if dropped := l.dropOldest(&l.quiet, 0); dropped != c.dropped {
+			t.Errorf("%s: dropped is %t", name, dropped)
+		}
 	}
-	if _, err := accepted[0].Read(make([]byte, 1)); err != nil || dismissed != 1 {
-		t.Errorf("%d were dismissed, and reading the oldest gave %v", dismissed, err)
+}
+
+func TestFirstByteOfARequestEndsTheQuiet(t *testing.T) {
+	l := accepting(t, 1)
+	send(t, l, "P")
+	conn := must(l.Accept())
+	defer conn.Close()
+	must(conn.Read(make([]byte, 1)))
+	if l.quiet.Len() != 0 || l.busy.Len() != 1 {
+		t.Errorf("%d are quiet and %d busy", l.quiet.Len(), l.busy.Len())
 	}
+}
+
+func TestClosingTheListenerEndsANewcomersWait(t *testing.T) {
+	l := accepting(t, 1)
+	send(t, l, "")
+	defer must(l.Accept()).Close()
+	newcomer := send(t, l, "")
+	go l.Accept() //nolint:errcheck // The newcomer sees what came of it.
+	for !l.crowded.Load() {
+		time.Sleep(time.Millisecond)
+	}
+	l.Close()
+	expect(t, newcomer, "closed")
 }
 
 func TestLargeRequestsThatNeverEndMakeRoomBelowTheCap(t *testing.T) {
 	const mostLarge = 100
-	padding := strings.Repeat("a", largeRequest)
-	reading := make(chan struct{}, 1)
-	release := make(chan struct{})
-	s := cappedServer(t, 1000, func(_ http.ResponseWriter, r *http.Request) {
-		reading <- struct{}{}
-		if _, err := io.ReadAll(r.Body); err == nil {
-			reading <- struct{}{}
-			<-release
-		}
-	})
-	send := func(length int) net.Conn {
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Listener.Addr().String())
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { conn.Close() })
-		fmt.Fprintf(conn, "POST / HTTP/1.1\r\nHost: x\r\nX-Padding: %s\r\nContent-Length: %d\r\n\r\na", padding, length)
-		<-reading
+	handle, begun, release := holding(t)
+	s := cappedServer(t, 1000, handle)
+	large := func(path string, sent, length int) net.Conn {
+		head := fmt.Sprintf("POST %s HTTP/1.1\r\nHost: x\r\nCookie: %s\r\nContent-Length: %d\r\n\r\n", path, strings.Repeat("a", largeRequest), length)
+		conn := send(t, s.Listener, head+strings.Repeat("a", sent))
+		<-begun
 		return conn
 	}
-	answered := func(conn net.Conn) bool {
-		conn.SetReadDeadline(time.Now().Add(time.Minute)) //nolint:errcheck // The read would fail too.
-		_, err := conn.Read(make([]byte, 1))
-		if errors.Is(err, os.ErrDeadlineExceeded) {
-			t.Error("a connection was neither answered nor closed")
-		}
-		return err == nil
-	}
-	whole := send(1)
-	<-reading
-	var unfinished []net.Conn
+	upload := large("/upload", 1, 2)
+	served := []net.Conn{upload, large("/held/after", 1, 1)}
 	for range mostLarge + 1 {
-		unfinished = append(unfinished, send(2))
+		served = append(served, large("/held/before", 1, 1))
 	}
-	if answered(unfinished[0]) {
-		t.Error("the oldest unfinished request was answered")
+	oldest := large("/", 1, 2)
+	for range mostLarge {
+		large("/", 1, 2)
 	}
-	close(release)
-	fmt.Fprint(unfinished[1], "b")
-	if !answered(whole) || !answered(unfinished[1]) {
-		t.Error("a request was lost that had arrived, or was within the bound")
+	expect(t, oldest, "closed")
+	release()
+	fmt.Fprint(upload, "a")
+	for _, conn := range served {
+		expect(t, conn, "200")
 	}
 }
 
+func TestRefusalDoesNotWaitForABodyThatWasNotAskedFor(t *testing.T) {
+	s := cappedServer(t, 1, http.NotFound)
+	expect(t, send(t, s.Listener, "POST / HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\nContent-Length: 9\r\n\r\n"), "404")
+}
+
 func TestMoreBusyClientsThanTheCapLoseNoRequest(t *testing.T) {
-	s := cappedServer(t, 20, func(http.ResponseWriter, *http.Request) {})
+	s := cappedServer(t, 20, readBody)
 	var clients sync.WaitGroup
 	for range 30 {
 		clients.Go(func() {
-			client := ownConnection()
+			client := &http.Client{Transport: &http.Transport{}}
 			defer client.CloseIdleConnections()
 			for range 20 {
-				post(t, client, s.URL)
+				resp, err := client.Do(must(http.NewRequestWithContext(t.Context(), http.MethodPost, s.URL, strings.NewReader("a=b"))))
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				resp.Body.Close()
 			}
 		})
 	}

@@ -100,3 +100,18 @@ func AllowTime(w http.ResponseWriter, d time.Duration) {
 	controller.SetReadDeadline(deadline)  //nolint:errcheck // A connection that has no deadlines needs none raised.
 	controller.SetWriteDeadline(deadline) //nolint:errcheck // Likewise.
 }
+
+// An Arriving body is one that the server may give up on, if it is slow and connections are scarce.
+type Arriving interface {
+	// Spare tells the server to wait for it.
+	Spare()
+}
+
+// AllowUpload lets a trusted sender's body be large and slow. It must be called before any of that is read.
+func AllowUpload(w http.ResponseWriter, r *http.Request, bytes int64, d time.Duration) {
+	LimitBody(w, r, bytes)
+	AllowTime(w, d)
+	if body, ok := From(r.Context()).body.(Arriving); ok {
+		body.Spare()
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"reflect"
+	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/picture"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
@@ -64,7 +65,7 @@ func logoUpload[Out any](path, summary string, set func(context.Context, string,
 		upload:  true,
 		out:     reflect.TypeFor[Out](),
 		run: func(w http.ResponseWriter, r *http.Request) (any, error) {
-			request.LimitBody(w, r, picture.MaxBytes)
+			request.AllowUpload(w, r, picture.MaxBytes, 3*time.Minute)
 			file, err := io.ReadAll(r.Body)
 			if err != nil {
 				return nil, unreadable(err)

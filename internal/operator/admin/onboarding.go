@@ -125,8 +125,7 @@ func (s *Service) importOperation() operation {
 			if err != nil {
 				return nil, &registry.Invalid{Field: "dry_run", Problem: "must be true or false"}
 			}
-			request.LimitBody(w, r, importfile.MaxBytes)
-			request.AllowTime(w, 10*time.Minute)
+			request.AllowUpload(w, r, importfile.MaxBytes, 10*time.Minute)
 			data, err := io.ReadAll(r.Body)
 			if err != nil {
 				return nil, unreadable(err)

@@ -152,8 +152,7 @@ func (v *Visit) readForm(opts Options) error {
 	if most == 0 {
 		return v.R.ParseMultipartForm(1 << 20)
 	}
-	request.LimitBody(v.W, v.R, most)
-	request.AllowTime(v.W, uploadTime)
+	request.AllowUpload(v.W, v.R, most, uploadTime)
 	return v.R.ParseMultipartForm(most) // All of it stays in memory.
 }
 
