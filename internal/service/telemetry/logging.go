@@ -7,6 +7,7 @@ import (
 	"log"
 	"log/slog"
 	"os"
+	"regexp"
 	"strings"
 	"time"
 
@@ -49,9 +50,17 @@ func (b bridge) WithGroup(string) slog.Handler      { return b }
 // StdLogger returns a standard logger, for net/http, whose lines become warnings.
 func StdLogger(logger zerolog.Logger) *log.Logger { return log.New(warnings{logger}, "", 0) }
 
+// silentHandshake is what a probe of the port causes, or a connection that was closed to make room.
+var silentHandshake = regexp.MustCompile(`^http: TLS handshake error from \S+: (EOF|.*i/o timeout)$`)
+
 type warnings struct{ logger zerolog.Logger }
 
 func (w warnings) Write(line []byte) (int, error) {
-	w.logger.Warn().Str("detail", strings.TrimSpace(string(line))).Msg("http server")
+	detail := strings.TrimSpace(string(line))
+	level := zerolog.WarnLevel
+	if silentHandshake.MatchString(detail) {
+		level = zerolog.DebugLevel
+	}
+	w.logger.WithLevel(level).Str("detail", detail).Msg("http server")
 	return len(line), nil
 }
