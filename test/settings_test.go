@@ -154,13 +154,28 @@ func TestEveryLimitIsDescribedCanBeSetAndIsCounted(t *testing.T) {
 		Check(t, described.Set(row[1]+"="+row[2]))
 	}
 	Equal(t, "the manual", described, limit.Defaults())
-	for setting, want := range map[string]string{"mail=1/1s": "there is no limit", "mail-by-pair=0/1s": "must be like", "mail-by-pair=99999999/99h": "must be like"} {
+	for setting, want := range map[string]string{
+		"mail=1/1s":                 "there is no limit",
+		"connections=5/1s":          "--max-connections",
+		"mail-by-pair=0/1s":         "must be like",
+		"mail-by-pair=99999999/99h": "must be like",
+	} {
 		Contains(t, Fails(t, 2, Command(t, EmptyData(t), "serve", "--limit", setting)), want)
 	}
 
 	metrics := FreeAddr(t)
-	p := Spawn(t, NewData(t), "--metrics-listen", metrics, "--limit", "signup-by-network=1/1h")
+	p := Spawn(t, NewData(t), "--metrics-listen", metrics, "--limit", "signup-by-network=1/2d")
 	p.SignUp("ada@example.com")
 	Equal(t, "status", p.Visitor("").Open("/signup").Press("Create account", "email", "bo@example.com", "password", Password).Status, 429)
 	Contains(t, p.Get("http://"+metrics+"/metrics").Body, `idp_limited_total{limit="signup-by-network"} 1`, `idp_limited_total{limit="connections"} 0`)
+}
+
+func TestLimitCountsEachRefusalOnceAndNotWhatTheReserveLetsThrough(t *testing.T) {
+	metrics := FreeAddr(t)
+	p := Spawn(t, NewData(t), "--metrics-listen", metrics, "--limit", "password-by-account=1/1h", "--limit", "password-by-pair=3/1h")
+	for _, want := range []int{422, 422, 422, 429} {
+		Equal(t, "status", p.Visitor("").Open("/signin").Press("Sign in", "email", "bo@example.com", "password", Password).Status, want)
+	}
+	Contains(t, p.Get("http://"+metrics+"/metrics").Body,
+		`{limit="password-by-account"} 1`, `{limit="password-by-pair"} 1`, `{limit="password-reserve"} 1`, `{limit="password-by-network"} 0`)
 }

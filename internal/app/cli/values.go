@@ -3,7 +3,6 @@ package cli
 import (
 	"net"
 	"net/netip"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -37,28 +36,13 @@ func (ns *networks) Decode(ctx *kong.DecodeContext) error {
 // A duration is one of Go's, which may also have days and weeks.
 type duration time.Duration
 
-var daysOrWeeks = regexp.MustCompile(`[\d.]+[dw]`)
-
 func (d *duration) UnmarshalText(typed []byte) error {
-	compact := strings.ToLower(strings.ReplaceAll(string(typed), " ", ""))
-	parsed, err := time.ParseDuration(daysOrWeeks.ReplaceAllStringFunc(compact, inHours))
+	parsed, err := text.ParseDuration(string(typed))
 	if err != nil {
 		return usage("%q is not a time such as 30s, 15m, 12h or 90d", typed)
 	}
 	*d = duration(parsed)
 	return nil
-}
-
-func inHours(amount string) string {
-	number, err := strconv.ParseFloat(amount[:len(amount)-1], 64)
-	if err != nil {
-		return amount
-	}
-	hours := number * 24
-	if strings.HasSuffix(amount, "w") {
-		hours *= 7
-	}
-	return strconv.FormatFloat(hours, 'f', -1, 64) + "h"
 }
 
 // A listenAddress is a host and a port. A port alone is on loopback.

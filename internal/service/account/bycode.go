@@ -85,15 +85,11 @@ func (s *Service) attemptToMailCode(ctx context.Context, from Origin, email stri
 	if s.isOwnersBrowser(from, a) {
 		return s.attempt(ctx, s.allowance(limit.MailByBrowser, string(a.Buyer.ID)))
 	}
-	err := s.attemptToMail(ctx, from, email)
-	if _, throttled := errors.AsType[*Throttled](err); !throttled {
-		return err
-	}
 	key := text.EmailKey(email)
-	return s.attempt(ctx,
-		s.allowance(limit.MailReserve, from.Network, key),
-		s.allowance(limit.MailByPair, from.Network, key),
-		s.allowance(limit.MailByNetwork, from.Network))
+	usual := s.mailAllowances(from, key, s.allowance(limit.MailByAddress, key))
+	reserve := s.mailAllowances(from, key, s.allowance(limit.MailReserve, from.Network, key))
+	_, err := s.attemptAny(ctx, usual, reserve)
+	return err
 }
 
 // recipient returns the address as its account has it, or "" where a code would lead nowhere.

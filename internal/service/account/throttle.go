@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -43,11 +42,9 @@ func (s *Service) guessPassword(ctx context.Context, from Origin, email string, 
 	}
 	pair := s.allowance(limit.PasswordByPair, from.Network, email)
 	network := s.allowance(limit.PasswordByNetwork, from.Network)
-	err := s.guess(ctx, check, pair, network, s.allowance(limit.PasswordByAccount, email))
-	if _, throttled := errors.AsType[*Throttled](err); throttled {
-		return s.guess(ctx, check, pair, network, s.allowance(limit.PasswordReserve, from.Network, email))
-	}
-	return err
+	usual := []storage.Allowance{pair, network, s.allowance(limit.PasswordByAccount, email)}
+	reserve := []storage.Allowance{pair, network, s.allowance(limit.PasswordReserve, from.Network, email)}
+	return s.guessWithinAny(ctx, check, usual, reserve)
 }
 
 // allowance is stored under a keyed hash, so that it names no address.
@@ -56,24 +53,34 @@ func (s *Service) allowance(name limit.Name, parts ...string) storage.Allowance 
 }
 
 func (s *Service) attempt(ctx context.Context, allowances ...storage.Allowance) error {
-	wait, err := s.Limits.Attempt(ctx, allowances...)
-	if err == nil && wait > 0 {
-		return &Throttled{wait}
-	}
+	_, err := s.attemptAny(ctx, allowances)
 	return err
+}
+
+func (s *Service) attemptAny(ctx context.Context, choices ...[]storage.Allowance) (taken []storage.Allowance, _ error) {
+	taken, wait, err := s.Limits.AttemptAny(ctx, choices...)
+	if wait > 0 {
+		return nil, &Throttled{wait}
+	}
+	return taken, err
 }
 
 // guess charges for an attempt before it is checked, so that parallel guesses
 // gain nothing, and gives the charge back unless it was wrong.
 func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error), allowances ...storage.Allowance) error {
-	if err := s.attempt(ctx, allowances...); err != nil {
+	return s.guessWithinAny(ctx, check, allowances)
+}
+
+func (s *Service) guessWithinAny(ctx context.Context, check func() (wrong bool, err error), choices ...[]storage.Allowance) error {
+	taken, err := s.attemptAny(ctx, choices...)
+	if err != nil {
 		return err
 	}
 	wrong, err := check()
 	if wrong {
 		return err
 	}
-	refundErr := s.Store.Refund(ctx, allowances...)
+	refundErr := s.Store.Refund(ctx, taken...)
 	if err == nil {
 		return refundErr
 	}
@@ -82,11 +89,17 @@ func (s *Service) guess(ctx context.Context, check func() (wrong bool, err error
 
 // attemptToMail limits the mail that strangers can cause. One network cannot use up an address's allowance, and so shut its owner out.
 func (s *Service) attemptToMail(ctx context.Context, from Origin, email string) error {
-	email = text.EmailKey(email)
-	return s.attempt(ctx,
-		s.allowance(limit.MailByPair, from.Network, email),
-		s.allowance(limit.MailByAddress, email),
-		s.allowance(limit.MailByNetwork, from.Network))
+	key := text.EmailKey(email)
+	return s.attempt(ctx, s.mailAllowances(from, key, s.allowance(limit.MailByAddress, key))...)
+}
+
+// mailAllowances adds the network's allowances to one for an address.
+func (s *Service) mailAllowances(from Origin, emailKey string, ofAddress storage.Allowance) []storage.Allowance {
+	return []storage.Allowance{
+		ofAddress,
+		s.allowance(limit.MailByPair, from.Network, emailKey),
+		s.allowance(limit.MailByNetwork, from.Network),
+	}
 }
 
 func (s *Service) isKnownBrowser(from Origin, a *storage.Account) bool {

@@ -37,6 +37,9 @@ const (
 func (r Rates) Set(setting string) error {
 	typed, value, _ := strings.Cut(strings.ToLower(setting), "=")
 	name := Name(strings.ReplaceAll(typed, "_", "-"))
+	if flag := ownFlags[name]; flag != "" {
+		return fmt.Errorf("set %s with %s", name, flag)
+	}
 	if _, known := defaults[name]; !known {
 		var names []string
 		for _, known := range slices.Sorted(maps.Keys(defaults)) {
@@ -46,7 +49,7 @@ func (r Rates) Set(setting string) error {
 	}
 	count, interval, _ := strings.Cut(value, "/")
 	burst, burstErr := strconv.Atoi(count)
-	every, everyErr := time.ParseDuration(interval)
+	every, everyErr := text.ParseDuration(interval)
 	if burstErr != nil || everyErr != nil || burst < 1 || burst > maxBurst || every < time.Microsecond || every > maxRefill/time.Duration(burst) {
 		return fmt.Errorf("%s must be like %[1]s=500/10s: how many at once, and how long until one more", name)
 	}
@@ -93,9 +96,27 @@ func (s *Set) Of(name Name, key string) storage.Allowance {
 
 // Attempt takes one attempt from every allowance or, if one is used up, takes none and returns how long to wait.
 func (s *Set) Attempt(ctx context.Context, allowances ...storage.Allowance) (time.Duration, error) {
-	verdict, err := s.store.Try(ctx, allowances...)
-	for _, name := range verdict.UsedUp {
+	_, wait, err := s.AttemptAny(ctx, allowances)
+	return wait, err
+}
+
+// AttemptAny is Attempt with each choice in turn. It returns the first that lets it through, or the last one's wait.
+func (s *Set) AttemptAny(ctx context.Context, choices ...[]storage.Allowance) (taken []storage.Allowance, wait time.Duration, _ error) {
+	var usedUp []string
+	for _, allowances := range choices {
+		verdict, err := s.store.Try(ctx, allowances...)
+		if err != nil {
+			return nil, 0, err
+		}
+		if verdict.Wait == 0 {
+			return allowances, 0, nil
+		}
+		usedUp = append(usedUp, verdict.UsedUp...)
+		wait = verdict.Wait
+	}
+	slices.Sort(usedUp)
+	for _, name := range slices.Compact(usedUp) {
 		s.refused(name)
 	}
-	return verdict.Wait, err
+	return nil, wait, nil
 }

@@ -51,6 +51,12 @@ const (
 	TokenByPlatform Name = "token-by-platform"
 )
 
+var ownFlags = map[Name]string{
+	Connections:     "--max-connections",
+	PasswordQueue:   "--password-queue",
+	TokenByPlatform: "--rate-limit",
+}
+
 // Those for a network let a thousand buyers behind one address sign up and in within an hour.
 var defaults = map[Name]Rate{
 	StartByNetwork:    {Burst: 500, Every: time.Second / 5},
