@@ -5,9 +5,9 @@ import "github.com/ucpidp/ucp-idp/storage/internal/table"
 // Work that grows with the data, a job's or a migration's, is a list of stages.
 // It is done in batches, and each batch is committed along with the progress.
 
-// A stage handles up to most of the records that follow the key past, or the
-// first ones if that is nil. It returns how many and, if more may follow, where to
-// resume. One that deletes what it handles may leave that out when it has handled most.
+// A stage handles the records that follow the key past, or the first ones if that is nil.
+// Most is the limit. It returns how many it handled, and the key after which to resume.
+// It has ended when it stays below the limit and returns no key.
 type stage func(tx *tx, past []string, most int) (handled int, last []string)
 
 // stage returns the stage that hands a range's records to handle, a batch at a time.

@@ -23,7 +23,7 @@ func (tx *tx) nextConsentsOfClient(client string, past []string, most int) (batc
 	if past != nil {
 		following.Past = past[:len(links.Key)]
 	}
-	if len(past) == len(consents.Key) {
+	if insideLink := len(past) == len(consents.Key); insideLink {
 		ranges = append(ranges, table.Range{Prefix: following.Past, Past: past})
 	}
 	nextLinks := links.scanAll(tx, following)
