@@ -28,9 +28,10 @@ soak:
 	test/setup.sh
 	IDP_TEST_SOAK=1 go test ./test/faults -v -count=1 -timeout 1h
 
+# By default, shortening one new input may take a minute of that time.
 fuzz:
 	@git grep -o '^func Fuzz[A-Za-z]*' | while IFS=: read -r file target; do \
-	  go test ./$$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZTIME) || exit; \
+	  go test ./$$(dirname $$file) -run '^$$' -fuzz "^$${target#func }$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s || exit; \
 	done
 
 dist:
