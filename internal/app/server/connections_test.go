@@ -158,7 +158,7 @@ func TestClosingTheListenerEndsANewcomersWait(t *testing.T) {
 	for !l.crowded.Load() {
 		time.Sleep(time.Millisecond)
 	}
-	l.Close()
+	must(0, l.Close())
 	expect(t, newcomer, "closed")
 }
 

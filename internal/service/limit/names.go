@@ -51,7 +51,7 @@ const (
 	TokenByPlatform Name = "token-by-platform"
 )
 
-var ownFlags = map[Name]string{
+var ownFlags = map[Name]string{ //nolint:gosec // These are flags, not credentials.
 	Connections:     "--max-connections",
 	PasswordQueue:   "--password-queue",
 	TokenByPlatform: "--rate-limit",
