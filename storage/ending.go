@@ -68,15 +68,16 @@ func (tx *tx) endAtBusiness(b *Buyer, on []*Link, e Ending) error {
 	if business.Removing { // It has no access left, and a removal stands for its refusals.
 		return nil
 	}
-	tx.refuse(b.ID, e.Business)
 	var keys [][]string
 	for _, l := range on {
 		if slices.Contains(e.Platforms, l.Client) {
 			keys = append(keys, []string{string(b.ID), string(l.Client), string(e.Business)})
 		}
 	}
-	approvals.removeKeys(tx, keys)
+	// An answer to an approval writes in the same order, so neither waits for the other in a circle.
 	tx.putConsents(b, on, fieldOf(consents.getAll(tx, keys), (*Consent).emptied), "")
+	approvals.removeKeys(tx, keys)
+	tx.refuse(b.ID, e.Business)
 	if e.Block {
 		blocks.put(tx, &block{Buyer: b.ID, Business: e.Business, Created: tx.now})
 		tx.record(Activity{Buyer: b.ID, Kind: BusinessBlocked, Business: e.Business})
