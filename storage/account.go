@@ -170,6 +170,7 @@ func (s *Store) ReclaimAccount(ctx context.Context, email string, change Account
 }
 
 func (tx *tx) recoverAccount(b *Buyer, change AccountChange) (*Account, error) {
+	tx.takePrecedence()
 	b.Generation++
 	b.Era++
 	b.RecoveryEra = b.Era

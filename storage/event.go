@@ -84,6 +84,7 @@ func (tx *tx) cause() cause {
 
 // actAsOperator makes the transaction's events and activity name the operator, and not the buyer.
 func (tx *tx) actAsOperator() {
+	tx.takePrecedence()
 	tx.ownCause = &cause{id: tx.nextID(), time: tx.now, initiator: byOperator}
 }
 

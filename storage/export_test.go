@@ -102,3 +102,13 @@ func (s *Store) BlockedByAWrongPlan(ctx context.Context, buyer BuyerID, business
 	plan := newPlan(func(p *table.Plan) { p.Get(blocks.Table, p.Argument(), p.Argument()) })
 	return result(ctx, s.readByPlan(plan, "another", string(business)), func(tx *tx) (bool, error) { return tx.blocked(buyer, business), nil })
 }
+
+// SetTwoSettings writes one record and then another, and calls between in between.
+func (s *Store) SetTwoSettings(ctx context.Context, first, second string, between func()) error {
+	return s.write(ctx, func(tx *tx) error {
+		tx.setSetting(first, "set")
+		between()
+		tx.setSetting(second, "set")
+		return nil
+	})
+}

@@ -33,6 +33,7 @@ type Session struct {
 func (tx *tx) actor(by *Session) (*Buyer, error) {
 	if s := sessions.get(tx, by.Digest); s != nil {
 		if b := tx.activeBuyer(s.Buyer); b != nil {
+			tx.takePrecedence()
 			return b, nil
 		}
 	}

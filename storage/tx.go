@@ -21,6 +21,10 @@ type tx struct {
 	ownCause *cause
 }
 
+// takePrecedence is for a write by a buyer or the operator, which may be a no.
+// A platform could otherwise hold it off, by rewriting its approval without pause.
+func (tx *tx) takePrecedence() { table.TakePrecedence(tx.engine) }
+
 // A runner runs a function in a transaction.
 type runner func(context.Context, func(*tx) error) error
 

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
@@ -16,8 +17,8 @@ import (
 const (
 	// groupSize stays below the 32 rows beyond which a serializable transaction locks the whole table.
 	groupSize = 24
-	// impatient keeps one locked record from holding up all that wait.
-	impatient = "; SET LOCAL lock_timeout = '100ms'"
+	// groupWait keeps one locked record from holding up all that wait.
+	groupWait = 100 * time.Millisecond
 )
 
 // A groupWrite is one of several writes that share a transaction, and so its round trips and its commit.
@@ -39,29 +40,34 @@ func (db *DB) UpdatePlanned(ctx context.Context, plan *table.Plan, args []string
 }
 
 func (db *DB) commitGroup(ctx context.Context, p *planned, group []*groupWrite) error {
-	err := db.update(ctx, impatient, func(t *tx) error {
-		snapshots := make([]*snapshot, len(group))
-		for i, w := range group {
-			snapshots[i] = &snapshot{args: w.args}
-		}
-		if err := p.fill(ctx, t.pgx, snapshots); err != nil {
-			return err
-		}
-		accepted := puts{}
-		for i, w := range group {
-			d := &draft{snapshot: snapshots[i], earlier: accepted, own: puts{}}
-			w.err = w.fn(d)
-			if w.err == nil {
-				accepted.addAll(d.own)
-			}
-		}
-		return accepted.store(t)
+	begin := beginWrite + besideOthers + waitAtMost(groupWait)
+	err := db.repeat(ctx, lostRace, func(ctx context.Context, _ int) error {
+		return db.transact(ctx, begin, func(t *tx) error { return runGroup(t, p, group) })
 	})
 	// The database has undone the group. Each tries alone, so that one bad or locked record fails only its own write.
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.SeverityUnlocalized == "ERROR" {
 		return table.ErrUnplanned
 	}
 	return err
+}
+
+func runGroup(t *tx, p *planned, group []*groupWrite) error {
+	snapshots := make([]*snapshot, len(group))
+	for i, w := range group {
+		snapshots[i] = &snapshot{args: w.args}
+	}
+	if err := p.fill(t.ctx, t.pgx, snapshots); err != nil {
+		return err
+	}
+	accepted := puts{}
+	for i, w := range group {
+		d := &draft{snapshot: snapshots[i], earlier: accepted, own: puts{}}
+		w.err = w.fn(d)
+		if w.err == nil {
+			accepted.addAll(d.own)
+		}
+	}
+	return accepted.store(t)
 }
 
 // puts holds records that are yet to be stored, by table and key.

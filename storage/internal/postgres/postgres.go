@@ -11,8 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -114,7 +112,7 @@ func (db *DB) transact(ctx context.Context, begin string, fn func(*tx) error) er
 		idleTime = "5min"
 	}
 	begin += "; SET LOCAL idle_in_transaction_session_timeout = '" + idleTime + "'; SELECT is_primary FROM " + db.gate
-	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{BeginQuery: begin}, func(t pgx.Tx) error { return fn(&tx{ctx, t}) })
+	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{BeginQuery: begin}, func(t pgx.Tx) error { return fn(&tx{ctx: ctx, pgx: t}) })
 }
 
 // View implements [table.Engine].
@@ -127,40 +125,6 @@ func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
 // Snapshot implements [table.Engine].
 func (db *DB) Snapshot(ctx context.Context, fn func(table.Tx) error) error {
 	return db.View(table.WithoutTimeout(ctx), fn)
-}
-
-// conflicts are the errors of a transaction that lost a race: a serialization
-// failure, a deadlock, and a key that was taken or deleted after it was checked.
-var conflicts = []string{"40001", "40P01", "23505", "23503"}
-
-// turnstile has the lock for each size of background write. LOCK takes no snapshot,
-// so a transaction that has waited sees what those before it wrote.
-var turnstile = map[table.Size]string{
-	table.Small: "; LOCK idp_turnstile IN SHARE MODE",
-	table.Large: "; LOCK idp_turnstile IN EXCLUSIVE MODE",
-}
-
-// Update implements [table.Engine].
-func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
-	return db.update(ctx, turnstile[table.SizeOf(ctx)], func(t *tx) error { return fn(t) })
-}
-
-// update has sequential scans off, because they lock a whole table against
-// every other writer, which matters while tables are small.
-func (db *DB) update(ctx context.Context, furtherSetUp string, fn func(*tx) error) error {
-	return db.within(ctx, writeTime, func(ctx context.Context) error {
-		for attempt := 1; ; attempt++ {
-			err := db.transact(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"+furtherSetUp, fn)
-			if refusal, ok := errors.AsType[*pgconn.PgError](err); !ok || !slices.Contains(conflicts, refusal.Code) || attempt == 100 {
-				return err
-			}
-			select {
-			case <-time.After(rand.N(time.Millisecond << min(attempt, 6))): //nolint:gosec // Jitter.
-			case <-ctx.Done():
-				return err
-			}
-		}
-	})
 }
 
 // Now returns the time by the database's clock.

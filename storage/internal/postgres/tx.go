@@ -19,7 +19,12 @@ const rowsPerStatement = 2000
 type tx struct {
 	ctx context.Context //nolint:containedctx // It lasts as long as the transaction.
 	pgx pgx.Tx
+
+	hasPrecedence bool
 }
+
+// TakePrecedence is what [table.TakePrecedence] calls.
+func (t *tx) TakePrecedence() { t.hasPrecedence = true }
 
 func nameOf(t *table.Table) string { return "idp_" + t.Name }
 

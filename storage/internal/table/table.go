@@ -107,6 +107,14 @@ type Tx interface {
 	Scan(t *Table, r Range, each func(rec any) error) error
 }
 
+// TakePrecedence marks a write that others must not be able to hold off. If it
+// keeps losing races, it gets to run alone. An engine with one writer has no races.
+func TakePrecedence(tx Tx) {
+	if racing, ok := tx.(interface{ TakePrecedence() }); ok {
+		racing.TakePrecedence()
+	}
+}
+
 // An Engine runs transactions. Their functions must not panic; see [Contain].
 type Engine interface {
 	// View runs fn on one consistent snapshot.
@@ -140,7 +148,7 @@ func NewerFormat(what string, found, known int) error {
 // A large one would lose every race against a stream of small ones, so the two take turns.
 type Size int
 
-// The sizes. A request's write has none, and waits for neither.
+// The sizes. A request's write has none.
 const (
 	Small Size = iota + 1
 	Large

@@ -23,7 +23,7 @@ END $$;
 -- the transactions of this format and refuses any more.
 CREATE VIEW idp_format_2 AS SELECT idp_require_primary() AS is_primary;
 
--- It holds nothing. Jobs and deliveries lock it, to take turns.
+-- It holds nothing. Writes lock it, to take turns.
 CREATE VIEW idp_turnstile AS SELECT true AS present;
 
 CREATE TABLE idp_refusals (
