@@ -3,7 +3,6 @@
 package idptest
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"net"
@@ -60,6 +59,7 @@ func Start(t testing.TB, configure ...func(*server.Config)) *IdP {
 		Log:          zerolog.New(idp.Log),
 	}
 	idp.Config.Data.Now = idp.Now
+	showErrorsOnFailure(t, idp.Log)
 	for _, change := range configure {
 		change(&idp.Config)
 	}
@@ -210,31 +210,6 @@ func (t *toLoopback) RoundTrip(r *http.Request) (*http.Response, error) {
 		resp.Request = r
 	}
 	return resp, err
-}
-
-// A Buffer collects output from several goroutines.
-type Buffer struct {
-	mu  sync.Mutex
-	buf bytes.Buffer
-}
-
-func (b *Buffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.Write(p)
-}
-
-func (b *Buffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.String()
-}
-
-// Reset forgets what was collected.
-func (b *Buffer) Reset() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.buf.Reset()
 }
 
 // Limited changes a limit, as --limit does.

@@ -122,6 +122,7 @@ func SpawnReleased(t testing.TB, data server.Data, args ...string) *Process {
 func spawn(t testing.TB, binary string, data server.Data, args []string) *Process {
 	t.Helper()
 	p := &Process{IdP: &IdP{T: t, Log: &Buffer{}}, Data: data, args: args}
+	showErrorsOnFailure(t, p.Log)
 	p.Admin = admin.LocalClient(func(ctx context.Context) (net.Conn, error) { return control.Dial(ctx, p.Data.Dir) })
 	cmd := Command(t, data, append([]string{"serve", "--json", "--listen", "127.0.0.1:0"}, args...)...)
 	cmd.Path = binary
