@@ -10,13 +10,18 @@ import (
 	_ "image/jpeg" // Likewise.
 	"image/png"
 	"sync"
+	"time"
 
 	"golang.org/x/image/draw"
 	_ "golang.org/x/image/webp" // Likewise.
 )
 
-// MaxBytes bounds an upload.
-const MaxBytes = 2 << 20
+const (
+	// MaxBytes bounds an upload.
+	MaxBytes = 2 << 20
+	// UploadTime is how long one may take to arrive.
+	UploadTime = 3 * time.Minute
+)
 
 const (
 	// maxSide bounds the memory that a small file can claim, at 50 MB.

@@ -5,7 +5,6 @@ import (
 	"io"
 	"net/http"
 	"reflect"
-	"time"
 
 	"github.com/ucpidp/ucp-idp/internal/base/picture"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
@@ -65,7 +64,7 @@ func logoUpload[Out any](path, summary string, set func(context.Context, string,
 		upload:  true,
 		out:     reflect.TypeFor[Out](),
 		run: func(w http.ResponseWriter, r *http.Request) (any, error) {
-			request.AllowUpload(w, r, picture.MaxBytes, 3*time.Minute)
+			request.AllowUpload(w, r, picture.MaxBytes, picture.UploadTime)
 			file, err := io.ReadAll(r.Body)
 			if err != nil {
 				return nil, unreadable(err)

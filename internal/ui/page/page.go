@@ -16,6 +16,7 @@ import (
 
 	"github.com/a-h/templ"
 
+	"github.com/ucpidp/ucp-idp/internal/base/picture"
 	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/internal/base/secret"
 	"github.com/ucpidp/ucp-idp/internal/base/urls"
@@ -152,11 +153,9 @@ func (v *Visit) readForm(opts Options) error {
 	if most == 0 {
 		return v.R.ParseMultipartForm(1 << 20)
 	}
-	request.AllowUpload(v.W, v.R, most, uploadTime)
+	request.AllowUpload(v.W, v.R, most, picture.UploadTime)
 	return v.R.ParseMultipartForm(most) // All of it stays in memory.
 }
-
-const uploadTime = 3 * time.Minute
 
 // File returns what was uploaded in a field, or nil if no file was chosen.
 func (v *Visit) File(name string) ([]byte, error) {
