@@ -11,7 +11,7 @@ import (
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
-var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites one; use an empty data folder or database", ErrExists)
+var errOccupied = fmt.Errorf("a store %w there, and a restore never overwrites one that has been used; use an empty data folder or database", ErrExists)
 
 // isUntouched reports whether nobody has ever been added, so that the store's keys have signed nothing.
 func (tx *tx) isUntouched() bool {
