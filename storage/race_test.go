@@ -2,9 +2,12 @@ package storage_test
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	. "github.com/ucpidp/ucp-idp/internal/app/idptest"
 	"github.com/ucpidp/ucp-idp/storage"
@@ -51,6 +54,12 @@ func (r *rival) strike() {
 	}
 }
 
+// withdrawal decides on an ending, after the rival's strike.
+func (r *rival) withdrawal([]*storage.Client) storage.Ending {
+	r.strike()
+	return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
+}
+
 // askAgain rewrites the platform's approval.
 func (w *world) askAgain(ctx context.Context) error {
 	query := storage.ExchangeQuery{Client: platform, Token: "access", Target: "a.example"}
@@ -66,18 +75,12 @@ func (w *world) askAgain(ctx context.Context) error {
 }
 
 func TestNoRivalHoldsOffANo(t *testing.T) {
-	withdraw := func(r *rival) func([]*storage.Client) storage.Ending {
-		return func([]*storage.Client) storage.Ending {
-			r.strike()
-			return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
-		}
-	}
 	for name, sayNo := range map[string]func(*world, *rival) error{
 		"the buyer withdraws": func(w *world, r *rival) error {
-			return w.End(w.t.Context(), w.session, withdraw(r))
+			return w.End(w.t.Context(), w.session, r.withdrawal)
 		},
 		"the operator withdraws": func(w *world, r *rival) error {
-			return w.EndFor(w.t.Context(), buyer, withdraw(r))
+			return w.EndFor(w.t.Context(), buyer, r.withdrawal)
 		},
 		"the buyer declines": func(w *world, r *rival) error {
 			return w.ChangeLink(w.t.Context(), w.session, platform, nil, func(*storage.LinkState) (storage.LinkChange, error) {
@@ -116,4 +119,31 @@ func TestNoThiefHoldsOffARecovery(t *testing.T) {
 	Check(t, err)
 	Equal(t, "the thief won at first", thief.wins > 0, true)
 	Equal(t, "the thief's next write", thief.write(t.Context()), storage.ErrSignedOut)
+}
+
+func TestRunningDumpDoesNotKeepANoFromItsTurn(t *testing.T) {
+	w := worldIn(t, DataAt(t, Database(t)))
+	w.redeem()
+	dump := Must(pgx.Connect(t.Context(), w.data.Database))
+	defer dump.Close(t.Context())
+	Must(dump.Exec(t.Context(), "BEGIN; LOCK idp_turnstile IN ACCESS SHARE MODE")) // As pg_dump does.
+
+	Check(t, w.askAgain(t.Context()))
+	r := &rival{write: w.askAgain}
+	Check(t, w.End(t.Context(), w.session, r.withdrawal))
+	Equal(t, "the rival won at first", r.wins > 0, true)
+}
+
+func TestReplicaThatFreezesInItsTurnLosesIt(t *testing.T) {
+	w := worldIn(t, DataAt(t, Database(t)))
+	w.redeem()
+	Check(t, w.askAgain(t.Context()))
+	// The third attempt runs alone, and stands still until the rival has got past it.
+	var rivalErrors []error
+	err := w.End(t.Context(), w.session, func([]*storage.Client) storage.Ending {
+		rivalErrors = append(rivalErrors, w.askAgain(t.Context()))
+		return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
+	})
+	Equal(t, "the frozen write is not confirmed", errors.Is(err, storage.ErrUnavailable), true)
+	Check(t, errors.Join(rivalErrors...))
 }

@@ -40,7 +40,7 @@ func (db *DB) UpdatePlanned(ctx context.Context, plan *table.Plan, args []string
 }
 
 func (db *DB) commitGroup(ctx context.Context, p *planned, group []*groupWrite) error {
-	begin := beginWrite + besideOthers + waitAtMost(groupWait)
+	begin := beginWrite + idleAtMost(idleTime) + besideOthers + waitAtMost(groupWait)
 	err := db.repeat(ctx, lostRace, func(ctx context.Context, _ int) error {
 		return db.transact(ctx, begin, func(t *tx) error { return runGroup(t, p, group) })
 	})

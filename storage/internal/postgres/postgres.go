@@ -26,6 +26,9 @@ const (
 	// A database that does not answer in these times counts as away.
 	readTime  = 2 * time.Second
 	writeTime = 5 * time.Second
+	// A replica that is silent in a transaction for these times counts as frozen. The long one is for those without a time limit.
+	idleTime     = 10 * time.Second
+	longIdleTime = 5 * time.Minute
 )
 
 // PostgreSQL's error codes.
@@ -105,20 +108,24 @@ func (db *DB) afterFailure(err error) error {
 	return err
 }
 
+// idleAtMost keeps a replica that freezes, or loses its host, from keeping its locks.
+func idleAtMost(limit time.Duration) string {
+	return fmt.Sprint("; SET LOCAL idle_in_transaction_session_timeout = ", limit.Milliseconds())
+}
+
 func (db *DB) transact(ctx context.Context, begin string, fn func(*tx) error) error {
-	// A replica that freezes or loses its host must not keep its locks.
-	idleTime := "10s"
-	if table.HasNoTimeout(ctx) {
-		idleTime = "5min"
-	}
-	begin += "; SET LOCAL idle_in_transaction_session_timeout = '" + idleTime + "'; SELECT is_primary FROM " + db.gate
+	begin += "; SELECT is_primary FROM " + db.gate
 	return pgx.BeginTxFunc(ctx, db.pool, pgx.TxOptions{BeginQuery: begin}, func(t pgx.Tx) error { return fn(&tx{ctx: ctx, pgx: t}) })
 }
 
 // View implements [table.Engine].
 func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
+	idle := idleTime
+	if table.HasNoTimeout(ctx) {
+		idle = longIdleTime
+	}
 	return db.within(ctx, readTime, func(ctx context.Context) error {
-		return db.transact(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", func(t *tx) error { return fn(t) })
+		return db.transact(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"+idleAtMost(idle), func(t *tx) error { return fn(t) })
 	})
 }
 

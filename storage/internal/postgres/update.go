@@ -20,16 +20,17 @@ const maxAttempts = 100
 const beginWrite = "BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off"
 
 // Writes take turns by locking a view. LOCK takes no snapshot, so a transaction
-// that has waited sees what those before it wrote.
+// that has waited sees what those before it wrote. No mode here conflicts with
+// ACCESS SHARE, which pg_dump holds on the view for as long as it runs.
 const (
 	// besideOthers waits only for a write that runs alone.
-	besideOthers = "; LOCK idp_turnstile IN ACCESS SHARE MODE"
+	besideOthers = "; LOCK idp_turnstile IN ROW SHARE MODE"
 	// besideNoLarge also waits for a large write in the background.
 	besideNoLarge = "; LOCK idp_turnstile IN SHARE MODE"
 	// besideNoBackground waits for every write in the background.
-	besideNoBackground = "; LOCK idp_turnstile IN EXCLUSIVE MODE"
+	besideNoBackground = "; LOCK idp_turnstile IN SHARE ROW EXCLUSIVE MODE"
 	// alone waits for all of those, and so cannot lose a race to one.
-	alone = "; LOCK idp_turnstile IN ACCESS EXCLUSIVE MODE"
+	alone = "; LOCK idp_turnstile IN EXCLUSIVE MODE"
 )
 
 func turnOf(size table.Size) string {
@@ -59,7 +60,7 @@ func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 	if table.HasNoTimeout(ctx) {
 		// It may be costly to repeat, and nobody should have to wait for its end.
 		return db.repeat(ctx, lostRace, func(ctx context.Context, _ int) error {
-			return db.transact(ctx, beginWrite, func(t *tx) error { return fn(t) })
+			return db.transact(ctx, beginWrite+idleAtMost(longIdleTime), func(t *tx) error { return fn(t) })
 		})
 	}
 	hasPrecedence := false
@@ -82,9 +83,10 @@ func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 func beginAttempt(n int, size table.Size, hasPrecedence bool) string {
 	wait := waitAtMost(time.Duration(n) * 50 * time.Millisecond)
 	if hasPrecedence && n%3 == 0 {
-		return beginWrite + wait + alone
+		// If this replica freezes now, the writes that wait for it must still have time.
+		return beginWrite + idleAtMost(2*time.Second) + wait + alone
 	}
-	return beginWrite + turnOf(size) + wait
+	return beginWrite + idleAtMost(idleTime) + turnOf(size) + wait
 }
 
 // repeat makes attempts for as long as they fail with one of the codes, and there is time.
