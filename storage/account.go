@@ -117,6 +117,7 @@ func (tx *tx) changeAccount(b *Buyer, change AccountChange) (*Account, error) {
 	if err != nil {
 		return nil, err
 	}
+	tx.takePrecedence()
 	if err := tx.replaceIdentities(identitiesBefore, a.Identities); err != nil {
 		return nil, err
 	}
@@ -170,7 +171,6 @@ func (s *Store) ReclaimAccount(ctx context.Context, email string, change Account
 }
 
 func (tx *tx) recoverAccount(b *Buyer, change AccountChange) (*Account, error) {
-	tx.takePrecedence()
 	b.Generation++
 	b.Era++
 	b.RecoveryEra = b.Era

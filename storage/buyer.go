@@ -151,6 +151,7 @@ func (s *Store) SetBuyerDisabled(ctx context.Context, id BuyerID, disabled bool)
 
 // signOutEverywhere deletes everything with which a browser could act as the buyer.
 func (tx *tx) signOutEverywhere(id BuyerID) {
+	tx.takePrecedence()
 	for _, r := range schema {
 		if d := r.declared(); d.recovery == deletedByRecovery {
 			records, _ := d.ofBuyer(id)

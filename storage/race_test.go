@@ -3,6 +3,7 @@ package storage_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"testing"
 	"time"
@@ -34,30 +35,12 @@ func TestDeadlockEndsWithoutTheDatabasesHelp(t *testing.T) {
 	}
 }
 
-// A rival gets in a write after each attempt of another write has begun, unless it is made to wait.
-type rival struct {
-	write   func(context.Context) error
-	strikes int
-	wins    int
-}
-
-func (r *rival) strike() {
-	r.strikes++
-	patience := 200 * time.Millisecond
-	if r.strikes == 1 { // Nothing makes it wait yet, however slow the machine is.
-		patience = time.Minute
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	if r.write(ctx) == nil {
-		r.wins++
-	}
-}
-
-// withdrawal decides on an ending, after the rival's strike.
-func (r *rival) withdrawal([]*storage.Client) storage.Ending {
-	r.strike()
-	return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
+// racingWorld has a platform with a token and an open approval.
+func racingWorld(t *testing.T) *world {
+	w := worldIn(t, DataAt(t, Database(t)))
+	w.redeem()
+	Check(t, w.askAgain(t.Context()))
+	return w
 }
 
 // askAgain rewrites the platform's approval.
@@ -74,76 +57,125 @@ func (w *world) askAgain(ctx context.Context) error {
 	})
 }
 
-func TestNoRivalHoldsOffANo(t *testing.T) {
-	for name, sayNo := range map[string]func(*world, *rival) error{
-		"the buyer withdraws": func(w *world, r *rival) error {
-			return w.End(w.t.Context(), w.session, r.withdrawal)
-		},
-		"the operator withdraws": func(w *world, r *rival) error {
-			return w.EndFor(w.t.Context(), buyer, r.withdrawal)
-		},
-		"the buyer declines": func(w *world, r *rival) error {
-			return w.ChangeLink(w.t.Context(), w.session, platform, nil, func(*storage.LinkState) (storage.LinkChange, error) {
-				r.strike()
+// misuseSession changes the account, and moves to a new session.
+func (w *world) misuseSession(ctx context.Context) error {
+	_, err := w.ChangeOwnAccount(ctx, w.session, func(a *storage.Account) (storage.ActivityKind, error) {
+		a.Buyer.Name += "x"
+		return "", nil
+	})
+	if err != nil {
+		return err
+	}
+	next := &storage.Session{Digest: w.session.Digest + "x", Buyer: buyer, Expires: w.session.Expires}
+	if err := w.StartSession(ctx, next, 0, w.session.Digest); err != nil {
+		return err
+	}
+	w.session = next
+	return nil
+}
+
+// replicaThatPauses opens the store again. That replica calls pause at the start of each attempt, when it reads the clock.
+func (w *world) replicaThatPauses(pause func()) *storage.Store {
+	var replica *storage.Store
+	data := w.data
+	data.Now = func() time.Time {
+		if replica != nil {
+			pause()
+		}
+		return time.Now()
+	}
+	replica = Must(data.OpenStore(w.t.Context()))
+	w.t.Cleanup(func() { Check(w.t, replica.Close()) })
+	return replica
+}
+
+// outrace has a rival write after each attempt at a no has begun. The no must get through all the same.
+func (w *world) outrace(rival func(context.Context) error, sayNo func(*storage.Store) error) {
+	attempts := 0
+	patience := time.Minute
+	replica := w.replicaThatPauses(func() {
+		attempts++
+		ctx, cancel := context.WithTimeout(w.t.Context(), patience)
+		defer cancel()
+		rival(ctx) //nolint:errcheck // It runs out of time when the no has its turn.
+		patience = 200 * time.Millisecond
+	})
+	Check(w.t, sayNo(replica))
+	Equal(w.t, "the rival won at first", attempts > 1, true)
+}
+
+func withdrawal([]*storage.Client) storage.Ending {
+	return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
+}
+
+func (w *world) withdraw(s *storage.Store) error { return s.End(w.t.Context(), w.session, withdrawal) }
+
+func TestNoPlatformHoldsOffANo(t *testing.T) {
+	for name, sayNo := range map[string]func(*world, *storage.Store) error{
+		"the buyer withdraws":    (*world).withdraw,
+		"the operator withdraws": func(w *world, s *storage.Store) error { return s.EndFor(w.t.Context(), buyer, withdrawal) },
+		"the buyer declines": func(w *world, s *storage.Store) error {
+			return s.ChangeLink(w.t.Context(), w.session, platform, nil, func(*storage.LinkState) (storage.LinkChange, error) {
 				declined := &storage.Consent{Buyer: buyer, Client: platform, Business: business}
 				return storage.LinkChange{Consents: []*storage.Consent{declined}}, nil
 			})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			w := worldIn(t, DataAt(t, Database(t)))
-			w.redeem()
-			Check(t, w.askAgain(t.Context()))
-			r := &rival{write: w.askAgain}
-			Check(t, sayNo(w, r))
-			Equal(t, "the rival won at first", r.wins > 0, true)
+			w := racingWorld(t)
+			w.outrace(w.askAgain, func(s *storage.Store) error { return sayNo(w, s) })
 			Equal(t, "the consent has ended", w.exchange().Consent.Given.IsZero(), true)
 		})
 	}
 }
 
-func TestNoThiefHoldsOffARecovery(t *testing.T) {
-	w := worldIn(t, DataAt(t, Database(t)))
-	thief := &rival{write: func(ctx context.Context) error {
-		_, err := w.ChangeOwnAccount(ctx, w.session, func(a *storage.Account) (storage.ActivityKind, error) {
-			a.Buyer.Name += "x"
+func TestNoThiefHoldsOffTheEndOfTheSession(t *testing.T) {
+	ctx := t.Context()
+	noChange := func(*storage.Account) (storage.ActivityKind, error) { return "", nil }
+	for name, sayNo := range map[string]func(*storage.Store) error{
+		"recovery": func(s *storage.Store) error {
+			_, err := s.ReclaimAccount(ctx, "Ada@example.com", noChange)
+			return err
+		},
+		"disabling": func(s *storage.Store) error { return s.SetBuyerDisabled(ctx, buyer, true) },
+		"removal":   func(s *storage.Store) error { return s.BeginRemoval(ctx, storage.Removal{Buyer: buyer}) },
+		"signing out": func(s *storage.Store) error {
+			return s.EndSessionsOf(ctx, buyer, func(*storage.Session) bool { return true })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := racingWorld(t)
+			w.outrace(w.misuseSession, sayNo)
+			Equal(t, "the thief's next write", w.misuseSession(ctx), storage.ErrSignedOut)
+		})
+	}
+}
+
+func TestNoThiefHoldsOffAChangeOfTheAccount(t *testing.T) {
+	w := racingWorld(t)
+	w.outrace(w.misuseSession, func(s *storage.Store) error {
+		_, err := s.ChangeAccount(t.Context(), buyer, func(a *storage.Account) (storage.ActivityKind, error) {
+			a.Buyer.Name = "Ada"
 			return "", nil
 		})
 		return err
-	}}
-	_, err := w.ReclaimAccount(t.Context(), "Ada@example.com", func(*storage.Account) (storage.ActivityKind, error) {
-		thief.strike()
-		return "", nil
 	})
-	Check(t, err)
-	Equal(t, "the thief won at first", thief.wins > 0, true)
-	Equal(t, "the thief's next write", thief.write(t.Context()), storage.ErrSignedOut)
+	Equal(t, "name", Must(w.Account(t.Context(), buyer)).Buyer.Name, "Ada")
 }
 
 func TestRunningDumpDoesNotKeepANoFromItsTurn(t *testing.T) {
-	w := worldIn(t, DataAt(t, Database(t)))
-	w.redeem()
+	w := racingWorld(t)
 	dump := Must(pgx.Connect(t.Context(), w.data.Database))
 	defer dump.Close(t.Context())
 	Must(dump.Exec(t.Context(), "BEGIN; LOCK idp_turnstile IN ACCESS SHARE MODE")) // As pg_dump does.
-
-	Check(t, w.askAgain(t.Context()))
-	r := &rival{write: w.askAgain}
-	Check(t, w.End(t.Context(), w.session, r.withdrawal))
-	Equal(t, "the rival won at first", r.wins > 0, true)
+	w.outrace(w.askAgain, w.withdraw)
 }
 
 func TestReplicaThatFreezesInItsTurnLosesIt(t *testing.T) {
-	w := worldIn(t, DataAt(t, Database(t)))
-	w.redeem()
-	Check(t, w.askAgain(t.Context()))
-	// The third attempt runs alone, and stands still until the rival has got past it.
-	var rivalErrors []error
-	err := w.End(t.Context(), w.session, func([]*storage.Client) storage.Ending {
-		rivalErrors = append(rivalErrors, w.askAgain(t.Context()))
-		return storage.Ending{Business: business, Platforms: []storage.ClientID{platform}}
-	})
-	Equal(t, "the frozen write is not confirmed", errors.Is(err, storage.ErrUnavailable), true)
-	Check(t, errors.Join(rivalErrors...))
+	w := racingWorld(t)
+	// The third attempt runs alone, and stands still until the other write has got past it.
+	var others []error
+	replica := w.replicaThatPauses(func() { others = append(others, w.askAgain(t.Context())) })
+	Contains(t, fmt.Sprint(w.withdraw(replica)), "unavailable")
+	Check(t, errors.Join(others...))
 }

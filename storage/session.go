@@ -125,6 +125,7 @@ func (s *Store) EndSessionsOf(ctx context.Context, buyer BuyerID, match func(*Se
 }
 
 func (tx *tx) endSessions(buyer BuyerID, match func(*Session) bool) {
+	tx.takePrecedence()
 	for _, s := range tx.sessionsOf(buyer) {
 		if match(s) {
 			sessions.remove(tx, s)

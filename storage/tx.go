@@ -21,8 +21,8 @@ type tx struct {
 	ownCause *cause
 }
 
-// takePrecedence is for a write by a buyer or the operator, which may be a no.
-// A platform could otherwise hold it off, by rewriting its approval without pause.
+// takePrecedence is for a write that may be a no, by a buyer or for one. It could otherwise be
+// held off by a platform that rewrites its approval without pause, or by a thief with a session.
 func (tx *tx) takePrecedence() { table.TakePrecedence(tx.engine) }
 
 // A runner runs a function in a transaction.

@@ -20,7 +20,7 @@ storeless+='|CheckAgainstOIDC|AlertRules|GoProgramsInTheDocs|MailTestSays|EveryV
 storeless+='|PasskeysFromEveryKind|SummaryIsTrue|FiveShopsFit|ConsentJourneyByKeyboard'
 own_database='Replicas|ConsentIsLinearizable|StandbyNever|AnotherReplicaFinishes|CommandShowsARemoval|SilentDatabase|RoundTrips'
 own_database+='|WhatWorksOnceWorksOnceAcross|Format[0-9]|DatabaseMayBeShared|BackupMovesADeployment|MigrationWaits|OlderReplica'
-own_database+='|DeadlockEnds|NoRivalHoldsOff|NoThiefHoldsOff|RunningDump|ReplicaThatFreezes'
+own_database+='|DeadlockEnds|NoPlatformHoldsOff|NoThiefHoldsOff|RunningDump|ReplicaThatFreezes'
 IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "^Test($storeless|$own_database)" "${packages[@]}"
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then
