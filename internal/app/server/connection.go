@@ -16,8 +16,10 @@ import (
 type connection struct {
 	net.Conn
 	among *connections
-	// reading is set during a Read. Whoever clears it decides: Read takes the bytes, or the connection is dropped.
-	reading atomic.Bool
+	// reads counts the calls of Read.
+	reads atomic.Int64
+	// reading holds that count during a Read. Whoever clears it decides: Read takes the bytes, or the connection is dropped.
+	reading atomic.Int64
 	// received counts the bytes of the request.
 	received atomic.Int64
 	// spared is set once the request is being served.
@@ -39,9 +41,9 @@ func connectionOf(served net.Conn) *connection {
 }
 
 func (conn *connection) Read(p []byte) (int, error) {
-	conn.reading.Store(true)
+	conn.reading.Store(conn.reads.Add(1))
 	n, err := conn.Conn.Read(p)
-	if !conn.reading.Swap(false) {
+	if conn.reading.Swap(0) == 0 {
 		conn.Close() // Before net/http can answer half a request.
 		return 0, io.EOF
 	}
@@ -81,11 +83,12 @@ func (conn *connection) spare() {
 // dropIfWaiting closes the connection only if the server waits for the client. On a busy
 // server it can be the other way round, with a whole request lying unread.
 func (conn *connection) dropIfWaiting() bool {
-	if conn.spared.Load() || !conn.reading.Load() || hasUnread(conn.Conn) {
+	read := conn.reading.Load()
+	if read == 0 || conn.spared.Load() || hasUnread(conn.Conn) {
 		return false
 	}
-	if !conn.reading.Swap(false) {
-		return false
+	if !conn.reading.CompareAndSwap(read, 0) {
+		return false // That Read has ended, and may have brought the rest of the request.
 	}
 	conn.forget()
 	go conn.Close() // It waits for the goroutine that is reading.

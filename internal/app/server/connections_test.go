@@ -131,7 +131,9 @@ func TestOnlyAConnectionThatWaitsForItsClientIsDropped(t *testing.T) {
 		if c.opening != "" {
 			must(conn.Conn.Read(make([]byte, 1))) // Now the rest is there too.
 		}
-		conn.reading.Store(c.reading)
+		if c.reading {
+			conn.reading.Store(1)
+		}
 		if dropped := l.dropOldest(&l.quiet, 0); dropped != c.dropped {
 			t.Errorf("%s: dropped is %t", name, dropped)
 		}
