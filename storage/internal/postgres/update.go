@@ -58,7 +58,7 @@ var gaveUpWaiting = []string{"55P03", "57014"}
 // Update implements [table.Engine].
 func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 	if table.HasNoTimeout(ctx) {
-		// It may be costly to repeat, and nobody should have to wait for its end.
+		// It may be costly to repeat, so it waits for rows. It takes no turn, or a write that runs alone would wait for its end.
 		return db.repeat(ctx, lostRace, func(ctx context.Context, _ int) error {
 			return db.transact(ctx, beginWrite+idleAtMost(longIdleTime), func(t *tx) error { return fn(t) })
 		})
