@@ -65,11 +65,11 @@ func TestConsentJourneyByKeyboard(t *testing.T) {
 // clickTwice clicks again before the first click's answer has come.
 func (b *tab) clickTwice(words string) *tab {
 	b.t.Helper()
-	return b.do(chromedp.Evaluate[chromedp.Void](fmt.Sprintf(`{
+	return b.leaveBy(fmt.Sprintf(`{
 		const button = [...document.querySelectorAll("main button")].find((b) => b.innerText.startsWith(%q));
 		button.click();
 		setTimeout(() => button.click(), 3);
-	}`, words)))
+	}`, words))
 }
 
 func TestImpatientBuyerGetsThrough(t *testing.T) {
@@ -79,7 +79,7 @@ func TestImpatientBuyerGetsThrough(t *testing.T) {
 	b.fill("email", s.Buyer.Email, "password", Password).clickTwice("Sign in").await("Alder Books")
 	b.clickTwice("Allow").awaitAgent()
 	p.Redeem(b.code(), "redirect_uri", callback).OK()
-	b.do(chromedp.Evaluate[chromedp.Void]("history.back()")).await("You have allowed this")
+	b.leaveBy("history.back()").await("You have allowed this")
 }
 
 func TestFormPostReachesThePlatform(t *testing.T) {

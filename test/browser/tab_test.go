@@ -71,6 +71,17 @@ func (b *tab) load(steps ...chromedp.Action[chromedp.Void]) *tab {
 	}))
 }
 
+// leaveBy runs a script that leads to another page, which the caller then awaits.
+// That page can come before Chromium has reported on the script.
+func (b *tab) leaveBy(script string) *tab {
+	b.t.Helper()
+	err := chromedp.Do(b.ctx, chromedp.Evaluate[chromedp.Void](script))
+	if err != nil && !strings.Contains(err.Error(), "target navigated") {
+		b.t.Fatal(err)
+	}
+	return b
+}
+
 func eval[T any](b *tab, expression string) T {
 	b.t.Helper()
 	value, err := chromedp.Run(b.ctx, chromedp.Evaluate[T](expression, chromedp.EvalAwaitPromise))
