@@ -28,7 +28,8 @@ type connection struct {
 	// The rest, and the methods that use it, need the lock of among.
 	activity, amongLarge membership
 	// since is when it became quiet or busy.
-	since time.Time
+	since   time.Time
+	dropped bool
 }
 
 // connectionOf looks beneath TLS.
@@ -72,14 +73,6 @@ func (conn *connection) CloseWrite() error {
 	return errors.ErrUnsupported
 }
 
-// spare keeps the connection from being dropped until its reply has been sent.
-func (conn *connection) spare() {
-	conn.spared.Store(true)
-	if conn.received.Load() >= largeRequest {
-		conn.among.removeLarge(conn)
-	}
-}
-
 // dropIfWaiting closes the connection only if the server waits for the client. On a busy
 // server it can be the other way round, with a whole request lying unread.
 func (conn *connection) dropIfWaiting() bool {
@@ -90,6 +83,7 @@ func (conn *connection) dropIfWaiting() bool {
 	if !conn.reading.CompareAndSwap(read, 0) {
 		return false // That Read has ended, and may have brought the rest of the request.
 	}
+	conn.dropped = true
 	conn.forget()
 	go conn.Close() // It waits for the goroutine that is reading.
 	return true
@@ -146,12 +140,14 @@ type watchedBody struct {
 
 var _ request.Arriving = (*watchedBody)(nil)
 
-func (b *watchedBody) Spare() { b.conn.spare() }
+// Spare may come too late, and then the next Read fails.
+func (b *watchedBody) Spare() { b.conn.among.spare(b.conn) }
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if errors.Is(err, io.EOF) {
-		b.Spare()
+	if errors.Is(err, io.EOF) && !b.conn.among.spare(b.conn) {
+		b.conn.Close() // Before the handler can blame the client.
+		return 0, net.ErrClosed
 	}
 	return n, err
 }

@@ -20,7 +20,7 @@ const (
 )
 
 // connections is a listener that caps what open connections can cost. At the cap, the one that has been quiet for
-// longest makes room or, if none is, one whose request is stalling. A request that has arrived is always served, and
+// longest makes room or, if none is, one whose request is stalling. A request that is being served is never cut off:
 // the newcomer waits. Refusing it would let whoever holds idle connections keep everyone out.
 // The server speaks no HTTP/2, so this also caps the requests in flight.
 type connections struct {
@@ -109,10 +109,14 @@ func (c *connections) addLarge(conn *connection) {
 	conn.amongLarge.join(&c.large, conn)
 }
 
-func (c *connections) removeLarge(conn *connection) {
+// spare keeps a connection from being dropped until its reply has been sent. It can come too late: at the end of
+// a request net/http reads on, which looks like waiting. Then it reports false, and the request must not be served.
+func (c *connections) spare(conn *connection) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	conn.spared.Store(true)
 	conn.amongLarge.leave()
+	return !conn.dropped
 }
 
 func (c *connections) makeBusy(conn *connection) {
@@ -148,7 +152,9 @@ func (c *connections) watch(next http.Handler) http.Handler {
 		}
 		conn, _ := r.Context().Value(connectionKey{}).(*connection)
 		if r.ContentLength == 0 {
-			conn.spare()
+			if !c.spare(conn) {
+				panic(http.ErrAbortHandler)
+			}
 			next.ServeHTTP(w, r)
 			return
 		}

@@ -140,6 +140,55 @@ func TestOnlyAConnectionThatWaitsForItsClientIsDropped(t *testing.T) {
 	}
 }
 
+// A pausingBody calls pause at its end.
+type pausingBody struct {
+	io.ReadCloser
+	pause func()
+}
+
+func (b pausingBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if errors.Is(err, io.EOF) {
+		b.pause()
+	}
+	return n, err
+}
+
+func TestRequestThatIsDroppedAsItArrivesIsNotServed(t *testing.T) {
+	for _, opening := range []string{wholeRequest, "GET / HTTP/1.1\r\nHost: x\r\n\r\n"} {
+		s := httptest.NewUnstartedServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			if _, err := io.ReadAll(r.Body); err == nil {
+				t.Errorf("a %s was served on a closed connection", r.Method)
+			}
+		}))
+		capped, _ := limitConnections(s.Config, s.Listener, 1, func() {}).(*connections)
+		drop := func() bool {
+			capped.mu.Lock()
+			defer capped.mu.Unlock()
+			return capped.dropOldest(&capped.busy, 0)
+		}
+		awaitDrop := func() {
+			for !drop() {
+				time.Sleep(time.Millisecond)
+			}
+		}
+		watching := s.Config.Handler
+		s.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			paused := *r
+			if r.ContentLength == 0 {
+				awaitDrop()
+			} else {
+				paused.Body = pausingBody{r.Body, awaitDrop}
+			}
+			watching.ServeHTTP(w, &paused)
+		})
+		s.Listener = capped
+		s.Start()
+		expect(t, send(t, s.Listener, opening), "closed")
+		s.Close()
+	}
+}
+
 func TestFirstByteOfARequestEndsTheQuiet(t *testing.T) {
 	l := accepting(t, 1)
 	send(t, l, "P")
