@@ -23,7 +23,7 @@ storeless+='|CheckAgainstOIDC|AlertRules|GoProgramsInTheDocs|MailTestSays|EveryV
 storeless+='|PasskeysFromEveryKind|SummaryIsTrue|FiveShopsFit|ConsentJourneyByKeyboard'
 own_database='Replicas|ConsentIsLinearizable|StandbyNever|AnotherReplicaFinishes|CommandShowsARemoval|SilentDatabase|RoundTrips'
 own_database+='|WhatWorksOnceWorksOnceAcross|Format[0-9]|DatabaseMayBeShared|BackupMovesADeployment|MigrationWaits|OlderReplica'
-own_database+='|DeadlockEnds|NoPlatformHoldsOff|NoThiefHoldsOff|RunningDump|ReplicaThatFreezes'
+own_database+='|DeadlockEnds|NoPlatformHoldsOff|NoThiefHoldsOff|NoDoesNotQueue|RunningDump|ReplicaThatFreezes'
 IDP_TEST_STORE=postgres go test "${flags[@]}" -skip "^Test($storeless|$own_database)" "${slowest[@]}" $with_harness
 
 if [ -s "$IDP_TEST_SKIPPED" ]; then

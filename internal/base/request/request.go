@@ -57,6 +57,14 @@ func (i *Info) Network() string {
 	return i.Addr.String()
 }
 
+// Sender names who is asking: the OAuth client once that is known, and until then the network.
+func (i *Info) Sender() string {
+	if i.Client != "" {
+		return "client " + i.Client
+	}
+	return "network " + i.Network()
+}
+
 // ClientAddr returns the nearest address in X-Forwarded-For that is not a
 // trusted proxy. Whatever stands before it, the client may have made up.
 func ClientAddr(r *http.Request, trusted []netip.Prefix) netip.Addr {

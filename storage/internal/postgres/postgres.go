@@ -19,6 +19,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/ucpidp/ucp-idp/internal/base/request"
 	"github.com/ucpidp/ucp-idp/storage/internal/table"
 )
 
@@ -44,7 +45,8 @@ const poolerHint = "behind a pooler in transaction mode, add default_query_exec_
 
 // DB is a pool of connections.
 type DB struct {
-	pool *pgxpool.Pool
+	pool  *pgxpool.Pool
+	queue *fairQueue
 	// gate names the view that every transaction reads first. It fails on a
 	// standby, and is gone once the database has been migrated to a later format.
 	gate string
@@ -65,7 +67,12 @@ func Open(ctx context.Context, url string, format int, beforeChange func(keyring
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{pool: pool, gate: fmt.Sprint("idp_format_", format), plans: map[*table.Plan]*planned{}}
+	db := &DB{
+		pool:  pool,
+		queue: newFairQueue(int(config.MaxConns)),
+		gate:  fmt.Sprint("idp_format_", format),
+		plans: map[*table.Plan]*planned{},
+	}
 	db.claims = &batcher[*claim]{limit: writeTime, size: 128, lanes: 2, run: db.storeClaims}
 	if err := db.bringUpTo(ctx, format, beforeChange); err != nil {
 		pool.Close()
@@ -80,14 +87,15 @@ func (db *DB) Close() error {
 	return nil
 }
 
-// within runs fn under a time limit.
+// within runs fn under a time limit, which includes its wait in the queue.
 func (db *DB) within(ctx context.Context, limit time.Duration, fn func(context.Context) error) error {
 	if !table.HasNoTimeout(ctx) {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, limit)
 		defer cancel()
 	}
-	return db.afterFailure(fn(ctx))
+	err := db.queue.do(ctx, request.From(ctx).Sender(), fn)
+	return db.afterFailure(err)
 }
 
 // afterFailure adds a hint to an error. If the server has gone or has stopped
