@@ -179,3 +179,21 @@ func TestReplicaThatFreezesInItsTurnLosesIt(t *testing.T) {
 	Contains(t, fmt.Sprint(w.withdraw(replica)), "unavailable")
 	Check(t, errors.Join(others...))
 }
+
+func TestReplicaThatFreezesInAnyWriteDoesNotKeepANoFromItsTurn(t *testing.T) {
+	w := racingWorld(t)
+	frozen := make(chan struct{})
+	thawed := make(chan struct{})
+	var write sync.WaitGroup
+	defer write.Wait()
+	defer close(thawed)
+	write.Go(func() {
+		freeze := sync.OnceFunc(func() {
+			close(frozen)
+			<-thawed
+		})
+		w.SetTwoSettings(t.Context(), "a", "b", freeze) //nolint:errcheck // The database ends it.
+	})
+	<-frozen
+	w.outrace(w.askAgain, w.withdraw)
+}

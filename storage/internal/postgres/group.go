@@ -40,11 +40,11 @@ func (db *DB) UpdatePlanned(ctx context.Context, plan *table.Plan, args []string
 }
 
 func (db *DB) commitGroup(ctx context.Context, p *planned, group []*groupWrite) error {
-	begin := beginWrite + idleAtMost(idleTime) + besideOthers + waitAtMost(groupWait)
+	begin := beginWrite + idleAtMost(writeIdleTime) + besideOthers + waitAtMost(groupWait)
 	err := db.repeat(ctx, lostRace, func(ctx context.Context, _ int) error {
 		return db.transact(ctx, begin, func(t *tx) error { return runGroup(t, p, group) })
 	})
-	// The database has undone the group. Each tries alone, so that one bad or locked record fails only its own write.
+	// The database has undone the group. Each tries by itself, so that one bad or locked record fails only its own write.
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.SeverityUnlocalized == "ERROR" {
 		return table.ErrUnplanned
 	}

@@ -27,9 +27,11 @@ const (
 	// A database that does not answer in these times counts as away.
 	readTime  = 2 * time.Second
 	writeTime = 5 * time.Second
-	// A replica that is silent in a transaction for these times counts as frozen. The long one is for those without a time limit.
-	idleTime     = 10 * time.Second
-	longIdleTime = 5 * time.Minute
+	// A replica that is silent in a transaction for these times counts as frozen. The one for a write
+	// leaves time to the writes that wait for it. The long one is for those without a time limit.
+	readIdleTime  = 10 * time.Second
+	writeIdleTime = 2 * time.Second
+	longIdleTime  = 5 * time.Minute
 )
 
 // PostgreSQL's error codes.
@@ -128,7 +130,7 @@ func (db *DB) transact(ctx context.Context, begin string, fn func(*tx) error) er
 
 // View implements [table.Engine].
 func (db *DB) View(ctx context.Context, fn func(table.Tx) error) error {
-	idle := idleTime
+	idle := readIdleTime
 	if table.HasNoTimeout(ctx) {
 		idle = longIdleTime
 	}

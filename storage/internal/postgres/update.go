@@ -52,7 +52,7 @@ func waitAtMost(limit time.Duration) string {
 // that was taken or deleted after it was checked.
 var lostRace = []string{"40001", "40P01", "23505", "23503"}
 
-// gaveUpWaiting lists the codes of a lock's time-out. The second is for any cancelled statement.
+// gaveUpWaiting lists the codes of a lock's time-out. PostgreSQL sometimes reports one as a cancelled statement, which is the second.
 var gaveUpWaiting = []string{"55P03", "57014"}
 
 // Update implements [table.Engine].
@@ -79,14 +79,16 @@ func (db *DB) Update(ctx context.Context, fn func(table.Tx) error) error {
 // after a second, and only a superuser can change that. So a write soon stops waiting, and begins
 // again. It waits longer each time, so that of two, the one that has lost more often wins.
 //
-// A write with precedence makes every third attempt alone. The others let it pass a frozen replica.
+// A write with precedence makes every third attempt alone. Its attempts in between need not wait for a slow write to end.
 func beginAttempt(n int, size table.Size, hasPrecedence bool) string {
-	wait := waitAtMost(time.Duration(n) * 50 * time.Millisecond)
+	const firstWait = 50 * time.Millisecond
+	begin := beginWrite + idleAtMost(writeIdleTime)
+	wait := waitAtMost(time.Duration(n) * firstWait)
 	if hasPrecedence && n%3 == 0 {
-		// If this replica freezes now, the writes that wait for it must still have time.
-		return beginWrite + idleAtMost(2*time.Second) + wait + alone
+		// In its turn it can meet only a write without a time limit, and all others would wait for that one too.
+		return begin + wait + alone + waitAtMost(firstWait)
 	}
-	return beginWrite + idleAtMost(idleTime) + turnOf(size) + wait
+	return begin + turnOf(size) + wait
 }
 
 // repeat makes attempts for as long as they fail with one of the codes, and there is time.
