@@ -76,7 +76,7 @@ func heapFloor() []byte {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return nil
 	}
-	return make([]byte, 24<<20)
+	return make([]byte, 16<<20)
 }
 
 // listen opens the public listener, and derives the issuer from it if none was given.
