@@ -290,6 +290,31 @@ func TestUsesAreCountedByConsentAndHour(t *testing.T) {
 	Equal(t, "a missing buyer's", len(Must(w.Uses(t.Context(), "buy_1_gone"))), 0)
 }
 
+func TestBusyShardIsCountedOnceInSeveralTransactions(t *testing.T) {
+	const grants = 9000
+	w := newWorld(t)
+	var j storage.Journal
+	at := w.Now()
+	for range grants {
+		j.Add(buyer, platform, business, at)
+	}
+	count := func() int { return Must(w.Uses(t.Context(), buyer))[0].Count }
+
+	Check(t, w.AddUses(t.Context(), &j))
+	// Between the transactions of one fold, a reader counts, and then another replica folds what is left.
+	writes := 0
+	Check(t, w.FoldUsesBeside(t.Context(), func() {
+		writes++
+		Equal(t, "during the fold", count(), grants)
+		if writes == 3 {
+			Equal(t, "something was left", Must(w.FoldUses(t.Context())), true)
+		}
+	}))
+	Equal(t, "transactions", writes, 4)
+	Equal(t, "after the fold", count(), grants)
+	Equal(t, "something is left at the end", Must(w.FoldUses(t.Context())), false)
+}
+
 func TestWorkIsClaimedOnceAndAgainAfterItsLease(t *testing.T) {
 	w := newWorld(t)
 	ctx := t.Context()

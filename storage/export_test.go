@@ -112,3 +112,20 @@ func (s *Store) SetTwoSettings(ctx context.Context, first, second string, betwee
 		return nil
 	})
 }
+
+// FoldUsesBeside is FoldUses, and calls before ahead of each of its writes.
+func (s *Store) FoldUsesBeside(ctx context.Context, before func()) error {
+	other := &Store{engine: pausingEngine{s.engine, before}, clock: steadyClock{source: s.Now}}
+	_, err := other.FoldUses(ctx)
+	return err
+}
+
+type pausingEngine struct {
+	table.Engine
+	before func()
+}
+
+func (e pausingEngine) Update(ctx context.Context, fn func(table.Tx) error) error {
+	e.before()
+	return e.Engine.Update(ctx, fn)
+}

@@ -16,9 +16,6 @@ import (
 // in 32 shards of neighbouring buyers, and later folded into the counts a shard
 // at a time. Reading adds the two together.
 
-// foldSize bounds the batches that one transaction folds.
-const foldSize = 200
-
 // A Use counts the grants under one consent in one hour.
 type Use struct {
 	Buyer    BuyerID    `json:"buyer"`
@@ -132,35 +129,6 @@ func addUse(records map[[4]string]*Use, stored *Use) {
 		stored.Last = slices.MaxFunc([]time.Time{u.Last, stored.Last}, time.Time.Compare)
 	}
 	records[stored.key()] = stored
-}
-
-// FoldUses moves the journal's oldest shard into the counts, and reports whether
-// there was one. It drops the uses of a buyer who is gone.
-func (s *Store) FoldUses(ctx context.Context) (bool, error) {
-	return writing(ctx, s, func(tx *tx) (bool, error) {
-		oldest := useBatches.scan(tx, table.Range{Index: "created", Limit: 1})
-		if len(oldest) == 0 {
-			return false, nil
-		}
-		batches := useBatches.scan(tx, limit(under(oldest[0].Shard), foldSize))
-		records := usesOf(sumUses(batches, ""))
-		tx.dropOwnerless(records)
-		tx.addToUsages(slices.Collect(maps.Values(records)))
-		keys := fieldOf(slices.Collect(maps.Values(records)), func(u *Use) []string { return uses.KeyOf(u) })
-		slices.SortFunc(keys, slices.Compare)
-		for _, stored := range uses.getAll(tx, keys) {
-			addUse(records, stored)
-		}
-		uses.put(tx, slices.Collect(maps.Values(records))...)
-		useBatches.remove(tx, batches...)
-		return true, nil
-	})
-}
-
-func (tx *tx) dropOwnerless(records map[[4]string]*Use) {
-	owners := fieldOf(slices.Collect(maps.Values(records)), func(u *Use) BuyerID { return u.Buyer })
-	existing := mapBy(buyers.getAll(tx, keysOf(owners)), func(b *Buyer) BuyerID { return b.ID })
-	maps.DeleteFunc(records, func(_ [4]string, u *Use) bool { return existing[u.Buyer] == nil })
 }
 
 // unfoldedUses returns a buyer's uses that are still in the journal.
